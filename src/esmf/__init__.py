@@ -1,0 +1,1 @@
+"""Constrained black-box minimisation without derivatives."""
