@@ -1,0 +1,85 @@
+"""Carries runs out on one BLAS thread each, and keeps their records on disk.
+
+Records go under $ESMF_RACE_CACHE, or else ``.cache/race`` in the checkout. They are found by name
+alone: after changing a peer or a problem, delete its folder there.
+"""
+
+import json
+import os
+from dataclasses import asdict
+from pathlib import Path
+from typing import NamedTuple
+
+from joblib import Parallel, delayed
+from threadpoolctl import threadpool_limits
+from tqdm import tqdm
+
+from tests.benchmarks import sets, solvers
+from tests.benchmarks.meter import Meter, Run
+
+CHECKOUT = Path(__file__).parents[2]
+
+
+class Entry(NamedTuple):
+    """One run of the race."""
+
+    solver: str
+    set_name: str
+    problem: str
+    start: int
+    budget: int
+
+    @property
+    def path(self):
+        cache = Path(os.environ.get("ESMF_RACE_CACHE") or CHECKOUT / ".cache" / "race")
+        family = self.set_name.partition("-")[0]
+        return cache / self.solver / family / f"{self.problem}_{self.start}_{self.budget}.json"
+
+    def load(self):
+        return Run(**json.loads(self.path.read_text())) if self.path.exists() else None
+
+    def run(self):
+        case = sets.cases(self.set_name)[self.problem]
+        run = Meter(case, self.budget).run(solvers.SOLVERS[self.solver], self.start)
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        # Another race may be reading the cache, so a record appears whole or not at all.
+        draft = self.path.with_suffix(f".{os.getpid()}")
+        draft.write_text(json.dumps(asdict(run)))
+        draft.replace(self.path)
+        return run
+
+
+def _on_one_thread(function, arguments):
+    with threadpool_limits(1):
+        return function(*arguments)
+
+
+def starmap(function, tasks, jobs=1):
+    """Return ``[function(*task) for task in tasks]``, with a progress bar in a terminal."""
+    tasks = list(tasks)
+    pending = Parallel(jobs, return_as="generator")(
+        delayed(_on_one_thread)(function, task) for task in tasks
+    )
+    return list(tqdm(pending, total=len(tasks), leave=False, disable=None))
+
+
+def entries(solver, set_name, problems, starts):
+    budget = sets.problem_set(set_name).budgets[-1]
+    return [
+        Entry(solver, set_name, name, start, solvers.allowed_budget(solver, set_name, name, budget))
+        for name in problems
+        for start in solvers.allowed_starts(solver, starts)
+    ]
+
+
+def collect(wanted, *, reuse, run_missing=True, jobs=1):
+    """Return ``{problem: [Run, ...]}`` for a list of entries."""
+    runs = {entry: entry.load() if reuse else None for entry in wanted}
+    if run_missing:
+        missing = [entry for entry, run in runs.items() if run is None]
+        runs.update(zip(missing, starmap(Entry.run, zip(missing), jobs), strict=True))
+    by_problem = {}
+    for entry, run in runs.items():
+        if run is not None:
+            by_problem.setdefault(entry.problem, []).append(run)
+    return by_problem
