@@ -1,0 +1,204 @@
+"""Between the user's points and the engine's: no point is handed out twice or outside."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from esmf._types import Floats
+from esmf.engine.engine import Engine
+from esmf.engine.lane import Ticket
+from esmf.engine.point import Point
+from esmf.ledger import Evaluation, Ledger, measure
+from esmf.options import Options
+from esmf.problem.constraints import Block
+from esmf.problem.region import Region
+from esmf.problem.rows import ConstraintSet, Limits
+from esmf.problem.variables import Variables
+
+# Proposals in a row that were already known, after which a finite space is walked in order,
+# and after which the search gives up on finding a new point.
+REPEATS_BEFORE_WALK = 30
+REPEATS_BEFORE_GIVING_UP = 10_000
+LARGEST_WALK = 100_000
+# A told point this close to a pending one, in box widths, is that point after rounding.
+SAME_POINT = 1e-6
+# The excess of a told point that is outside the bounds or off the grid: barred, but not failed.
+ILLEGAL = float(np.finfo(np.float64).max)
+
+
+@dataclass(slots=True)
+class Pending:
+    """A point that was handed out, and the tickets that wait for its result."""
+
+    round: int
+    tickets: list[Ticket]
+
+
+class Dispatcher:
+    """Hands out new legal points, and passes their results to the ledger and the engine."""
+
+    def __init__(
+        self, variables: Variables, blocks: list[Block], options: Options, rng: np.random.Generator
+    ) -> None:
+        self.variables = variables
+        self.options = options
+        self.constraints = ConstraintSet(blocks, options.eq_tols)
+        self.region = Region(variables, blocks, options.parts.projection_norm)
+        self.ledger = Ledger(options.feasibility_tol)
+        self.engine = Engine(self.region, options, rng, self.constraints.rows.limits)
+        self.pending: dict[bytes, Pending] = {}
+        self.round = 0
+        self._levels = variables.levels()
+        self._space_size = math.inf if math.inf in self._levels else math.prod(self._levels)
+        self._walked = 0
+        self._dry = False
+        # While no point has passed the nonlinear keep_feasible rows, the engine works on those
+        # rows alone, as ordinary constraints under a constant objective.
+        self._seeking_entry = False
+        self._earlier_iterations = 0
+        self._legal_points = 0
+
+    @property
+    def iterations(self) -> int:
+        """The iterations of all runs so far."""
+        return self._earlier_iterations + self.engine.iterations
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether every legal point has been evaluated."""
+        return self._legal_points >= self._space_size or (self._dry and not self.pending)
+
+    def hand_out(self, stop_at_verdict: bool) -> Floats | None:
+        """Return a point that is neither known nor pending, or None if there is none."""
+        for repeats in range(REPEATS_BEFORE_GIVING_UP):
+            if self._space_size == 1 or (
+                repeats >= REPEATS_BEFORE_WALK and self._space_size <= LARGEST_WALK
+            ):
+                return self._walk()
+            ticket = self.engine.propose()
+            x = self.variables.decode(ticket.u)
+            key = x.tobytes()
+            excess = self.region.excess(ticket.u) if self.options.unrelaxable == "barrier" else 0
+            if excess or not self.region.holds(x):
+                self.engine.observe(ticket, Point(ticket.u, None, excess=excess or math.ulp(0)))
+            elif key in self.ledger.by_key:
+                self.engine.observe(ticket, self.point(self.ledger.by_key[key]))
+            elif key in self.pending:
+                self.pending[key].tickets.append(ticket)
+            else:
+                self.pending[key] = Pending(self.round, [ticket])
+                return x
+            if stop_at_verdict and self.engine.verdict is not None:
+                return None
+        self._dry = True
+        return None
+
+    def _walk(self) -> Floats | None:
+        variables = self.variables
+        while self._walked < self._space_size:
+            rungs = np.zeros(len(self._levels))
+            rest = self._walked
+            for i, level in enumerate(self._levels):
+                rest, rungs[i] = divmod(rest, int(level))
+            self._walked += 1
+            x = variables.legal(variables.lower + rungs * variables.step)
+            key = x.tobytes()
+            if key not in self.ledger.by_key and key not in self.pending and self.region.holds(x):
+                self.pending[key] = Pending(self.round, [])
+                return x
+        self._dry = True
+        return None
+
+    def take_in(self, x: Floats, fun: float, constr: Floats) -> Evaluation:
+        """Record a result. `constr` holds the values of all rows."""
+        violation, excess = measure(fun, constr, self.constraints.rows)
+        key = (x + 0.0).tobytes()
+        pending = self.pending.pop(key, None)
+        if pending is None:
+            legal = self.variables.accept(x)
+            if legal is None or not self.region.holds(legal):
+                return self._record(key, fun, constr, math.inf, ILLEGAL, None)
+            key = legal.tobytes()
+            pending = self._pop_nearby(legal)
+        self._legal_points += key not in self.ledger.by_key
+        first_valid = excess == 0 and not (self.ledger.best and self.ledger.best.valid)
+        evaluation = self._record(key, fun, constr, violation, excess, pending)
+
+        tickets: list[Ticket] = pending.tickets if pending else []
+        rows = self.constraints.rows
+        if first_valid and not self._seeking_entry:
+            self.engine.context.limits = rows.limits
+        elif first_valid:
+            self._replace_engine(False, rows.limits, evaluation)
+            tickets = []
+        elif evaluation is self.ledger.best and 0 < excess < math.inf and not self._seeking_entry:
+            bars = Limits(rows.limits.lower[rows.bars], rows.limits.upper[rows.bars])
+            self._replace_engine(True, bars, evaluation)
+            tickets = []
+        point = self.point(evaluation)
+        self.engine.note(point, tickets[0] if tickets else None)
+        for ticket in tickets or (None,):
+            self.engine.observe(ticket, point)
+        if not self.pending:
+            self.engine.advance()
+        return evaluation
+
+    def withdraw(self, x: Floats) -> None:
+        """Stop waiting for the result at `x`."""
+        pending = self.pending.pop((x + 0.0).tobytes(), None)
+        if pending is not None:
+            self._walked, self._dry = 0, False
+            for ticket in pending.tickets:
+                self.engine.observe(ticket, Point(ticket.u, None))
+
+    def point(self, evaluation: Evaluation) -> Point:
+        """Return `evaluation` as the engine sees it."""
+        u = self.variables.encode(evaluation.x)
+        rows = evaluation.rows
+        if self._seeking_entry and evaluation.excess < ILLEGAL:
+            values = np.concatenate([[0.0], rows.signed(evaluation.constr)[rows.bars]])
+            return Point(u, values, evaluation.excess, 0.0, evaluation.index)
+        if not evaluation.valid:
+            return Point(u, None, excess=evaluation.excess, index=evaluation.index)
+        values = np.concatenate([[evaluation.fun], rows.signed(evaluation.constr)])
+        return Point(u, values, evaluation.violation, 0.0, evaluation.index)
+
+    def _record(
+        self,
+        key: bytes,
+        fun: float,
+        constr: Floats,
+        violation: float,
+        excess: float,
+        pending: Pending | None,
+    ) -> Evaluation:
+        index, rows = len(self.ledger.evaluations), self.constraints.rows
+        evaluation = Evaluation(index, key, fun, constr, rows, violation, excess, self.round)
+        if pending is not None:
+            evaluation.round, evaluation.phase = pending.round, "walk"
+            if pending.tickets:
+                ticket = pending.tickets[0]
+                evaluation.run = ticket.lane.number
+                evaluation.phase, evaluation.sigma = ticket.phase, ticket.sigma
+        self.ledger.add(evaluation)
+        return evaluation
+
+    def _pop_nearby(self, x: Floats) -> Pending | None:
+        if not self.pending:
+            return None
+        u = self.variables.encode(x)
+        gaps = {
+            key: np.abs(self.variables.encode(np.frombuffer(key)) - u).max(initial=0.0)
+            for key in self.pending
+        }
+        nearest = min(gaps, key=gaps.__getitem__)
+        return self.pending.pop(nearest) if gaps[nearest] <= SAME_POINT else None
+
+    def _replace_engine(self, seeking_entry: bool, limits: Limits, start: Evaluation) -> None:
+        self._seeking_entry = seeking_entry
+        self._earlier_iterations = self.iterations
+        u = self.variables.encode(start.x)
+        self.engine = Engine(self.region, self.options, self.engine.context.rng, limits, u)
+        for pending in self.pending.values():
+            pending.tickets.clear()

@@ -1,0 +1,96 @@
+"""Turns a run's requests into single points whose results may come in any order, or never."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from esmf._types import Floats
+from esmf.engine.context import Outcome
+from esmf.engine.point import Point
+
+# Results of spare points to wait for, beyond two batches, before a missing result is given up.
+PATIENCE = 2
+
+
+class Strategy(Protocol):
+    """A run: it requests points, and receives their results in the order of the request."""
+
+    sigma: float
+    iterations: int
+    outcome: Outcome | None
+
+    @property
+    def phase(self) -> str:
+        """What the requested points are for."""
+
+    def request(self) -> Floats:
+        """Return the points, shape (k, n), that the next decision needs; none if it ended."""
+
+    def receive(self, points: list[Point]) -> None:
+        """Take the results of the last request."""
+
+    def spare(self) -> Floats:
+        """Return a useful point for a worker that would otherwise be idle."""
+
+    def absorb(self, point: Point) -> None:
+        """Take a result that the last request did not ask for."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Ticket:
+    """A proposed point. `slot` is its place in request number `request`, or None for a spare."""
+
+    u: Floats
+    lane: "Lane"
+    request: int
+    slot: int | None
+    phase: str
+    sigma: float
+
+
+class Lane:
+    """One run, with the state of its current request."""
+
+    def __init__(self, run: Strategy, number: int, batch_size: int) -> None:
+        self.run = run
+        self.number = number
+        self.outstanding = 0
+        self.spent = 0
+        self._patience = PATIENCE + 2 * batch_size
+        self._request = 0
+        self._wanted: list[Floats] = []
+        self._results: dict[int, Point] = {}
+        self._handed = self._waited = 0
+
+    def propose(self) -> Ticket | None:
+        """Return the next point, or None if the run has ended."""
+        if not self._wanted:
+            self._wanted = list(self.run.request())
+            if self.run.outcome is not None:
+                return None
+        self.outstanding += 1
+        if self._handed == len(self._wanted):
+            return Ticket(self.run.spare(), self, self._request, None, "spare", self.run.sigma)
+        slot, self._handed = self._handed, self._handed + 1
+        return Ticket(self._wanted[slot], self, self._request, slot, self.run.phase, self.run.sigma)
+
+    def observe(self, ticket: Ticket | None, point: Point) -> None:
+        """Take the result for a ticket of this lane, or a point that nobody proposed."""
+        current = ticket is not None and ticket.request == self._request
+        self.outstanding -= current
+        if current and ticket is not None and ticket.slot is not None:
+            self._results[ticket.slot] = point
+        elif self.run.outcome is None:
+            self._waited += point.index >= 0 and self._handed == len(self._wanted) > 0
+            self.run.absorb(point)
+
+    def advance(self) -> None:
+        """Let the run decide, if its request is answered or has been waited for long enough."""
+        if self._wanted and (
+            len(self._results) == len(self._wanted) or self._waited >= self._patience
+        ):
+            self.run.receive(
+                [self._results.get(slot) or Point(u, None) for slot, u in enumerate(self._wanted)]
+            )
+            self._request += 1
+            self._wanted, self._results = [], {}
+            self._handed = self._waited = self.outstanding = 0

@@ -1,0 +1,132 @@
+"""The merit function: the paper's, and one with a weight for each constraint."""
+
+import numpy as np
+
+from esmf._types import Floats
+from esmf.engine.acceptance import BARRED, Score
+from esmf.engine.context import Context
+from esmf.engine.point import Point
+
+# The paper's δ̄ is max(10, g(x0)).
+LEAST_PENALTY = 10.0
+# An ℓ1 merit is exact once each weight exceeds its multiplier; this is the safety factor.
+ABOVE_MULTIPLIER = 2.0
+# Growth of a weight in each generation that mostly violates its constraint, and its fall otherwise.
+WEIGHT_GROWTH = 2.0
+WEIGHT_DECAY = 0.9
+# The proofs need weights that are constant in the end. After this many changes they can only
+# double, up to the cap.
+FREE_CHANGES = 10_000
+WEIGHT_RANGE = 1e20
+
+
+class Merit:
+    """M = f + δ̄ g with one constant δ̄, in the user's units: the paper's merit function."""
+
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._squared = context.options.violation_norm == "squared"
+        self.ready = False
+        self.unit = 1.0
+        self.weights = self.scales = np.empty(0)
+
+    def calibrate(self, start: Floats, values: Floats) -> None:
+        """Set the weights from the values at the start, and at the points near it."""
+        self.scales = np.ones(start.size - 1)
+        penalty = self._context.options.penalty
+        if penalty is None:
+            penalty = max(LEAST_PENALTY, float(self.terms(start).sum()))
+        self.weights = np.full(self.scales.size, penalty)
+        self.ready = True
+
+    def terms(self, values: Floats) -> Floats:
+        """Return each row's share of g, for one point's values or for many."""
+        terms = self._context.limits.violations(values[..., 1:]) / self.scales
+        return terms**2 if self._squared else terms
+
+    def of(self, values: Floats) -> Floats:
+        """Return M, in the units of f, for one point's values or for many."""
+        merit: Floats = values[..., 0] + self.terms(values) @ self.weights
+        return merit
+
+    def score(self, point: Point) -> Score:
+        """Return M and g, each in the unit in which ρ applies to it."""
+        if point.values is None:
+            return BARRED
+        if point.violation == 0:
+            return Score(point.fun / self.unit, 0.0)
+        terms = self.terms(point.values)
+        return Score((point.fun + float(terms @ self.weights)) / self.unit, float(terms.sum()))
+
+    def follow_generation(self, iterate: Floats, offspring: Floats, step: float) -> None:
+        """Adapt to a generation's values. The paper's merit does not."""
+
+    def follow_model(self, now: Floats, predicted: Floats, multipliers: Floats, step: float) -> None:
+        """Adapt to the solution of the model subproblem. The paper's merit does not."""
+
+
+class WeightedMerit(Merit):
+    """M = f + Σ wᵢ vᵢ / sᵢ, free of the units of f and of each constraint."""
+
+    def __init__(self, context: Context, caution: float = 1.0) -> None:
+        super().__init__(context)
+        self._caution = caution
+        self._changes = 0
+        self._floor = self._cap = 0.0
+
+    def calibrate(self, start: Floats, values: Floats) -> None:
+        """Start each weight at spread(f) / spread(cᵢ)."""
+        spreads = spread(values)
+        self.unit, self.scales = float(spreads[0]), spreads[1:]
+        self.weights = np.full(self.scales.size, self.unit * self._caution)
+        self._floor = self.unit / WEIGHT_RANGE if self._caution == 1 else self.unit * self._caution
+        self._cap = self.unit * WEIGHT_RANGE
+        self.ready = True
+
+    def follow_generation(self, iterate: Floats, offspring: Floats, step: float) -> None:
+        """Raise the weight of a constraint that the iterate and most offspring violate."""
+        self._refine_unit(float(np.abs(offspring[:, 0] - iterate[0]).min()), step)
+        if self.weights.size:
+            share = (self.terms(offspring) > 0).mean(axis=0)
+            violated = self.terms(iterate) > 0
+            # A weight that has fallen too low to affect the ranking must not need long to return.
+            felt = spread(offspring)
+            noticed = np.maximum(self.weights, felt[0] * self.scales / felt[1:] / WEIGHT_GROWTH)
+            self._move(np.where(violated & (share > 0.5), noticed * WEIGHT_GROWTH, self.weights))
+
+    def follow_model(self, now: Floats, predicted: Floats, multipliers: Floats, step: float) -> None:
+        """Keep each weight above its multiplier, and let it fall back towards it."""
+        self._refine_unit(abs(float(predicted[0] - now[0])), step)
+        if not self.weights.size:
+            return
+        needed = ABOVE_MULTIPLIER * np.abs(multipliers) * self.scales
+        weights = np.maximum(needed, np.where(needed > 0, 0.5, WEIGHT_DECAY) * self.weights)
+        # A step that buys feasibility with f must still lower the merit.
+        relief = self.terms(now) - self.terms(predicted)
+        shortfall = ABOVE_MULTIPLIER * (predicted[0] - now[0]) - weights @ relief
+        if shortfall > 0 and relief.sum() > 0:
+            weights = weights + shortfall / relief.sum()
+        self._move(weights)
+
+    def _refine_unit(self, change: float, step: float) -> None:
+        # Far from the optimum f may vary by many orders more than near it, and ρ must not
+        # then forbid the last steps.
+        if change > 0 and step > 0 and self._changes < FREE_CHANGES:
+            self.unit = max(min(self.unit, change / step), self._cap / WEIGHT_RANGE**3)
+
+    def _move(self, weights: Floats) -> None:
+        self._changes += 1
+        if self._changes > FREE_CHANGES:
+            weights = np.where(weights > self.weights, 2 * self.weights, self.weights)
+        self.weights = np.minimum(np.maximum(weights, self._floor), self._cap)
+
+
+def spread(values: Floats) -> Floats:
+    """Return a positive spread for each column that a few sentinel values cannot inflate."""
+    ordered = np.sort(values, axis=0)
+    gaps = np.sort(np.abs(ordered - ordered[(len(ordered) - 1) // 2]), axis=0)
+    # Sparse constraints are constant over most probes, so the zero gaps are passed over.
+    zeros = (gaps == 0).sum(axis=0)
+    typical = gaps[(zeros + len(gaps) - 1) // 2, np.arange(values.shape[1])]
+    fallback = np.where(ordered[0] == 0, 1.0, np.abs(ordered[0]))
+    return np.where(typical > 0, typical, fallback)

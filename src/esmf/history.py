@@ -1,0 +1,63 @@
+"""The history of a search, as columns."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from esmf._types import Floats
+from esmf.ledger import Evaluation
+from esmf.problem.rows import Rows
+
+
+class History(dict[str, NDArray[Any]]):
+    """One flat array a column and one row an evaluation, ready for ``pandas.DataFrame``."""
+
+    def __repr__(self) -> str:
+        return f"<{len(self['fun'])} evaluations in {len(self)} columns>"
+
+
+def build_history(evaluations: Sequence[Evaluation], rows: Rows, n: int) -> History:
+    """Return the columns that the API reference lists."""
+    count = len(evaluations)
+    x = np.frombuffer(bytearray().join(e.key for e in evaluations)).reshape(count, n)
+    constr = np.array([constraint_values(e, rows) for e in evaluations])
+    constr = constr.reshape(count, len(rows.names))
+    fun = np.array([e.fun for e in evaluations])
+    feasible = np.array([e.violation == 0 for e in evaluations], dtype=bool)
+    history = History(
+        fun=fun,
+        maxcv=largest_violation(constr, rows),
+        feasible=feasible,
+        failed=np.array([e.excess == np.inf for e in evaluations], dtype=bool),
+        best=np.fmin.accumulate(np.where(feasible, fun, np.nan)),
+        run=np.array([e.run for e in evaluations], dtype=int),
+        round=np.array([e.round for e in evaluations], dtype=int),
+        phase=np.array([e.phase for e in evaluations], dtype=str),
+        sigma=np.array([e.sigma for e in evaluations]),
+    )
+    history.update({f"x{i}": column for i, column in enumerate(x.T)})
+    history.update({f"c{i}": column for i, column in enumerate(constr.T)})
+    return history
+
+
+def constraint_values(evaluation: Evaluation, rows: Rows) -> Floats:
+    """Return the evaluation's constraint values in the final layout `rows`."""
+    if evaluation.rows is rows:
+        return evaluation.constr
+    values = np.full(len(rows.names), np.nan)
+    for end, early, late in zip(
+        rows.ends, evaluation.rows.split(evaluation.constr), rows.split(values), strict=False
+    ):
+        if early.size == late.size:
+            values[end - late.size : end] = early
+    return values
+
+
+def largest_violation(constr: Floats, rows: Rows) -> Floats:
+    """Return the largest true violation, equalities not relaxed; NaN if a row has no value."""
+    limited = np.isfinite(rows.exact.lower) | np.isfinite(rows.exact.upper)
+    known = np.where(np.isfinite(constr), constr, np.nan)
+    largest: Floats = np.where(limited, rows.exact.violations(known), 0.0).max(-1, initial=0.0)
+    return largest

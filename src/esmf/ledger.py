@@ -1,0 +1,93 @@
+"""The record of every evaluation, in the user's units."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from esmf._types import Floats
+from esmf.problem.rows import Rows
+
+
+@dataclass(slots=True, eq=False)
+class Evaluation:
+    """One evaluated point.
+
+    Attributes
+    ----------
+    key : bytes
+        The bytes of x. They are the only copy, since a long search holds many.
+    constr : ndarray
+        The values of all constraint rows, NaN where there is none.
+    rows : Rows
+        The layout of `constr`. Early failures may precede the final one.
+    violation : float
+        The ℓ1 violation with equalities relaxed; infinite if the point failed or was barred.
+    excess : float
+        The violation of the unrelaxable set; infinite if the point failed.
+    """
+
+    index: int
+    key: bytes
+    fun: float
+    constr: Floats
+    rows: Rows
+    violation: float
+    excess: float
+    round: int
+    run: int = -1
+    phase: str = "given"
+    sigma: float = math.nan
+
+    @property
+    def x(self) -> Floats:
+        """The point, read-only."""
+        return np.frombuffer(self.key)
+
+    @property
+    def valid(self) -> bool:
+        """Whether the point is inside the unrelaxable set and all its values are finite."""
+        return self.excess == 0
+
+
+def measure(fun: float, constr: Floats, rows: Rows) -> tuple[float, float]:
+    """Return the `violation` and the `excess` of an evaluation."""
+    if not rows.watched.size:
+        return (0.0, 0.0) if math.isfinite(fun) else (math.inf, math.inf)
+    signed = rows.signed(constr)
+    finite = np.isfinite(signed)
+    complete = bool(finite.all())
+    violations = rows.limits.violations(signed if complete else np.where(finite, signed, 0.0))
+    if rows.has_bars and finite[rows.bars].all() and (excess := violations[rows.bars].sum()) > 0:
+        return math.inf, float(excess)
+    if complete and math.isfinite(fun):
+        return float(violations.sum()), 0.0
+    return math.inf, math.inf
+
+
+class Ledger:
+    """All evaluations in the order told, and the best of them."""
+
+    def __init__(self, feasibility_tol: float) -> None:
+        self.evaluations: list[Evaluation] = []
+        self.by_key: dict[bytes, Evaluation] = {}
+        self.best: Evaluation | None = None
+        self.failures = 0
+        self._feasibility_tol = feasibility_tol
+
+    def add(self, evaluation: Evaluation) -> None:
+        """Record `evaluation`."""
+        self.evaluations.append(evaluation)
+        self.failures += evaluation.excess == math.inf
+        if evaluation.valid or evaluation.key not in self.by_key:
+            self.by_key[evaluation.key] = evaluation
+        if self.best is None or self.rank(evaluation) < self.rank(self.best):
+            self.best = evaluation
+
+    def rank(self, evaluation: Evaluation) -> tuple[float, float]:
+        """Return a sort key: strictly feasible, then within tolerance, then by violation."""
+        if not evaluation.valid:
+            return math.inf, evaluation.excess
+        if 0 < evaluation.violation <= self._feasibility_tol:
+            return self._feasibility_tol, evaluation.fun
+        return evaluation.violation, evaluation.fun

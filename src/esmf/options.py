@@ -1,0 +1,167 @@
+"""The options of a search, checked once, and the presets that choose the engine's parts."""
+
+import difflib
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from esmf._types import Floats
+from esmf.problem.arrays import real_array
+
+
+@dataclass(frozen=True)
+class Preset:
+    """The parts that the one loop runs with. Each addition to the paper is one switch."""
+
+    unit_box: bool = True
+    adaptive_weights: bool = True
+    model_search: bool = True
+    aim_inside: bool = True
+    adaptive_steps: bool = True
+    wide_runs: bool = True
+    projection_norm: int = 2
+    restarts: int | str = "auto"
+
+
+PRESETS = {
+    "default": Preset(),
+    "paper": Preset(
+        unit_box=False,
+        adaptive_weights=False,
+        model_search=False,
+        aim_inside=False,
+        adaptive_steps=False,
+        wide_runs=False,
+        projection_norm=1,
+        restarts=0,
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Options:
+    """Every option of the search itself; `minimize_esmf` documents them."""
+
+    maxfev: int | None = None
+    maxiter: int | None = None
+    maxtime: float | None = None
+    f_target: float | None = None
+    tol: float = 1e-8
+    eq_tol: Any = 1e-4
+    feasibility_tol: float = 1e-8
+    preset: str | Preset = "default"
+    restarts: int | str | None = None
+    x_scale: Any = None
+    sigma0: float | None = None
+    popsize: int | None = None
+    batch_size: int = 1
+    integrality: Any = None
+    steps: Any = None
+    log_scale: Any = None
+    categorical: Any = None
+    # The paper's constants δ̄, C, β and the factor in ρ(σ) = 1e-4 σ², at its values.
+    penalty: float | None = None
+    violation_factor: float = 100.0
+    beta: float = 0.9
+    forcing: float = 1e-4
+    violation_norm: str = "l1"
+    unrelaxable: str = "projection"
+
+    parts: Preset = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        for name, least in (("maxfev", 1), ("maxiter", 0), ("popsize", 2), ("batch_size", 1)):
+            object.__setattr__(self, name, whole_number(getattr(self, name), name, least))
+        for name in ("maxtime", "sigma0", "penalty", "forcing"):
+            check_number(getattr(self, name), name, "a positive number", above=0)
+        for name in ("tol", "feasibility_tol"):
+            check_number(getattr(self, name), name, "zero or positive", above=-math.ulp(0))
+        check_number(self.beta, "beta", "between 0 and 1", above=0, below=1)
+        check_number(self.violation_factor, "violation_factor", "above 1", above=1)
+        if self.f_target != -math.inf:
+            check_number(self.f_target, "f_target", "a finite number")
+        check_choice(self.violation_norm, "violation_norm", ("l1", "squared"))
+        check_choice(self.unrelaxable, "unrelaxable", ("projection", "barrier"))
+        if not (np.isfinite(self.eq_tols) & (self.eq_tols >= 0)).all() or not self.eq_tols.size:
+            raise ValueError(f"eq_tol must be zero or positive, not {self.eq_tol!r}.")
+        object.__setattr__(self, "parts", self._choose_parts())
+
+    def _choose_parts(self) -> Preset:
+        if isinstance(self.preset, Preset):
+            parts = self.preset
+        else:
+            check_choice(self.preset, "preset", tuple(PRESETS))
+            parts = PRESETS[self.preset]
+        if self.penalty is not None:
+            parts = replace(parts, adaptive_weights=False)
+        if isinstance(self.restarts, str):
+            check_choice(self.restarts, "restarts (if not a count)", ("auto", "budget"))
+            return replace(parts, restarts=self.restarts)
+        count = whole_number(self.restarts, "restarts", 0)
+        return parts if count is None else replace(parts, restarts=count)
+
+    @property
+    def eq_tols(self) -> Floats:
+        """`eq_tol` as a flat array."""
+        return real_array(self.eq_tol, "eq_tol").ravel()
+
+
+OPTION_NAMES = tuple(option.name for option in fields(Options) if option.init)
+
+
+def read_options(given: Mapping[str, Any], also_known: tuple[str, ...] = ()) -> Options:
+    """Check the keywords `given`, where None means the default.
+
+    `also_known` lists the caller's own keywords, to be suggested for a misspelt one.
+    """
+    for name in given:
+        if name not in OPTION_NAMES:
+            known = (*OPTION_NAMES, "rng", "seed", *also_known)
+            close = difflib.get_close_matches(name, known, n=1)
+            cure = f"Did you mean {close[0]!r}?" if close else f"Choose from {', '.join(known)}."
+            raise TypeError(f"Unknown option {name!r}. {cure}")
+    return Options(**{name: value for name, value in given.items() if value is not None})
+
+
+def make_generator(rng: Any, seed: Any) -> np.random.Generator:
+    """Return a generator of our own, so that nobody else's draws can change a search."""
+    if rng is not None and seed is not None:
+        raise TypeError("rng and seed mean the same thing; give only one of them.")
+    source = seed if rng is None else rng
+    if isinstance(source, np.random.RandomState):
+        source = source.randint(2**32, size=4, dtype=np.uint32)
+    try:
+        return np.random.default_rng(np.random.default_rng(source).integers(2**63, size=2))
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"{'seed' if rng is None else 'rng'} must be a non-negative integer or a numpy "
+            f"Generator, not {source!r}."
+        ) from None
+
+
+def whole_number(value: Any, name: str, least: int) -> int | None:
+    """Return `value` as an int. Floats such as 1e4 pass, and None stays None."""
+    if value is None:
+        return None
+    whole = isinstance(value, Integral) or (isinstance(value, Real) and float(value).is_integer())
+    if not whole or value < least:
+        raise ValueError(f"{name} must be a whole number, {least} or more, not {value!r}.")
+    return int(value)
+
+
+def check_number(
+    value: Any, name: str, wanted: str, above: float = -math.inf, below: float = math.inf
+) -> None:
+    """Refuse a `value` that is neither None nor a number strictly between the limits."""
+    if value is not None and not (isinstance(value, Real) and above < float(value) < below):
+        raise ValueError(f"{name} must be {wanted}, not {value!r}.")
+
+
+def check_choice(value: Any, name: str, choices: tuple[str, ...]) -> None:
+    """Refuse a `value` that is not one of `choices`."""
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be {' or '.join(map(repr, choices))}, not {value!r}.")

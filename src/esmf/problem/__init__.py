@@ -1,0 +1,1 @@
+"""Users' inputs, brought to one checked form."""

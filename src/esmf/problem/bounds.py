@@ -1,0 +1,60 @@
+"""The start and the bounds, from every form that scipy takes."""
+
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds
+
+from esmf._types import Floats
+from esmf.problem.arrays import check_limits, real_array, spread_over
+
+
+def read_start_and_bounds(x0: Any, bounds: Any) -> tuple[Floats | None, Floats, Floats]:
+    """Return the start, if one was given, and the lower and upper bounds, all of shape (n,)."""
+    lower, upper = _read_bounds(bounds)
+    start = None if x0 is None else _read_start(x0)
+    size = max(lower.size, upper.size) if start is None else start.size
+    lower = spread_over(lower, size, "bounds", "variable in x0")
+    upper = spread_over(upper, size, "bounds", "variable in x0")
+    check_limits(lower, upper, "bounds")
+    if start is None and not (np.isfinite(lower).all() and np.isfinite(upper).all()):
+        raise ValueError(
+            "x0=None means the centre of the box, but bounds are not all finite. "
+            "Give x0, or finite bounds for every variable."
+        )
+    return start, lower, upper
+
+
+def _read_start(x0: Any) -> Floats:
+    start = np.atleast_1d(real_array(x0, "x0"))
+    if start.ndim != 1 or start.size == 0:
+        raise ValueError(f"x0 has shape {start.shape}; give a flat list with one value a variable.")
+    if not np.isfinite(start).all():
+        i = np.flatnonzero(~np.isfinite(start))[0]
+        raise ValueError(f"x0[{i}] is {start[i]}; give a finite start.")
+    return start
+
+
+def _read_bounds(bounds: Any) -> tuple[Floats, Floats]:
+    if bounds is None:
+        return np.array([-np.inf]), np.array([np.inf])
+    if isinstance(bounds, Bounds):
+        lows, highs = np.atleast_1d(bounds.lb).tolist(), np.atleast_1d(bounds.ub).tolist()
+    else:
+        try:
+            lows, highs = map(list, zip(*bounds, strict=True))
+        except (TypeError, ValueError):
+            lows = highs = []
+    if not lows:
+        raise ValueError(
+            "bounds must be None, a scipy Bounds, or a list of (low, high) pairs with one pair "
+            f"a variable; got {bounds!r:.80}."
+        )
+    return _ends(lows, -np.inf), _ends(highs, np.inf)
+
+
+def _ends(values: list[Any], open_end: float) -> Floats:
+    ends = [real_array(open_end if value is None else value, "bounds") for value in values]
+    if any(end.size != 1 for end in ends):
+        raise ValueError("bounds must hold one number, or None, for each end of each variable.")
+    return np.array([end.item() for end in ends])

@@ -1,0 +1,179 @@
+"""The map between users' variables x and the engine's coordinates u."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from esmf._types import Flags, Floats
+from esmf.problem.arrays import spread_over
+from esmf.problem.lattice import CATEGORY_HEIGHT, Lattice
+
+if TYPE_CHECKING:
+    from esmf.options import Options
+
+# A box wider than this is a stand-in for "no bound" and says nothing about scale.
+WIDEST_BOX = 1e15
+# Forgives rounding when counting how many steps fit between two bounds.
+GRID_SLACK = 1e-9
+# The covariance, the probes and the history all grow with the number of coordinates.
+MAX_COORDINATES = 5000
+
+
+class Variables:
+    """Scales, grids and categories of the variables.
+
+    Coordinates are measured from the start in widths of the box. A pinned variable has no
+    coordinate, and a category has one for each choice.
+    """
+
+    def __init__(self, x0: Floats | None, lower: Floats, upper: Floats, options: Options) -> None:
+        n = lower.size
+        self.log = _flags(options.log_scale, n, "log_scale")
+        self.categorical = _flags(options.categorical, n, "categorical")
+        whole = _flags(options.integrality, n, "integrality") | self.categorical
+        self._read_grid(lower, upper, whole, options)
+        self._check_kinds()
+
+        centre = self.lower / 2 + self.upper / 2 if x0 is None else x0.copy()
+        if x0 is None:
+            centre[self.log] = np.sqrt(self.lower[self.log]) * np.sqrt(self.upper[self.log])
+        self.start = self.legal(centre)
+
+        free = self.lower < self.upper
+        self.ordered = np.flatnonzero(free & ~self.categorical)
+        self._choosers = np.flatnonzero(free & self.categorical)
+        counts = [int(self.upper[i] - self.lower[i]) + 1 for i in self._choosers]
+        self.size = self.ordered.size + sum(counts)
+        if self.size > MAX_COORDINATES:
+            raise ValueError(
+                f"x0 and bounds give {self.size} free variables and category choices; the limit "
+                f"is {MAX_COORDINATES}. Pin some variables, or optimise them in groups."
+            )
+        self._logged = np.flatnonzero(self.log[self.ordered])
+        self._origin = self.start[self.ordered]
+        self._lay_out(counts, options)
+
+    def _read_grid(self, lower: Floats, upper: Floats, whole: Flags, options: Options) -> None:
+        step = spread_over(0 if options.steps is None else options.steps, lower.size, "steps")
+        if not (np.isfinite(step) & (step >= 0)).all() or (step[whole] % 1).any():
+            raise ValueError(
+                "steps must be 0 (continuous) or positive, and whole for an integer variable."
+            )
+        self.step = np.where((whole & (step == 0)) | self.categorical, 1.0, step)
+        self._stepped = np.flatnonzero(self.step)
+        self.lower = np.where(whole, np.ceil(lower), lower)
+        self.upper = np.where(whole, np.floor(upper), upper)
+        if (empty := np.flatnonzero(self.lower > self.upper)).size:
+            raise ValueError(
+                f"integrality: no integer lies within the bounds of variable {empty[0]}; "
+                "widen them."
+            )
+        self._anchor = np.where(np.isfinite(self.lower), self.lower, 0.0)
+        i = self._stepped
+        rungs = np.floor((self.upper[i] - self._anchor[i]) / self.step[i] + GRID_SLACK)
+        self.upper[i] = np.minimum(self.upper[i], self._anchor[i] + rungs * self.step[i])
+
+    def _check_kinds(self) -> None:
+        if (wrong := np.flatnonzero(self.log & ((self.lower <= 0) | self.categorical))).size:
+            raise ValueError(
+                f"log_scale: variable {wrong[0]} needs a positive lower bound and cannot be "
+                "categorical."
+            )
+        finite = np.isfinite(self.lower) & np.isfinite(self.upper)
+        if (wrong := np.flatnonzero(self.categorical & ~finite)).size:
+            raise ValueError(
+                f"categorical: give variable {wrong[0]} the bounds (0, number of choices - 1)."
+            )
+
+    def _lay_out(self, counts: list[int], options: Options) -> None:
+        low, high = (self._offset(end[self.ordered]) for end in (self.lower, self.upper))
+        boxed = high / 2 - low / 2 < WIDEST_BOX / 2
+        magnitude = np.where(self._origin == 0, 1.0, np.abs(self._origin))
+        magnitude[self._logged] = 1.0
+        self.scale = np.maximum(magnitude, self.step[self.ordered] * ~self.log[self.ordered])
+        self.scale[boxed] = high[boxed] - low[boxed]
+        guessed = ~boxed
+        if options.x_scale is not None:
+            given = spread_over(options.x_scale, self.lower.size, "x_scale")[self.ordered]
+            if not (np.isfinite(given) & (given > 0)).all():
+                raise ValueError("x_scale must be positive and finite.")
+            self.scale, guessed = given, np.zeros_like(boxed)
+        elif not options.parts.unit_box:
+            self.scale, guessed = np.ones_like(self.scale), np.zeros_like(boxed)
+
+        extra = sum(counts)
+        with np.errstate(over="ignore"):
+            self.u_lower = np.concatenate([low / self.scale, np.zeros(extra)])
+            self.u_upper = np.concatenate([high / self.scale, np.full(extra, CATEGORY_HEIGHT)])
+        self.boxed = np.concatenate([boxed, np.ones(extra, dtype=bool)])
+        self.guessed_scale = np.concatenate([guessed, np.zeros(extra, dtype=bool)])
+        self.zero = np.concatenate([-self._origin / self.scale, np.full(extra, np.inf)])
+        self.zero[self._logged] = np.inf
+        ends = self.ordered.size + np.cumsum([0, *counts])
+        self.groups = [slice(int(a), int(b)) for a, b in zip(ends, ends[1:], strict=False)]  # noqa: RUF007
+        self.lattice = Lattice(self)
+
+    def _offset(self, values: Floats) -> Floats:
+        offset = values - self._origin
+        if self._logged.size:
+            offset[self._logged] = np.log(values[self._logged] / self._origin[self._logged])
+        return offset
+
+    def legal(self, x: Floats) -> Floats:
+        """Return the nearest point within the bounds and on the grid."""
+        if (i := self._stepped).size:
+            x = x.copy()
+            x[i] = self._anchor[i] + np.rint((x[i] - self._anchor[i]) / self.step[i]) * self.step[i]
+        # Adding zero turns -0.0 into 0.0, so that one point has one byte string.
+        return np.minimum(np.maximum(x, self.lower), self.upper) + 0.0
+
+    def accept(self, x: Floats) -> Floats | None:
+        """Return `x` with rounding off its grid removed, or None if it is no legal point."""
+        legal = self.legal(x)
+        return legal if (np.abs(legal - x) <= GRID_SLACK * self.step).all() else None
+
+    def encode(self, x: Floats) -> Floats:
+        """Return the coordinates of a legal point."""
+        u = self._offset(x[self.ordered]) / self.scale
+        if self.groups:
+            u = np.concatenate([u, np.zeros(self.size - u.size)])
+            for i, group in zip(self._choosers, self.groups, strict=True):
+                u[group.start + int(x[i] - self.lower[i])] = CATEGORY_HEIGHT
+        return u
+
+    def decode(self, u: Floats) -> Floats:
+        """Return the legal point nearest to the coordinates `u`."""
+        k = self.ordered.size
+        offset = u[:k] * self.scale
+        values = self._origin + offset
+        if (j := self._logged).size:
+            values[j] = self._origin[j] * np.exp(np.clip(offset[j], -600, 600))
+        # A coordinate on its bound must give the bound itself, not a rounding of it.
+        values[u[:k] <= self.u_lower[:k]] = -np.inf
+        values[u[:k] >= self.u_upper[:k]] = np.inf
+        x = self.start.copy()
+        x[self.ordered] = values
+        for i, group in zip(self._choosers, self.groups, strict=True):
+            x[i] = self.lower[i] + np.argmax(u[group])
+        return self.legal(x)
+
+    def levels(self) -> list[float]:
+        """Return the number of legal values of each variable, which may be infinite."""
+        return [
+            1 if low == high else round((high - low) / step) + 1 if finite else math.inf
+            for low, high, step, finite in zip(
+                self.lower,
+                self.upper,
+                self.step,
+                (self.step > 0) & np.isfinite(self.lower) & np.isfinite(self.upper),
+                strict=True,
+            )
+        ]
+
+
+def _flags(value: object, size: int, name: str) -> Flags:
+    flags: Flags = spread_over(False if value is None else value, size, name) != 0
+    return flags

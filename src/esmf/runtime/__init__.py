@@ -1,0 +1,1 @@
+"""Calling users' functions: workers, checkpoints and progress."""
