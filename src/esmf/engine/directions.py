@@ -31,7 +31,10 @@ def cone_generators(region: Region, u: Floats, reach: float, rng: np.random.Gene
     upper = np.concatenate([region.upper, region.row_upper])
     values, open_rows = faces @ u, lower < upper
     outward = np.vstack(
-        [faces[open_rows & (upper - values <= reach)], -faces[open_rows & (values - lower <= reach)]]
+        [
+            faces[open_rows & (upper - values <= reach)],
+            -faces[open_rows & (values - lower <= reach)],
+        ]
     )
     tangent = np.eye(region.size) if region.tangent is None else region.tangent
     normals = outward @ tangent

@@ -13,7 +13,9 @@ from esmf.status import Status
 
 
 class Engine:
-    def __init__(self, region: Region, options: Options, rng: np.random.Generator, limits: Limits, start=None) -> None:
+    def __init__(
+        self, region: Region, options: Options, rng: np.random.Generator, limits: Limits, start=None
+    ) -> None:
         self.context = Context(region, options, rng, limits, Pool(500))
         self._lanes: list[Lane] = []
         self._started = 0
@@ -29,9 +31,11 @@ class Engine:
         self.advance()
         if not self._lanes:
             c = self.context
-            width = (c.region.upper - c.region.lower)
+            width = c.region.upper - c.region.lower
             sigma = c.options.sigma0 or (width.min() / 2 if np.isfinite(width.min()) else 1.0)
-            self._lanes.append(Lane(Run(c, self._start, sigma), self._started, c.options.batch_size))
+            self._lanes.append(
+                Lane(Run(c, self._start, sigma), self._started, c.options.batch_size)
+            )
             self._started += 1
         return self._lanes[0].propose()
 
@@ -50,7 +54,9 @@ class Engine:
                 self._past += lane.run.iterations
                 self.context.optima.append(lane.run.outcome)
                 if self.context.options.parts.restarts != "budget":
-                    self.verdict = Status.CONVERGED if lane.run.outcome.converged else Status.ALL_FAILED
+                    self.verdict = (
+                        Status.CONVERGED if lane.run.outcome.converged else Status.ALL_FAILED
+                    )
 
     def certificate(self, point):
         return next((o for o in self.context.optima if o.converged), None)

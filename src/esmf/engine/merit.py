@@ -61,7 +61,9 @@ class Merit:
     def follow_generation(self, iterate: Floats, offspring: Floats, step: float) -> None:
         """Adapt to a generation's values. The paper's merit does not."""
 
-    def follow_model(self, now: Floats, predicted: Floats, multipliers: Floats, step: float) -> None:
+    def follow_model(
+        self, now: Floats, predicted: Floats, multipliers: Floats, step: float
+    ) -> None:
         """Adapt to the solution of the model subproblem. The paper's merit does not."""
 
 
@@ -94,7 +96,9 @@ class WeightedMerit(Merit):
             noticed = np.maximum(self.weights, felt[0] * self.scales / felt[1:] / WEIGHT_GROWTH)
             self._move(np.where(violated & (share > 0.5), noticed * WEIGHT_GROWTH, self.weights))
 
-    def follow_model(self, now: Floats, predicted: Floats, multipliers: Floats, step: float) -> None:
+    def follow_model(
+        self, now: Floats, predicted: Floats, multipliers: Floats, step: float
+    ) -> None:
         """Keep each weight above its multiplier, and let it fall back towards it."""
         self._refine_unit(abs(float(predicted[0] - now[0])), step)
         if not self.weights.size:

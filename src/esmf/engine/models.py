@@ -44,7 +44,9 @@ class Models:
         solution = dgetrs(self._lu, self._pivots, right)[0]
         self._alpha = solution[:count] * scale[:, None]
         self._slopes = solution[count:]
-        self.roughness = np.sqrt(np.abs(np.einsum("ij,ij->j", self._alpha, changes)) / max(1, count - n))
+        self.roughness = np.sqrt(
+            np.abs(np.einsum("ij,ij->j", self._alpha, changes)) / max(1, count - n)
+        )
         self._coef = SEPARABLE * (powers.T @ self._alpha)
         self._coef[n : 2 * n] *= CUBIC**0.5
         self._coef[2 * n :] *= QUARTIC**0.5
@@ -55,15 +57,23 @@ class Models:
         t = self._z @ y
         y = y[:, None]
         a, b, c = self._coef
-        change = (t * t * (1 + t * (CUBIC + QUARTIC * t))) @ self._alpha + (y * (self._slopes + y * (a + y * (b + y * c)))).sum(0)
-        slopes = self._slopes + (self._z.T * (t * (2 + t * (3 * CUBIC + 4 * QUARTIC * t)))) @ self._alpha + y * (2 * a + y * (3 * b + 4 * y * c))
+        change = (t * t * (1 + t * (CUBIC + QUARTIC * t))) @ self._alpha + (
+            y * (self._slopes + y * (a + y * (b + y * c)))
+        ).sum(0)
+        slopes = (
+            self._slopes
+            + (self._z.T * (t * (2 + t * (3 * CUBIC + 4 * QUARTIC * t)))) @ self._alpha
+            + y * (2 * a + y * (3 * b + 4 * y * c))
+        )
         return self.centre + change, slopes.T / self.length
 
     def hessian(self, d: Floats, weights: Floats) -> Floats:
         y = d / self.length
         t = self._z @ y
         a, b, c = self._coef @ weights
-        h = (self._z.T * ((2 + t * (6 * CUBIC + 12 * QUARTIC * t)) * (self._alpha @ weights))) @ self._z
+        h = (
+            self._z.T * ((2 + t * (6 * CUBIC + 12 * QUARTIC * t)) * (self._alpha @ weights))
+        ) @ self._z
         h.flat[:: y.size + 1] += 2 * a + y * (6 * b + 12 * y * c)
         return h / self.length**2
 
@@ -72,7 +82,13 @@ class Models:
         t = self._z @ y
         y2 = y * y
         p = np.concatenate([y2, y2 * y * CUBIC**0.5, y2 * y2 * QUARTIC**0.5])
-        k = np.concatenate([(t * t * (1 + t * (CUBIC + QUARTIC * t)) + SEPARABLE * (self._powers @ p)) * self._scale, y])
+        k = np.concatenate(
+            [
+                (t * t * (1 + t * (CUBIC + QUARTIC * t)) + SEPARABLE * (self._powers @ p))
+                * self._scale,
+                y,
+            ]
+        )
         s = y @ y
         prior = s * s * (1 + s * (CUBIC + QUARTIC * s)) + SEPARABLE * (p @ p) + RIDGE * s**3
         return float(np.sqrt(max(0.0, prior - k @ dgetrs(self._lu, self._pivots, k)[0])))

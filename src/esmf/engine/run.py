@@ -69,7 +69,9 @@ class Run:
         if self.context.options.unrelaxable == "projection":
             return region.project(self.iterate.u + self.sigma * directions)
         if generators:
-            directions = np.vstack([directions, cone_generators(region, self.iterate.u, self.sigma, rng)])
+            directions = np.vstack(
+                [directions, cone_generators(region, self.iterate.u, self.sigma, rng)]
+            )
         return self.iterate.u + self.sigma * directions
 
     def receive(self, points: list[Point]) -> None:
@@ -95,7 +97,11 @@ class Run:
             self.stage = Stage.TRIAL
             return
         options = self.context.options
-        scores = self.merit.score(self.iterate), self.merit.score(points[0]), options.forcing * self.sigma**2
+        scores = (
+            self.merit.score(self.iterate),
+            self.merit.score(points[0]),
+            options.forcing * self.sigma**2,
+        )
         decide = decide_restoration if self.restoring else decide_main
         decision = decide(*scores, options.violation_factor)
         if decision is Decision.SUCCESSFUL:
