@@ -83,9 +83,8 @@ class Case:
         excess = np.concatenate([outputs.relaxed(), self.lower - x, x - self.upper])
         return float(np.maximum(excess, 0).sum())
 
-    def is_feasible(self, x, outputs):
-        violation = self.violation(x, outputs)
+    def accepts(self, violation):
         return violation == 0 or violation < self.max_violation
 
-    def is_solved(self, x, outputs):
-        return outputs.f <= self.target and self.is_feasible(x, outputs)
+    def is_solved(self, value, violation):
+        return value <= self.target and self.accepts(violation)

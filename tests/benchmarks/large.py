@@ -8,7 +8,7 @@ import numpy as np
 from tests.benchmarks.case import Case, Outputs
 
 
-def _case(name, variables, constraints, active, *, quadratic):
+def planted_case(name, variables, constraints, active, *, quadratic):
     rng = np.random.default_rng([variables, constraints, quadratic])
     optimum = rng.uniform(-2, 2, variables)
     rotation, _ = np.linalg.qr(rng.standard_normal((variables, variables)))
@@ -35,7 +35,7 @@ def _case(name, variables, constraints, active, *, quadratic):
 
 def large_cases():
     return [
-        _case("quadratic-100x50", 100, 50, active=25, quadratic=True),
-        _case("convex-100x50", 100, 50, active=25, quadratic=False),
-        _case("convex-20x1000", 20, 1000, active=12, quadratic=False),
+        planted_case("quadratic-100x50", 100, 50, active=25, quadratic=True),
+        planted_case("convex-100x50", 100, 50, active=25, quadratic=False),
+        planted_case("convex-20x1000", 20, 1000, active=12, quadratic=False),
     ]

@@ -1,6 +1,7 @@
 """The referee between a solver and a case: it counts, times and judges every point."""
 
 import contextlib
+import hashlib
 import time
 from dataclasses import dataclass
 
@@ -40,6 +41,7 @@ class Meter:
         self.evaluations = 0
         self.solved_at = None
         self.best_feasible = None
+        self.trace = []  # the true value and violation of each point, in order
         self._function_seconds = 0.0
         self._shown = {}
 
@@ -73,7 +75,7 @@ class Meter:
         began = time.perf_counter()
         try:
             x = np.asarray(x, dtype=float) + 0.0  # a copy, in which -0.0 and 0.0 are one point
-            key = x.tobytes()
+            key = hashlib.blake2b(x.tobytes()).digest()  # short, even for 1,000 variables
             if key not in self._shown:
                 self._shown[key] = self._evaluate(x)
             return self._shown[key]
@@ -86,14 +88,22 @@ class Meter:
         self.evaluations += 1
         true = self.case.simulate(x)
         shown = self.case.distort(x, true) if self.case.distort else true
+        violation = self.case.violation(x, true)
+        self.trace.append((true.f, violation))
         improves = self.best_feasible is None or true.f < self.best_feasible
-        if improves and np.isfinite(shown.f) and self.case.is_feasible(x, true):
+        if improves and np.isfinite(shown.f) and self.case.accepts(violation):
             self.best_feasible = true.f
-            if self.solved_at is None and true.f <= self.case.target:
+            if self.solved_at is None and self.case.is_solved(true.f, violation):
                 self.solved_at = self.evaluations
         if self.stop_when_solved and self.solved_at is not None:
             raise RunOver
         return shown
+
+    def best_within(self, evaluations):
+        """The value and violation of the best feasible point, or else of the least infeasible."""
+        points = [point for point in self.trace[:evaluations] if not np.isnan(point).any()]
+        feasible = [point for point in points if self.case.accepts(point[1])]
+        return min(feasible) if feasible else min(points, key=lambda point: point[1])
 
     def run(self, solver, start):
         """Run ``solver(meter, x0, seed)`` from the numbered start, which is also the seed."""

@@ -63,6 +63,13 @@ def starmap(function, tasks, jobs=1):
     return list(tqdm(pending, total=len(tasks), leave=False, disable=None))
 
 
+def by_problem(measure, options, *settings):
+    """Return ``{problem: [measure(problem, start, *settings) for each start]}``."""
+    tasks = [(name, start, *settings) for name in options.problems for start in options.starts]
+    outcomes = iter(starmap(measure, tasks, options.jobs))
+    return {name: [next(outcomes) for _ in options.starts] for name in options.problems}
+
+
 def entries(solver, set_name, problems, starts):
     budget = sets.problem_set(set_name).budgets[-1]
     return [
@@ -78,8 +85,8 @@ def collect(wanted, *, reuse, run_missing=True, jobs=1):
     if run_missing:
         missing = [entry for entry, run in runs.items() if run is None]
         runs.update(zip(missing, starmap(Entry.run, zip(missing), jobs), strict=True))
-    by_problem = {}
+    results = {}
     for entry, run in runs.items():
         if run is not None:
-            by_problem.setdefault(entry.problem, []).append(run)
-    return by_problem
+            results.setdefault(entry.problem, []).append(run)
+    return results

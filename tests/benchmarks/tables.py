@@ -41,6 +41,11 @@ def evaluation_ratio(results, reference):
     return geometric_mean(ratios)
 
 
+def solver_microseconds(runs):
+    """The solver's own time for one evaluation."""
+    return 1e6 * sum(run.solver_seconds for run in runs) / sum(run.evaluations for run in runs)
+
+
 def _typical_seconds(results):
     return geometric_mean(median(run.seconds for run in runs) for runs in results.values())
 
@@ -57,7 +62,7 @@ def _summary_row(results, references, budgets):
             f"{evaluation_ratio(results, other):.2f}" if results.keys() <= other.keys() else BLANK
             for other in references
         ),
-        f"{1e6 * sum(r.solver_seconds for r in runs) / sum(r.evaluations for r in runs):,.0f}",
+        f"{solver_microseconds(runs):,.0f}",
         f"{_typical_seconds(results):.3f}",
     ]
 

@@ -1,0 +1,1 @@
+"""Measurements beside the race. Run each as ``python -m tests.benchmarks.reports.NAME``."""
