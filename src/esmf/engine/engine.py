@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from esmf.engine.context import Context
+from esmf.engine.context import Context, Ending
 from esmf.engine.lane import Lane, Ticket
 from esmf.engine.point import Point, Pool
 from esmf.engine.run import Run
@@ -10,6 +10,10 @@ from esmf.options import Options
 from esmf.problem.region import Region
 from esmf.problem.rows import Limits
 from esmf.status import Status
+
+RADIUS = 0.25
+CANDS = 5
+NEAR = 0
 
 
 class Engine:
@@ -22,22 +26,45 @@ class Engine:
         self._past = 0
         self.verdict: Status | None = None
         self._start = region.start if start is None else start
+        self._seen = []
+        self._ended = 0
 
     @property
     def iterations(self) -> int:
         return self._past + sum(lane.run.iterations for lane in self._lanes)
 
     def propose(self) -> Ticket:
-        self.advance()
-        if not self._lanes:
-            c = self.context
-            width = c.region.upper - c.region.lower
-            sigma = c.options.sigma0 or (width.min() / 2 if np.isfinite(width.min()) else 1.0)
-            self._lanes.append(
-                Lane(Run(c, self._start, sigma), self._started, c.options.batch_size)
-            )
-            self._started += 1
-        return self._lanes[0].propose()
+        while True:
+            self.advance()
+            if not self._lanes:
+                c = self.context
+                width = c.region.upper - c.region.lower
+                sigma = c.options.sigma0 or (
+                    RADIUS
+                    if c.options.parts.unit_box
+                    else width.min() / 2
+                    if np.isfinite(width.min())
+                    else 1.0
+                )
+                start = self._start
+                if self._started:
+                    boxed = c.region.variables.boxed
+                    cand = c.rng.uniform(
+                        np.where(boxed, c.region.lower, -2),
+                        np.where(boxed, c.region.upper, 2),
+                        (CANDS, width.size),
+                    )
+                    gaps = np.linalg.norm(cand[:, None] - np.array(self._seen), axis=2).min(1)
+                    start = cand[gaps.argmax()]
+                    if NEAR and self._started % NEAR == 0 and c.record:
+                        start = c.record.u + (start - c.record.u) * c.rng.uniform(0.1, 0.5)
+                    start = c.region.project(start)
+                self._seen.append(start)
+                self._lanes.append(Lane(Run(c, start, sigma), self._started, c.options.batch_size))
+                self._started += 1
+            ticket = self._lanes[0].propose()
+            if ticket is not None:
+                return ticket
 
     def observe(self, ticket: Ticket | None, point: Point) -> None:
         if ticket is not None:
@@ -52,8 +79,13 @@ class Engine:
             if lane.run.outcome is not None:
                 self._lanes.remove(lane)
                 self._past += lane.run.iterations
-                self.context.optima.append(lane.run.outcome)
-                if self.context.options.parts.restarts != "budget":
+                self._ended += 1
+                if lane.run.outcome.ending is not Ending.REPEATED:
+                    self.context.optima.append(lane.run.outcome)
+                o = self.context.options
+                if o.parts.restarts != "budget" and (
+                    o.parts.restarts == 0 or (o.maxfev is None and self._ended > 3)
+                ):
                     self.verdict = (
                         Status.CONVERGED if lane.run.outcome.converged else Status.ALL_FAILED
                     )
@@ -62,4 +94,7 @@ class Engine:
         return next((o for o in self.context.optima if o.converged), None)
 
     def note(self, point, ticket):
-        pass
+        if point.valid and (
+            self.context.record is None or point.standing < self.context.record.standing
+        ):
+            self.context.record = point

@@ -44,6 +44,7 @@ class Models:
         solution = dgetrs(self._lu, self._pivots, right)[0]
         self._alpha = solution[:count] * scale[:, None]
         self._slopes = solution[count:]
+        self.slopes = self._slopes.T / length
         self.roughness = np.sqrt(
             np.abs(np.einsum("ij,ij->j", self._alpha, changes)) / max(1, count - n)
         )

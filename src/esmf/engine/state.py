@@ -1,0 +1,68 @@
+"""The state of one run, which the generations and the search step both work on."""
+
+import numpy as np
+
+from esmf._types import Floats
+from esmf.engine.acceptance import Score
+from esmf.engine.context import Context
+from esmf.engine.merit import Merit
+from esmf.engine.point import Point, Pool
+
+# Accuracy follows a variable that is much smaller than its box down by this factor at most.
+SMALLEST_MAGNITUDE = 1e-6
+
+
+class State:
+    """The iterate, the step size and the phase, with the points and the merit behind them.
+
+    Attributes
+    ----------
+    axes : ndarray, shape (n,)
+        The length of a unit step in each coordinate. Zero holds a coordinate still.
+    """
+
+    def __init__(self, context: Context, start: Floats, sigma: float, merit: Merit, pool: Pool):
+        self.context = context
+        self.iterate = Point(start, None)
+        self.sigma = sigma
+        self.restoring = False
+        self.merit = merit
+        self.pool = pool
+        self.axes = np.ones(start.size)
+
+    @property
+    def values(self) -> Floats:
+        """The values at the iterate, which must be valid."""
+        assert self.iterate.values is not None
+        return self.iterate.values
+
+    @property
+    def rho(self) -> float:
+        """The forcing function ρ(σ)."""
+        return self.context.options.forcing * self.sigma**2
+
+    @property
+    def score(self) -> Score:
+        """The merit and the violation of the iterate."""
+        return self.merit.score(self.iterate)
+
+    def move_to(self, point: Point) -> None:
+        """Make `point` the iterate."""
+        self.iterate = point
+        variables = self.context.region.variables
+        if self.context.options.parts.adaptive_steps and not variables.boxed.all():
+            # With no box to go by, a variable that has grown needs longer steps.
+            grown = np.where(variables.boxed | np.isinf(variables.zero), 0, self._magnitudes())
+            self.axes = np.maximum(self.axes, grown)
+
+    def accuracy(self) -> Floats:
+        """Return the step in each coordinate below which it counts as converged."""
+        options = self.context.options
+        if not options.parts.unit_box:
+            return np.full(self.axes.size, options.tol)
+        size = np.minimum(np.maximum(self._magnitudes(), SMALLEST_MAGNITUDE), self.axes)
+        accuracy: Floats = options.tol * size
+        return accuracy
+
+    def _magnitudes(self) -> Floats:
+        return np.abs(self.iterate.u - self.context.region.variables.zero)
