@@ -1,14 +1,31 @@
 """The scipy front door: ask, evaluate, tell, until done."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from esmf.optimizer import Optimizer
+from esmf.options import OPTION_NAMES, Options, Preset, check_choice, make_generator, read_options
 from esmf.problem.bounds import read_start_and_bounds
 from esmf.problem.constraints import read_constraints
+from esmf.runtime.callback import Callback
+from esmf.runtime.gates import build_gates
+from esmf.runtime.search import Search
+from esmf.runtime.simulation import Simulation, UserFunction
+from esmf.status import Status
+
+RUNTIME_KEYWORDS = (
+    "args",
+    "callback",
+    "disp",
+    "workers",
+    "vectorized",
+    "on_error",
+    "eval_timeout",
+    "checkpoint",
+    "warm_start",
+)
 
 
 def minimize_esmf(
@@ -16,14 +33,207 @@ def minimize_esmf(
     x0: ArrayLike | None,
     bounds: Any = None,
     constraints: Any = (),
-    **options: Any,
+    *,
+    args: Any = (),
+    callback: Callable[..., Any] | None = None,
+    disp: bool | None = None,
+    rng: Any = None,
+    seed: Any = None,
+    maxfev: int | None = None,
+    maxiter: int | None = None,
+    maxtime: float | None = None,
+    f_target: float | None = None,
+    tol: float | None = None,
+    eq_tol: ArrayLike | None = None,
+    feasibility_tol: float | None = None,
+    preset: Literal["default", "paper"] | Preset | None = None,
+    restarts: int | Literal["auto", "budget"] | None = None,
+    x_scale: ArrayLike | None = None,
+    sigma0: float | None = None,
+    popsize: int | None = None,
+    integrality: ArrayLike | None = None,
+    steps: ArrayLike | None = None,
+    log_scale: ArrayLike | None = None,
+    categorical: ArrayLike | None = None,
+    batch_size: int | None = None,
+    on_error: Literal["raise", "skip"] | None = None,
+    penalty: float | None = None,
+    violation_factor: float | None = None,
+    beta: float | None = None,
+    forcing: float | None = None,
+    violation_norm: Literal["l1", "squared"] | None = None,
+    unrelaxable: Literal["projection", "barrier"] | None = None,
+    jac: Any = None,
+    hess: Any = None,
+    hessp: Any = None,
+    ftol: float | None = None,
+    **unknown: Any,
 ) -> OptimizeResult:
-    """Minimise a black-box function under constraints."""
-    optimizer = Optimizer(x0, bounds, constraints, **options)
-    n = read_start_and_bounds(x0, bounds)[1].size
-    functions = [f for _, f in read_constraints(constraints, n) if f is not None]
-    while not optimizer.done:
-        for x in optimizer.ask(options.get("batch_size", 1)):
-            constr = [f.fun(x.copy(), *f.args) for f in functions if f.fun is not None]
-            optimizer.tell(x, fun(x.copy()), constr or None)
-    return optimizer.result()
+    """Minimise a black-box function under constraints, without derivatives.
+
+    Call it directly, or pass it as the `method` of `scipy.optimize.minimize`. For every
+    keyword, None means the default.
+
+    Parameters
+    ----------
+    fun : callable
+        The objective, ``fun(x, *args) -> float``. NaN or infinity marks a failed evaluation,
+        and the search goes on. If one simulation gives the constraints too, return a tuple
+        ``(f, c)``: c holds the values of the ``NonlinearConstraint(None, lb, ub)`` in
+        `constraints`, one item each if there are several. With no nonlinear constraint
+        declared, it means ``c <= 0``.
+    x0 : array_like, shape (n,), or None
+        The start, which need not be feasible. None means the centre of a finite box.
+    bounds : Bounds or sequence of (low, high), optional
+        No function is called outside them. None or infinity leaves an end open.
+    constraints : constraint or iterable of constraints, optional
+        `LinearConstraint`, `NonlinearConstraint` or scipy's dicts. `fun` is never called where
+        a row marked `keep_feasible` is violated: nonlinear constraints with such a row are
+        evaluated first, and bar the other functions.
+    args : tuple, optional
+        Further arguments of `fun`.
+    callback : callable, optional
+        Called after each iteration, as ``callback(x)`` with the best point so far, or as
+        ``callback(intermediate_result)`` with its `x`, `fun`, `maxcv`, `constr`, `nfev` and
+        `nit`. Raise StopIteration in it to stop.
+    disp : bool, default False
+        Show a progress bar.
+    rng, seed : int or Generator, optional
+        Two names for the source of randomness. The same seed and `batch_size` give the same bits.
+    maxfev : int, optional
+        The most points to evaluate; it is never exceeded. By default the search stops by itself.
+    maxiter : int, optional
+        The most iterations, over all runs.
+    maxtime : float, optional
+        Seconds after which no new batch is started.
+    f_target : float, optional
+        Stop at a feasible point with this value or less.
+    tol : float, default 1e-8
+        The step size, in scaled variables, at which a run has converged.
+    eq_tol : float or array_like, default 1e-4
+        An equality c = t is met where ``|c - t| <= eq_tol``. One value, or one for each
+        equality, or one for each constraint row.
+    feasibility_tol : float, default 1e-8
+        The violation accepted where no strictly feasible point is to be had.
+    preset : {"default", "paper"}
+        "paper" is the published algorithm with its settings and nothing added.
+    restarts : {"auto", "budget"} or int
+        "auto" stops once further runs confirm the best value. "budget" goes on until `maxfev`,
+        `maxiter`, `maxtime` or `f_target` is reached. The default is "auto", or 0 for "paper".
+    x_scale : array_like, optional
+        The typical range of each variable. By default it is the width of the bounds, or else
+        the size of `x0`.
+    sigma0 : float, optional
+        The first step size, in scaled variables.
+    popsize : int, optional
+        The number of offspring in a generation.
+    integrality : array_like of bool, optional
+        Which variables are integers.
+    steps : array_like, optional
+        The spacing of each variable's legal values, counted from its lower bound; 0 for a
+        continuous one.
+    log_scale : array_like of bool, optional
+        Which variables to search on a logarithmic scale. They need a positive lower bound.
+    categorical : array_like of bool, optional
+        Which variables are unordered choices, numbered by the integers within their bounds.
+    batch_size : int, default 1
+        The number of points in a round.
+    on_error : {"raise", "skip"}
+        "skip" makes an exception in a function a failed evaluation.
+
+    Returns
+    -------
+    OptimizeResult
+        x : ndarray, shape (n,)
+            The best feasible point evaluated, or else the least infeasible.
+        fun, maxcv : float
+            The objective at `x`, and the largest violation with equalities not relaxed.
+        success : bool
+            Whether `x` is feasible, and met `f_target` or ended a run that converged.
+        status : Status
+            Why the search stopped; `message` explains it and says what to try.
+        nfev, nfail, nit : int
+            The points evaluated, those of them that failed, and the iterations.
+        constr, active, multipliers : list of ndarray
+            For each constraint: its values at `x`, which rows bind, and their multipliers.
+        optima : list of OptimizeResult
+            The distinct local optima found, best first.
+        history : dict of ndarray
+            One row an evaluation, ready for ``pandas.DataFrame``.
+
+    Other Parameters
+    ----------------
+    penalty : float, optional
+        The paper's δ̄: one fixed weight of the violation in the merit function. By default each
+        constraint's weight adapts.
+    violation_factor : float, default 100
+        The paper's C: a violation above C ρ(σ) can start Restoration.
+    beta : float, default 0.9
+        The paper's β, by which the step size shrinks after an unsuccessful iteration.
+    forcing : float, default 1e-4
+        The factor in the sufficient decrease ρ(σ) = forcing σ².
+    violation_norm : {"l1", "squared"}
+        How the violations of the rows are summed.
+    unrelaxable : {"projection", "barrier"}
+        Whether a point outside the bounds or the linear `keep_feasible` rows is projected in,
+        or rejected unevaluated.
+    jac, hess, hessp : optional
+        Accepted for scipy's sake; no derivative is used. With ``jac=True``, the gradient that
+        `fun` returns is dropped.
+    ftol : float, optional
+        Stands in for `tol`, since `scipy.optimize.shgo` passes it to every local solver.
+
+    See Also
+    --------
+    Optimizer : The same search as ask and tell.
+
+    Notes
+    -----
+    It serves as the local `method` of `basinhopping`, as the `polish` of
+    `differential_evolution`, and in lmfit's ``Minimizer.scalar_minimize``. `shgo` wants a method
+    with a name, and drops the options given to it, so bind them yourself::
+
+        local = functools.partial(minimize_esmf, tol=1e-6, restarts=0)
+        local.lower = lambda: "_custom"
+        shgo(fun, bounds, minimizer_kwargs={"method": local})
+
+    Examples
+    --------
+    >>> from scipy.optimize import NonlinearConstraint
+    >>> disc = NonlinearConstraint(lambda x: x @ x, 0, 2)
+    >>> minimize_esmf(sum, [0, 0], [(-2, 2)] * 2, disc, rng=1).x.round(3)
+    array([-1., -1.])
+    """
+    keywords = locals()
+    given = {name: keywords[name] for name in OPTION_NAMES if name in keywords}
+    given["tol"] = ftol if tol is None else tol
+    options = read_options(given | unknown, RUNTIME_KEYWORDS)
+    _require_an_end(options)
+    check_choice("raise" if on_error is None else on_error, "on_error", ("raise", "skip"))
+    box = read_start_and_bounds(x0, bounds)
+    declared = read_constraints(constraints, box[1].size)
+    extra = () if args is None else args if isinstance(args, tuple) else (args,)
+    objective = UserFunction("fun", fun, extra)
+    simulation = Simulation(objective, declared, on_error == "skip", jac is True)
+    watcher = None if callback is None else Callback(callback)
+    search = Search(box, [block for block, _ in declared], options, make_generator(rng, seed))
+    rows, gates = None, {}
+    while (reason := search.reason()) is None:
+        if rows is not search.dispatcher.constraints.rows:
+            rows = search.dispatcher.constraints.rows
+            gates = build_gates(search.dispatcher.constraints)
+        for x in search.ask(search.affordable(options.batch_size)):
+            reply = simulation.run(x, gates)
+            search.tell(x, reply.fun, reply.constr)
+        if watcher is not None and watcher.stops(search):
+            return search.result(Status.CALLBACK)
+    return search.result(reason)
+
+
+def _require_an_end(options: Options) -> None:
+    limits = (options.maxfev, options.maxiter, options.maxtime, options.f_target)
+    if options.parts.restarts == "budget" and all(x in (None, -float("inf")) for x in limits):
+        raise ValueError(
+            'restarts="budget" goes on until a limit is reached, but there is none. Give maxfev, '
+            "maxiter, maxtime or f_target."
+        )

@@ -1,0 +1,45 @@
+"""The nonlinear keep_feasible rows, which a point must pass before anything else is called."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from esmf._types import Flags, Floats
+from esmf.problem.rows import ConstraintSet
+
+
+@dataclass(frozen=True)
+class Gate:
+    """The limits of one constraint's rows, with equalities relaxed as the ledger relaxes them."""
+
+    guarded: Flags
+    target: Floats
+    lower: Floats
+    upper: Floats
+
+    def admits(self, values: Floats) -> bool:
+        """Whether every keep_feasible row is finite and within its limits."""
+        if self.guarded.size not in (1, values.size):
+            return False
+        signed = values - self.target
+        inside = np.isfinite(signed) & (self.lower <= signed) & (signed <= self.upper)
+        return bool((inside | ~self.guarded).all())
+
+
+#: Gates by their constraint's place among the nonlinear ones.
+Gates = dict[int, Gate]
+
+
+def build_gates(constraints: ConstraintSet) -> Gates:
+    """Return the gates for the constraint sizes that are known so far."""
+    rows = constraints.rows
+    target = np.where(rows.exact.lower == rows.exact.upper, rows.exact.lower, 0.0)
+    lower, upper = np.full(target.size, -np.inf), np.full(target.size, np.inf)
+    lower[rows.watched], upper[rows.watched] = rows.limits.lower, rows.limits.upper
+    columns = zip(constraints.blocks, *map(rows.split, (target, lower, upper)), strict=True)
+    nonlinear = [(block, limits) for block, *limits in columns if block.matrix is None]
+    return {
+        place: Gate(block.keep_feasible, *limits)
+        for place, (block, limits) in enumerate(nonlinear)
+        if block.keep_feasible.any()
+    }

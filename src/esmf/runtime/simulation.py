@@ -1,0 +1,154 @@
+"""Calls the user's objective and constraints at a point, and checks what they return."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from esmf._types import Floats
+from esmf.problem.arrays import real_array
+from esmf.problem.constraints import Block, ConstraintFunction
+from esmf.runtime.gates import Gates
+from esmf.runtime.reply import Items, Reply, format_trace
+
+
+class UserFunction(NamedTuple):
+    """A function of the user's, under the name that error messages give it."""
+
+    name: str
+    fun: Callable[..., Any]
+    args: tuple[Any, ...]
+
+
+class SkippedError(Exception):
+    """Carries, as its cause, a user's exception that ``on_error="skip"`` makes a failure."""
+
+    def reply(self) -> Reply:
+        """Return the failed evaluation."""
+        return Reply(trace=format_trace(self.__cause__ or self))
+
+
+class Simulation:
+    """Everything that one evaluation calls. It is sent whole to workers.
+
+    Attributes
+    ----------
+    separate : dict
+        The nonlinear constraints that have a function, by their place among the nonlinear ones.
+    joint : dict
+        The names of those whose values the objective returns, likewise.
+    """
+
+    def __init__(
+        self,
+        objective: UserFunction,
+        constraints: Sequence[tuple[Block, ConstraintFunction | None]],
+        skip_errors: bool,
+        returns_gradient: bool,
+    ) -> None:
+        if not callable(objective.fun):
+            raise TypeError(f"fun must be callable, not {objective.fun!r:.60}.")
+        self.objective = objective
+        self.skip_errors = skip_errors
+        self._returns_gradient = returns_gradient
+        self.separate: dict[int, UserFunction] = {}
+        self.joint: dict[int, str] = {}
+        nonlinear = [(block, function) for block, function in constraints if function is not None]
+        self.count = len(nonlinear)
+        for place, (block, function) in enumerate(nonlinear):
+            if function.fun is not None:
+                self.separate[place] = UserFunction(block.name, function.fun, function.args)
+            elif block.keep_feasible.any():
+                raise ValueError(
+                    f"{block.name} is marked keep_feasible, so it must be known before fun is "
+                    "called. Give it a function of its own, or drop keep_feasible."
+                )
+            else:
+                self.joint[place] = block.name
+
+    def run(self, x: Floats, gates: Gates) -> Reply:
+        """Evaluate one point."""
+        try:
+            items: Items = [None] * self.count
+            if gates:
+                admitted = True
+                for place, gate in gates.items():
+                    items[place] = values = self.values_of(place, x).ravel()
+                    admitted &= gate.admits(values)
+                if not admitted:
+                    return Reply(math.nan, items)
+            output = self.call(self.objective, x)
+            if isinstance(output, float) and not self.joint:
+                fun = float(output)
+            else:
+                value, joint = self.split(output)
+                if value.size != 1:
+                    raise ValueError(
+                        f"fun must return one number, but it returned shape {value.shape}. To "
+                        "return constraint values too, return a tuple (f, c)."
+                    )
+                fun = value.item()
+                items = items or [None] * len(joint)
+                for place, values in joint.items():
+                    items[place] = values.ravel()
+            for place in self.separate:
+                if place not in gates:
+                    items[place] = self.values_of(place, x).ravel()
+            return Reply(fun, items or None)
+        except SkippedError as skipped:
+            return skipped.reply()
+
+    def call(self, function: UserFunction, x: Floats) -> Any:
+        """Return the raw output of `function` on its own copy of `x`."""
+        try:
+            output = function.fun(x.copy(), *function.args)
+        except Exception as error:
+            if self.skip_errors:
+                raise SkippedError from error
+            raise
+        if output is None:
+            raise TypeError(
+                f"{function.name} returned None. Add the missing return statement, or return "
+                "NaN for an evaluation that failed."
+            )
+        return output
+
+    def values_of(self, place: int, x: Floats) -> Floats:
+        """Return a copy of the output of one of the `separate` constraints."""
+        function = self.separate[place]
+        return real_array(self.call(function, x), f"The value of {function.name}")
+
+    def split(self, output: Any) -> tuple[Floats, dict[int, Floats]]:
+        """Return the objective's value, and the constraint values that came with it by place."""
+        if self._returns_gradient:
+            output = output[0]
+        paired = isinstance(output, tuple) and len(output) == 2
+        value = real_array(output[0] if paired else output, "The value of fun")
+        given = output[1] if paired else None
+        if given is None:
+            if self.joint and np.isfinite(value).any():
+                raise ValueError(
+                    f"{next(iter(self.joint.values()))} has no function, so fun must return a "
+                    f"tuple (f, c) with its values; it returned {output!r:.60}."
+                )
+            return value, {}
+        if self.separate and not self.joint:
+            raise ValueError(
+                "fun returned a tuple (f, c), but every constraint has a function of its own. "
+                "Add NonlinearConstraint(None, -np.inf, 0) to constraints to stand for c."
+            )
+        if len(self.joint) <= 1:
+            values = real_array(given, "The c in the (f, c) that fun returns")
+            return value, {next(iter(self.joint), 0): values} if self.joint or values.size else {}
+        if not np.iterable(given) or len(given := list(given)) != len(self.joint):
+            if not np.isfinite(value).any():
+                return value, {}
+            raise ValueError(
+                "The c in the (f, c) that fun returns needs one item for each constraint without "
+                f"a function ({len(self.joint)}); got {given!r:.80}."
+            )
+        return value, {
+            place: real_array(item, f"The value that fun returns for {name}")
+            for (place, name), item in zip(self.joint.items(), given, strict=True)
+        }
