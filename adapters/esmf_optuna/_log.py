@@ -1,0 +1,173 @@
+"""One process's view of a study: its finished trials, and the steps that all workers agree on.
+
+Storages have no lock and no compare-and-swap, and a worker may write only to its own trial. So a
+worker writes a claim on the next step and then reads the other trials. Of two that do so at once,
+at least one sees the other's claim. The higher trial number withdraws, and the lower one waits
+for that. Whoever sees no rival owns the step.
+"""
+
+import math
+import time
+from dataclasses import dataclass
+from typing import Any
+
+from optuna.storages import BaseStorage
+from optuna.trial import FrozenTrial, TrialState
+
+from esmf_optuna._constraints import ConstraintNames
+from esmf_optuna._record import KEY, Step, claim_record, read_claim, read_step, step_record
+from esmf_optuna._space import SearchSpace
+
+# A claim lasts milliseconds. One that stands for this long belongs to a dead worker.
+CLAIM_SECONDS = 10.0
+SHORTEST_PAUSE, LONGEST_PAUSE = 0.002, 0.1
+# A running trial is read again after this share of its age, counted in steps. Abandoned trials
+# then cost next to nothing, and a late result waits for a small part of its own duration.
+POLLING_SHARE = 1 / 16
+
+
+@dataclass(slots=True)
+class OpenTrial:
+    """A trial that had not finished when it was last read."""
+
+    trial_id: int
+    claim: int | None = None
+    step: Step | None = None
+    fresh_at: int = 0
+    due_at: int = 0
+
+
+class StudyLog:
+    """Reads only the trials that are new or open, since `get_trials` costs O(trials).
+
+    Attributes
+    ----------
+    steps : list of Step
+        The agreed steps, in order.
+    openers : list of Step
+        Those of them that open a search.
+    forked : set of int
+        Searches in which two trials took one step, because a worker was taken for dead.
+    finished : dict
+        The finished trials by number.
+    arrivals : list of int
+        Their numbers, in the order in which they were seen.
+    """
+
+    def __init__(self, storage: BaseStorage, study_id: int) -> None:
+        self.storage = storage
+        self.study_id = study_id
+        self.steps: list[Step] = []
+        self.openers: list[Step] = []
+        self.forked: set[int] = set()
+        self.finished: dict[int, FrozenTrial] = {}
+        self.arrivals: list[int] = []
+        self.space = SearchSpace()
+        self.constraints = ConstraintNames()
+        self._open: dict[int, OpenTrial] = {}
+        self._early: dict[int, Step] = {}
+        self._count = 0
+
+    def refresh(self) -> None:
+        """Read what has happened since the last call."""
+        for number, entry in list(self._open.items()):
+            # A trial with no step may claim one at any moment, so it is always read.
+            if entry.step is None or entry.due_at <= len(self.steps):
+                self._read(number)
+        while True:
+            try:
+                trial_id = self.storage.get_trial_id_from_study_id_trial_number(
+                    self.study_id, self._count
+                )
+            except KeyError:
+                return
+            self._open[self._count] = OpenTrial(trial_id)
+            self._read(self._count)
+            self._count += 1
+
+    def has_seen(self, number: int) -> bool:
+        """Whether trial `number` has been read."""
+        return number < self._count
+
+    def expect_result(self, number: int) -> None:
+        """Read trial `number` often again, since it is about to finish."""
+        if entry := self._open.get(number):
+            entry.fresh_at = entry.due_at = len(self.steps)
+
+    def result_of(self, number: int) -> FrozenTrial | None:
+        """Return trial `number` if it has finished, even if that is news here."""
+        if not self.has_seen(number):
+            self.refresh()
+        if number in self._open:
+            self._read(number)
+        return self.finished.get(number)
+
+    def step_of(self, number: int) -> Step | None:
+        """Return the step of the running trial `number`, if it has taken one."""
+        return self._open[number].step if number in self._open else None
+
+    def is_running(self, point: dict[str, float]) -> bool:
+        """Whether a running trial was given `point`."""
+        return any(entry.step and entry.step.point == point for entry in self._open.values())
+
+    def claim(self, trial: FrozenTrial, index: int) -> bool:
+        """Try to win step `index` for `trial`. False means that another trial has taken it."""
+        claimed, pause, deadline = False, SHORTEST_PAUSE, math.inf
+        awaited: set[int] = set()
+        presumed_dead: set[int] = set()
+        while len(self.steps) == index:
+            rivals = {number for number, entry in self._open.items() if entry.claim == index}
+            rivals -= {trial.number, *presumed_dead}
+            if claimed and not rivals:
+                return True
+            if rivals != awaited:
+                awaited, deadline = rivals, time.monotonic() + CLAIM_SECONDS
+            has_priority = all(trial.number < rival for rival in rivals)
+            if claimed != has_priority:
+                claimed = has_priority
+                self._write(trial, claim_record(trial.number, index if claimed else None))
+            elif time.monotonic() < deadline:
+                time.sleep(pause)
+                pause = min(2 * pause, LONGEST_PAUSE)
+            else:
+                # Only the highest rival has no excuse; the others may be waiting for it too.
+                presumed_dead.add(max(rivals))
+            self.refresh()
+        return False
+
+    def commit(self, trial: FrozenTrial, step: Step) -> None:
+        """Publish the step that `trial` has won."""
+        self._write(trial, step_record(step))
+        self._open[trial.number].claim = None
+        self._take_step(self._open[trial.number], step)
+
+    def _write(self, trial: FrozenTrial, record: dict[str, Any]) -> None:
+        self.storage.set_trial_system_attr(trial._trial_id, KEY, record)
+
+    def _read(self, number: int) -> None:
+        entry = self._open[number]
+        trial = self.storage.get_trial(entry.trial_id)
+        entry.claim = read_claim(trial)
+        if entry.step is None and (step := read_step(trial)) is not None:
+            self._take_step(entry, step)
+        now = len(self.steps)
+        entry.due_at = now + int((now - entry.fresh_at) * POLLING_SHARE)
+        if trial.state.is_finished():
+            del self._open[number]
+            self.finished[number] = trial
+            self.arrivals.append(number)
+            if trial.state == TrialState.COMPLETE:
+                self.space.add(trial)
+                self.constraints.add(trial)
+
+    def _take_step(self, entry: OpenTrial, step: Step) -> None:
+        entry.step, entry.fresh_at = step, step.index
+        if step.index < len(self.steps):
+            self.forked |= {step.search, self.steps[step.index].search}
+        elif (rival := self._early.setdefault(step.index, step)) is not step:
+            self.forked |= {step.search, rival.search}
+        # Trials are read one by one, so a step can turn up before the one that it follows.
+        while (following := self._early.pop(len(self.steps), None)) is not None:
+            self.steps.append(following)
+            if following.setup is not None:
+                self.openers.append(following)

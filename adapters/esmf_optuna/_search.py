@@ -1,0 +1,182 @@
+"""A local copy of a shared search: an `Optimizer` that goes through the steps of the log."""
+
+import math
+from typing import Any
+
+import numpy as np
+from optuna.trial import FrozenTrial, TrialState
+from scipy.optimize import NonlinearConstraint
+
+from esmf import Optimizer
+from esmf_optuna._constraints import read_constraints
+from esmf_optuna._log import StudyLog
+from esmf_optuna._record import Setup, Step, as_spans, from_spans
+
+
+class Search:
+    """`Optimizer` is deterministic, so copies that make the same calls stay the same.
+
+    Parameters
+    ----------
+    log : StudyLog
+    opener : int
+        The number of the trial that opens the search, which names it.
+    setup : Setup
+    seed : int
+    sign : float
+        -1 if the study maximises, and otherwise 1.
+    """
+
+    def __init__(self, log: StudyLog, opener: int, setup: Setup, seed: int, sign: float) -> None:
+        self.opener = opener
+        self.setup = setup
+        self._log = log
+        self._seed = seed
+        self._sign = sign
+        self._names = [axis.name for axis in setup.axes]
+        self._optimizer = self._new_optimizer(None)
+        self._proposals: dict[int, list[float]] = {}
+        self._told: set[int] = set()
+        self._steps_seen = self._arrivals_seen = 0
+
+    def catch_up(self) -> bool:
+        """Repeat the steps that others took. Return whether they gave the same points here.
+
+        They may not in another release, or on hardware that rounds in another way.
+        """
+        log = self._log
+        while self._steps_seen < len(log.steps) and self.opener not in log.forked:
+            step = log.steps[self._steps_seen]
+            self._steps_seen += 1
+            if step.search == self.opener and not self._repeat(step):
+                return False
+        return self.opener not in log.forked
+
+    def take_step(self, number: int, index: int) -> Step:
+        """Tell every new result, and ask for the point of trial `number`."""
+        log, opens = self._log, number == self.opener
+        news = sorted(set(log.arrivals[self._arrivals_seen :]) - self._told)
+        self._arrivals_seen = len(log.arrivals)
+        self._learn([log.finished[each] for each in news], opens)
+        asks, point = 1, self._ask(number)
+        while point is not None and log.is_running(point):
+            asks, point = asks + 1, self._ask(number)
+        self._steps_seen = index + 1
+        seed, setup = (self._seed, self.setup) if opens else (None, None)
+        return Step(number, index, self.opener, as_spans(news), asks, point, seed, setup)
+
+    def _repeat(self, step: Step) -> bool:
+        numbers = from_spans(step.told)
+        trials = [trial for number in numbers if (trial := self._log.result_of(number))]
+        if len(trials) < len(numbers):
+            return False
+        self._learn(trials, step.trial == self.opener)
+        return [self._ask(step.trial) for _ in range(step.asks)][-1] == step.point
+
+    def _ask(self, number: int) -> dict[str, float] | None:
+        self._proposals.pop(number, None)
+        for x in self._optimizer.ask(1):
+            self._proposals[number] = x.tolist()
+            return dict(zip(self._names, self._proposals[number], strict=True))
+        return None
+
+    def _learn(self, trials: list[FrozenTrial], opens: bool) -> None:
+        for trial in trials:
+            self._tell(trial)
+        if opens:
+            # The first optimizer has only served to find the best trial, which is the start.
+            self._optimizer = self._new_optimizer(self._optimizer.result().x)
+            self._learn(trials, opens=False)
+
+    def _tell(self, trial: FrozenTrial) -> None:
+        self._told.add(trial.number)
+        x = [axis.read(trial) for axis in self.setup.axes]
+        proposal = self._proposals.pop(trial.number, None)
+        if proposal is not None and not self._followed(trial, proposal):
+            self._optimizer.cancel(proposal)
+            proposal = None
+        point = np.array(proposal or x, dtype=float)
+        if not np.isfinite(point).all():
+            return
+        constraints = read_constraints(trial)
+        if trial.state != TrialState.COMPLETE or trial.value is None:
+            # A pruned trial's last value is no match for the final values of other trials.
+            self._optimizer.tell(point, math.nan)
+        elif all(row.name in constraints for row in self.setup.rows):
+            values = [constraints[row.name][0] for row in self.setup.rows]
+            self._optimizer.tell(point, self._sign * trial.value, [values] if values else None)
+        elif proposal is not None:
+            # Other trials that lack a constraint may just be older than it, and did not fail.
+            self._optimizer.tell(point, math.nan)
+
+    def _followed(self, trial: FrozenTrial, proposal: list[float]) -> bool:
+        """Whether the parameters that `trial` got as far as using are the proposed ones."""
+        for axis, proposed in zip(self.setup.axes, proposal, strict=True):
+            if distribution := trial.distributions.get(axis.name):
+                # The round trip merges equal choices, as the storage does.
+                stored = distribution.to_internal_repr(distribution.to_external_repr(proposed))
+                if stored != axis.read(trial):
+                    return False
+        return True
+
+    def _new_optimizer(self, start: Any) -> Optimizer:
+        axes, rows, batch_size, sigma0 = self.setup
+        no_function: Any = None
+        lower = [-math.inf if row.tol is None else 0.0 for row in rows]
+        return Optimizer(
+            start,
+            [(axis.low, axis.high) for axis in axes],
+            [NonlinearConstraint(no_function, lower, np.zeros(len(rows)))] if rows else (),
+            eq_tol=[row.tol or 0.0 for row in rows] or None,
+            integrality=[axis.kind == "int" for axis in axes],
+            categorical=[axis.kind == "category" for axis in axes],
+            steps=[axis.step for axis in axes],
+            log_scale=[axis.log for axis in axes],
+            batch_size=batch_size,
+            sigma0=sigma0,
+            restarts="budget",
+            rng=[self._seed, self.opener],
+        )
+
+
+class Worker:
+    """Gives the trials of one process their points, from the search that the study shares."""
+
+    def __init__(self, log: StudyLog, seed: int, sign: float) -> None:
+        self.log = log
+        self._seed = seed
+        self._sign = sign
+        self._search: Search | None = None
+        self._unrepeatable: set[int] = set()
+
+    def propose(self, trial: FrozenTrial, setup: Setup) -> dict[str, float] | None:
+        """Return the point for `trial`, or None if every point has been handed out."""
+        if earlier := self.log.step_of(trial.number):
+            return earlier.point
+        while True:
+            # Catching up can be slow, so it comes before the claim, which holds others up.
+            index = len(self.log.steps)
+            search = self._search = self._join(setup)
+            if self.log.claim(trial, index):
+                break
+        if search is None:
+            search = self._search = Search(self.log, trial.number, setup, self._seed, self._sign)
+        step = search.take_step(trial.number, index)
+        self.log.commit(trial, step)
+        return step.point
+
+    def _join(self, setup: Setup) -> Search | None:
+        """Return an up-to-date search with this `setup`, or None if one must be opened."""
+        # Staying put comes first: machines that cannot repeat each other's steps then settle
+        # into one search each, and do not restart in turn.
+        if self._search is not None and self._search.setup == setup:
+            if self._search.catch_up():
+                return self._search
+            self._unrepeatable.add(self._search.opener)
+        for step in reversed(self.log.openers):
+            if step.setup == setup and step.trial not in self._unrepeatable:
+                search = Search(self.log, step.trial, setup, step.seed or 0, self._sign)
+                if search.catch_up():
+                    return search
+                self._unrepeatable.add(step.trial)
+        return None

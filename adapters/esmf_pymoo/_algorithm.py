@@ -1,0 +1,234 @@
+"""The pymoo algorithm: each generation is one `ask` and one `tell` of an `Optimizer`."""
+
+import inspect
+import math
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from pymoo.core.algorithm import Algorithm
+from pymoo.core.individual import Individual
+from pymoo.core.population import Population
+from pymoo.core.result import Result
+from pymoo.termination.max_eval import MaximumFunctionCallTermination
+from pymoo.util.display.single import SingleObjectiveOutput
+from scipy.optimize import NonlinearConstraint
+
+from esmf import Optimizer
+from esmf_pymoo._encoding import Floats, encoding_of
+
+# The same ceiling as in pymoo's default termination.
+DEFAULT_MAX_EVALUATIONS = 100_000
+PYMOO_KEYWORDS = frozenset(inspect.signature(Algorithm).parameters) - {"kwargs"}
+SET_THROUGH_PYMOO = {
+    "rng": "pass seed",
+    "eq_tol": "pymoo judges feasibility, so set cv_eq's eps in Individual.default_config",
+}
+
+
+class UntilConverged(MaximumFunctionCallTermination):  # type: ignore[misc]
+    """The default termination. It is only a ceiling, since the search stops by itself."""
+
+
+class ESMF(Algorithm):  # type: ignore[misc]
+    """The esmf solver as a single-objective pymoo algorithm.
+
+    With no termination, it stops once restarts confirm the best value. With one, it restarts
+    until that termination ends the run.
+
+    Parameters
+    ----------
+    x0 : array_like or dict, optional
+        The start; a dict for a mixed-variable problem. The default is the centre of the bounds,
+        and the point nearest to zero for a variable that lacks one.
+    sampling : Sampling, Population or array_like, optional
+        Points to evaluate first, in place of `x0`. The search learns from all of them and starts
+        at the best. Individuals that are already evaluated cost nothing.
+    n_samples : int, default 20
+        How many points to draw, if `sampling` is an operator.
+    batch_size : int, default 1
+        The points in one generation. Set it to the number of workers of a parallel runner.
+    **options
+        The keywords of every pymoo algorithm, such as `termination`, `seed` and `callback`, and
+        those of `esmf.Optimizer`, such as `sigma0`, `steps` and `log_scale`.
+
+    Examples
+    --------
+    >>> from pymoo.optimize import minimize
+    >>> from pymoo.problems import get_problem
+    >>> result = minimize(get_problem("g6"), ESMF(), ("n_eval", 500), seed=1)
+    >>> result.F.round()
+    array([-6962.])
+    """
+
+    def __init__(
+        self,
+        x0: Any = None,
+        *,
+        sampling: Any = None,
+        n_samples: int = 20,
+        batch_size: int = 1,
+        **options: Any,
+    ) -> None:
+        if x0 is not None and sampling is not None:
+            raise ValueError("x0 and sampling both give the start; pass only one of them.")
+        for name, count in (("n_samples", n_samples), ("batch_size", batch_size)):
+            if not isinstance(count, Integral) or count < 1:
+                raise ValueError(f"{name} must be a whole number, 1 or more, not {count!r}.")
+        for name, cure in SET_THROUGH_PYMOO.items():
+            if name in options:
+                raise TypeError(f"ESMF does not take {name}; {cure}.")
+        for_pymoo = {name: options.pop(name) for name in PYMOO_KEYWORDS & options.keys()}
+        super().__init__(**{"output": SingleObjectiveOutput(), **for_pymoo})
+        self.x0 = x0
+        self.sampling = sampling
+        self.n_samples = n_samples
+        self.batch_size = batch_size
+        self._options = options
+
+    def setup(
+        self, problem: Any, verbose: Any = False, progress: Any = False, **kwargs: Any
+    ) -> Any:
+        """Prepare to solve `problem`, as for any pymoo algorithm."""
+        if problem.n_obj != 1:
+            raise ValueError(
+                f"ESMF minimises one objective, but the problem has n_obj={problem.n_obj}. Turn "
+                "the others into constraints, or use a multi-objective algorithm such as NSGA2."
+            )
+        if kwargs.get("termination") is None:
+            kwargs["termination"] = self.termination or UntilConverged(DEFAULT_MAX_EVALUATIONS)
+        return super().setup(problem, verbose, progress, **kwargs)
+
+    def result(self) -> Result:
+        """Return pymoo's result. If the search stopped by itself, `message` says why."""
+        result = super().result()
+        if self._optimizer.done:
+            own = self._optimizer.result()
+            result.message = own.message
+            result.success = bool(own.success and self._best is not None and self._best.feas)
+        return result
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = self.__dict__.copy()
+        # pymoo hides `history` just while it takes a snapshot for it. A snapshot cannot be
+        # resumed, and a copy of all evaluations in each would make a run quadratic.
+        if state["history"] is None:
+            state.pop("_optimizer", None)
+        return state
+
+    def _setup(self, problem: Any, **kwargs: Any) -> None:
+        self._encoding = encoding_of(problem)
+        self._constraints = _declare_constraints(problem)
+        self._best: Individual | None = None
+        self._has_asked = False
+        self._search_seed = np.random.default_rng(self.random_state).integers(2**63)
+        self._optimizer = self._new_optimizer(self._start())
+        self._samples = None if self.sampling is None else self._draw_samples()
+
+    def _start(self) -> Floats | None:
+        if self.x0 is not None:
+            return self._encoding.encode(self.x0, "x0")
+        lower, upper = np.asarray(self._encoding.bounds.lb), np.asarray(self._encoding.bounds.ub)
+        boxed = np.isfinite(lower) & np.isfinite(upper)
+        if boxed.all():
+            return None
+        start: Floats = np.clip(0.0, lower, upper)
+        start[boxed] = lower[boxed] / 2 + upper[boxed] / 2
+        return start
+
+    def _new_optimizer(self, start: Floats | None) -> Optimizer:
+        options: dict[str, Any] = {
+            "restarts": None if isinstance(self.termination, UntilConverged) else "budget",
+            "eq_tol": Individual.default_config()["cv_eq"]["eps"],
+            "batch_size": self.batch_size,
+            "rng": self._search_seed,
+        }
+        options |= self._encoding.kinds | self._options
+        return Optimizer(start, self._encoding.bounds, self._constraints, **options)
+
+    def _draw_samples(self) -> Population:
+        drawn = self.sampling
+        if callable(drawn):
+            drawn = drawn(self.problem, self.n_samples, random_state=self.random_state)
+        elif isinstance(drawn, dict) or (len(drawn) and np.isscalar(drawn[0])):
+            drawn = [drawn]
+        samples: dict[bytes, Individual] = {}
+        for item in drawn:
+            x = self._encoding.encode(item.X if isinstance(item, Individual) else item, "sampling")
+            if isinstance(item, Individual) and item.F is not None and len(item.F):
+                samples[x.tobytes()] = item
+            else:
+                # An untold optimizer reports its start, moved into the bounds and onto the grid.
+                x = self._new_optimizer(x).result().x
+                samples.setdefault(x.tobytes(), Individual(X=self._encoding.decode(x)))
+        if not samples:
+            raise ValueError("sampling holds no point; give at least one, or leave it out.")
+        return Population(list(samples.values()))
+
+    def _initialize_infill(self) -> Population:
+        samples, self._samples = self._samples, None
+        return self._infill() if samples is None else samples
+
+    def _infill(self) -> Population:
+        self._has_asked = True
+        count = self.batch_size
+        if isinstance(self.termination, MaximumFunctionCallTermination):
+            left = (self.termination.n_max_evals or math.inf) - self.evaluator.n_eval
+            count = math.ceil(min(count, left)) if left > 0 else count
+        points = self._optimizer.ask(count)
+        return Population([Individual(X=self._encoding.decode(x)) for x in points])
+
+    def _initialize_advance(self, infills: Any = None, **kwargs: Any) -> None:
+        told = _evaluated(infills)
+        if not told:
+            raise ValueError("infills is empty; the first tell needs an evaluated population.")
+        if not self._has_asked:
+            start = self._encoding.encode(min(told, key=_rank).X, "infills")
+            self._optimizer = self._new_optimizer(start)
+        self._advance(infills)
+
+    def _advance(self, infills: Any = None, **kwargs: Any) -> None:
+        told = _evaluated(infills)
+        for individual in told:
+            x = self._encoding.encode(individual.X, "infills")
+            values = [each for each in (individual.G, individual.H) if np.size(each)]
+            self._optimizer.tell(x, individual.F, values or None)
+            if self._best is None or _rank(individual) < _rank(self._best):
+                self._best = individual
+        if told:
+            self.pop = Population(told)
+        if self._optimizer.done:
+            self.termination.terminate()
+
+    def _set_optimum(self) -> None:
+        self.opt = Population(self._best)
+
+
+def _declare_constraints(problem: Any) -> list[NonlinearConstraint]:
+    """Return the limits of G and H. Their values come through `tell`, so there is no function."""
+    no_function: Any = None
+    slack = Individual.default_config()["cv_ieq"]["eps"]
+    blocks = ((problem.n_ieq_constr, -np.inf, slack), (problem.n_eq_constr, 0.0, 0.0))
+    return [
+        NonlinearConstraint(no_function, np.full(rows, lower), np.full(rows, upper))
+        for rows, lower, upper in blocks
+        if rows
+    ]
+
+
+def _evaluated(infills: Any) -> list[Individual]:
+    told = [infills] if isinstance(infills, Individual) else [] if infills is None else [*infills]
+    if any(individual.F is None or not np.size(individual.F) for individual in told):
+        raise ValueError(
+            "infills holds an individual with no F; call algorithm.evaluator.eval(problem, "
+            "infills) before tell. Use NaN for an evaluation that failed."
+        )
+    return told
+
+
+def _rank(individual: Individual) -> tuple[bool, float, float]:
+    """Return a sort key by pymoo's rule of feasibility, with failed evaluations last."""
+    value, violation = individual.F[0], individual.CV[0]
+    if not np.isfinite(value) or np.isnan(violation):
+        return True, 0.0, 0.0
+    return False, 0.0 if individual.feas else violation, value
