@@ -1,6 +1,12 @@
 """The scipy front door: ask, evaluate, tell, until done."""
 
+import math
+import os
+import warnings
 from collections.abc import Callable
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from numbers import Integral
 from typing import Any, Literal
 
 from numpy.typing import ArrayLike
@@ -10,10 +16,14 @@ from esmf.options import OPTION_NAMES, Options, Preset, check_choice, make_gener
 from esmf.problem.bounds import read_start_and_bounds
 from esmf.problem.constraints import read_constraints
 from esmf.runtime.callback import Callback
-from esmf.runtime.gates import build_gates
-from esmf.runtime.search import Search
+from esmf.runtime.checkpoint import Checkpoint
+from esmf.runtime.driver import Driver
+from esmf.runtime.fingerprint import fingerprint
+from esmf.runtime.progress import Progress
+from esmf.runtime.search import Search, restore_generator
 from esmf.runtime.simulation import Simulation, UserFunction
-from esmf.status import Status
+from esmf.runtime.warm_start import tell_warm_start
+from esmf.runtime.workers import choose_evaluator
 
 RUNTIME_KEYWORDS = (
     "args",
@@ -55,8 +65,13 @@ def minimize_esmf(
     steps: ArrayLike | None = None,
     log_scale: ArrayLike | None = None,
     categorical: ArrayLike | None = None,
+    workers: Any = None,
     batch_size: int | None = None,
+    vectorized: bool | None = None,
     on_error: Literal["raise", "skip"] | None = None,
+    eval_timeout: float | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    warm_start: Any = None,
     penalty: float | None = None,
     violation_factor: float | None = None,
     beta: float | None = None,
@@ -136,10 +151,28 @@ def minimize_esmf(
         Which variables to search on a logarithmic scale. They need a positive lower bound.
     categorical : array_like of bool, optional
         Which variables are unordered choices, numbered by the integers within their bounds.
-    batch_size : int, default 1
-        The number of points in a round.
+    workers : int, map-like, Executor or Dask client, default 1
+        Where to evaluate. A count starts that many processes, and -1 one for each core. A
+        point's objective and constraints run in one task.
+    batch_size : int, optional
+        The number of points in a round. By default it is the number of workers, or 32 if
+        `vectorized`, or the one in the checkpoint.
+    vectorized : bool, default False
+        Call each function once a round, with x of shape (n, S). `fun` returns shape (S,) and a
+        constraint (M, S). `nfev` still counts points.
     on_error : {"raise", "skip"}
-        "skip" makes an exception in a function a failed evaluation.
+        "skip" makes an exception in a function a failed evaluation. With "raise", and on
+        Ctrl-C, the exception propagates with the result so far as its `esmf_result`.
+    eval_timeout : float, optional
+        Seconds after which an evaluation counts as failed. With a count of `workers`, even 1,
+        it runs in another process, which is then killed.
+    checkpoint : str or path, optional
+        A file that records each evaluation as it finishes. Repeat the call to resume: it ends
+        as an unbroken one would, and repeats no finished evaluation.
+    warm_start : OptimizeResult, path or iterable, optional
+        Evaluations that you already have: an earlier result, a checkpoint, or tuples
+        ``(x, fun)`` or ``(x, fun, constr)`` as for `Optimizer.tell`. They are not evaluated
+        again, and count towards neither `maxfev` nor `nfev`.
 
     Returns
     -------
@@ -156,6 +189,8 @@ def minimize_esmf(
             The points evaluated, those of them that failed, and the iterations.
         constr, active, multipliers : list of ndarray
             For each constraint: its values at `x`, which rows bind, and their multipliers.
+        first_error : str or None
+            The traceback of the first exception skipped, or the first timeout or lost worker.
         optima : list of OptimizeResult
             The distinct local optima found, best first.
         history : dict of ndarray
@@ -216,23 +251,47 @@ def minimize_esmf(
     objective = UserFunction("fun", fun, extra)
     simulation = Simulation(objective, declared, on_error == "skip", jac is True)
     watcher = None if callback is None else Callback(callback)
-    search = Search(box, [block for block, _ in declared], options, make_generator(rng, seed))
-    rows, gates = None, {}
-    while (reason := search.reason()) is None:
-        if rows is not search.dispatcher.constraints.rows:
-            rows = search.dispatcher.constraints.rows
-            gates = build_gates(search.dispatcher.constraints)
-        for x in search.ask(search.affordable(options.batch_size)):
-            reply = simulation.run(x, gates)
-            search.tell(x, reply.fun, reply.constr)
-        if watcher is not None and watcher.stops(search):
-            return search.result(Status.CALLBACK)
-    return search.result(reason)
+    blocks = [block for block, _ in declared]
+    generator = make_generator(rng, seed)
+    evaluator = choose_evaluator(simulation, workers, bool(vectorized), eval_timeout)
+    if batch_size is None:
+        options = replace(options, batch_size=evaluator.width)
+
+    with ExitStack() as stack:
+        log = None
+        if checkpoint is not None:
+            problem = fingerprint(box[1], box[2], blocks, options, simulation)
+            log = stack.enter_context(closing(Checkpoint(checkpoint, problem)))
+            if log.header is not None:
+                # Only a number is sure to give the same stream in every call.
+                if not isinstance(seed if rng is None else rng, Integral):
+                    generator = restore_generator(log.header["rng"])
+                if batch_size is None:
+                    options = _with_stored_batch_size(options, log.header["batch_size"])
+        rng_state = generator.bit_generator.state
+        search = Search(box, blocks, options, generator)
+        if warm_start is not None:
+            tell_warm_start(search, warm_start)
+        if log is not None:
+            log.begin(rng_state, options.batch_size)
+        stack.enter_context(closing(evaluator))
+        progress = stack.enter_context(closing(Progress(search))) if disp else None
+        return Driver(search, evaluator, log, watcher, progress).run()
+
+
+def _with_stored_batch_size(options: Options, stored: int) -> Options:
+    if stored < options.batch_size:
+        warnings.warn(
+            f"The checkpoint was begun with batch_size={stored}, which is kept so that the search "
+            f"follows the same path. Pass batch_size={options.batch_size} to use every worker.",
+            stacklevel=3,
+        )
+    return replace(options, batch_size=stored)
 
 
 def _require_an_end(options: Options) -> None:
     limits = (options.maxfev, options.maxiter, options.maxtime, options.f_target)
-    if options.parts.restarts == "budget" and all(x in (None, -float("inf")) for x in limits):
+    if options.parts.restarts == "budget" and all(x in (None, -math.inf) for x in limits):
         raise ValueError(
             'restarts="budget" goes on until a limit is reached, but there is none. Give maxfev, '
             "maxiter, maxtime or f_target."

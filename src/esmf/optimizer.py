@@ -1,20 +1,21 @@
 """The ask/tell interface that every front end drives."""
 
+import os
 import time
-from typing import Any, overload
+from typing import Any, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from esmf._types import Floats
-from esmf.dispatch import Dispatcher
 from esmf.options import make_generator, read_options, whole_number
-from esmf.problem.arrays import real_array
 from esmf.problem.bounds import read_start_and_bounds
 from esmf.problem.constraints import read_constraints
-from esmf.problem.variables import Variables
-from esmf.result import build_result
+from esmf.runtime.checkpoint import read_path
+from esmf.runtime.saved import describe_problem, read_saved, restore_problem, write_saved
+from esmf.runtime.search import Search, restore_generator
+from esmf.runtime.transcript import Transcript
 from esmf.status import Status
 
 
@@ -22,6 +23,7 @@ class Optimizer:
     """The solver as ask and tell, for evaluations that you run yourself.
 
     It holds plain data and calls no function of yours, so it can be copied and pickled.
+    To keep it between releases or machines, use `save` and `load`.
 
     Parameters
     ----------
@@ -59,28 +61,45 @@ class Optimizer:
         seed: Any = None,
         **options: Any,
     ) -> None:
-        self._options = read_options(options)
-        start, lower, upper = read_start_and_bounds(x0, bounds)
-        self._size = lower.size
-        blocks = [block for block, _ in read_constraints(constraints, self._size)]
-        variables = Variables(start, lower, upper, self._options)
-        self._dispatcher = Dispatcher(variables, blocks, self._options, make_generator(rng, seed))
-        self._began = time.time()
+        self._set_up(make_generator(rng, seed), x0, bounds, constraints, **options)
+
+    def _set_up(
+        self,
+        generator: np.random.Generator,
+        /,
+        x0: Any,
+        bounds: Any,
+        constraints: Any,
+        **given: Any,
+    ) -> None:
+        options = read_options(given)
+        box = read_start_and_bounds(x0, bounds)
+        blocks = [block for block, _ in read_constraints(constraints, box[1].size)]
+        rng_state = generator.bit_generator.state
+        self._search = Search(box, blocks, options, generator)
+        self._transcript = Transcript(self._search)
+        self._problem = {**describe_problem(box, blocks, given), "rng": rng_state}
 
     @property
     def nfev(self) -> int:
         """The number of results told so far."""
-        return len(self._dispatcher.ledger.evaluations)
+        return self._search.nfev
 
     @property
     def nit(self) -> int:
         """The number of iterations so far, over all runs."""
-        return self._dispatcher.iterations
+        return self._search.dispatcher.iterations
 
     @property
     def done(self) -> bool:
         """Whether the search has reached a limit, or has nothing more to gain."""
-        return self._reason() is not None
+        return self._search.reason() is not None
+
+    @property
+    def pending(self) -> Floats:
+        """The points asked for but not yet told or cancelled, shape (k, n), oldest first."""
+        keys = bytearray().join(self._search.dispatcher.pending)
+        return np.frombuffer(keys).reshape(-1, self._search.size)
 
     @overload
     def ask(self, count: None = None) -> Floats: ...
@@ -108,17 +127,10 @@ class Optimizer:
         RuntimeError
             If one point is asked for and `maxfev` or the space leaves none.
         """
-        dispatcher, maxfev = self._dispatcher, self._options.maxfev
-        wanted = whole_number(count, "count", 1) or 1
-        if maxfev is not None:
-            wanted = min(wanted, maxfev - self.nfev - len(dispatcher.pending))
-        may_end = count is not None and dispatcher.engine.verdict is None
-        dispatcher.round += 1
-        points = []
-        while len(points) < wanted and (x := dispatcher.hand_out(may_end)) is not None:
-            points.append(x)
+        wanted = self._search.affordable(whole_number(count, "count", 1) or 1)
+        points = self._transcript.ask(wanted, may_end=count is not None)
         if count is not None:
-            return np.array(points).reshape(-1, self._size)
+            return np.array(points).reshape(-1, self._search.size)
         if not points:
             raise RuntimeError(
                 "No point is left to ask for: maxfev or the space is used up. Check `done` "
@@ -139,13 +151,7 @@ class Optimizer:
             there is only one. It may be left out for a failed evaluation, and an item may be
             None for a constraint that was not evaluated.
         """
-        point = self._read_point(x)
-        value = real_array(fun, "The value of fun")
-        if value.size != 1:
-            raise ValueError(f"fun must give one number, but it gave shape {value.shape}.")
-        failed = not np.isfinite(value)
-        rows = self._dispatcher.constraints.read(point, constr, failed)
-        self._dispatcher.take_in(point, value.item(), rows)
+        self._transcript.tell(*self._search.check(x, fun), constr)
 
     def cancel(self, x: ArrayLike) -> None:
         """Say that a point from `ask` will not be evaluated. It costs no evaluation.
@@ -154,7 +160,7 @@ class Optimizer:
         ----------
         x : array_like, shape (n,)
         """
-        self._dispatcher.withdraw(self._read_point(x))
+        self._transcript.cancel(self._search.check_point(x))
 
     def result(self) -> OptimizeResult:
         """Return the result so far, as `minimize_esmf` does.
@@ -164,34 +170,45 @@ class Optimizer:
         OptimizeResult
             Its status is `Status.RUNNING` until `done`.
         """
-        reason = self._reason()
-        return build_result(self._dispatcher, Status.RUNNING if reason is None else reason)
+        reason = self._search.reason()
+        return self._search.result(Status.RUNNING if reason is None else reason)
 
-    def _read_point(self, x: ArrayLike) -> Floats:
-        point = np.atleast_1d(real_array(x, "x"))
-        if point.shape != (self._size,) or not np.isfinite(point).all():
-            raise ValueError(
-                f"x must be one finite point of shape ({self._size},), but it is {x!r:.80}. "
-                "Tell a batch one point at a time."
-            )
-        return point
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the problem, every result and the points still out to a file, without pickle.
 
-    def _reason(self) -> Status | None:
-        options, dispatcher = self._options, self._dispatcher
-        best = dispatcher.ledger.best
-        if best is None:
-            return None
-        target = options.f_target
-        if target is not None and best.violation == 0 and best.fun <= target:
-            return Status.TARGET_REACHED
-        if dispatcher.exhausted:
-            return Status.EXHAUSTED
-        if dispatcher.engine.verdict is not None:
-            return dispatcher.engine.verdict
-        if options.maxfev is not None and self.nfev >= options.maxfev:
-            return Status.MAXFEV
-        if options.maxiter is not None and self.nit >= options.maxiter:
-            return Status.MAXITER
-        if options.maxtime is not None and time.time() - self._began >= options.maxtime:
-            return Status.MAXTIME
-        return None
+        Parameters
+        ----------
+        path : str or path
+            An earlier save there is replaced in one step. Any other file is refused.
+        """
+        state = {"pending": self.pending, "elapsed": time.time() - self._search.began}
+        write_saved(read_path(path, "path"), self._problem | state, self._transcript.records())
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str], **options: Any) -> Self:
+        """Read a file that `save` wrote, by repeating the calls that it lists.
+
+        The search goes on exactly as the saved one would have. If another release or machine
+        proposes other points, it still has every result, and the same points are `pending`.
+
+        Parameters
+        ----------
+        path : str or path
+        **options
+            Options to change, such as a larger `maxfev`.
+
+        Returns
+        -------
+        Optimizer
+        """
+        header, events = read_saved(read_path(path, "path"))
+        arguments = restore_problem(header) | options
+        optimizer = cls.__new__(cls)
+        optimizer._set_up(restore_generator(header["rng"]), **arguments)
+        while (strayed := optimizer._transcript.replay(events)) is not None:
+            # A round cannot be taken back, so start again and ask for no more from there on.
+            events[strayed:] = [event for event in events[strayed:] if "ask" not in event]
+            events += [{"hold": x} for x in header["pending"]]
+            optimizer._set_up(restore_generator(header["rng"]), **arguments)
+        optimizer._search.began = time.time() - header["elapsed"]
+        return optimizer

@@ -1,9 +1,12 @@
 """What comes back from one evaluation."""
 
 import math
+import pickle
 import traceback
 from collections.abc import Callable
-from typing import NamedTuple
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
 
 from esmf._types import Floats
 
@@ -11,13 +14,14 @@ from esmf._types import Floats
 Items = list[Floats | None]
 
 
-class Reply(NamedTuple):
+@dataclass(slots=True)
+class Reply:
     """The values at one point, or why there are none.
 
     Attributes
     ----------
     trace : str or None
-        The traceback or other cause, if the evaluation failed without giving values.
+        The traceback or other cause, if the evaluation ended without giving values.
     error : BaseException or None
         Set if the search must stop and raise it. The point then counts as not evaluated.
     """
@@ -27,11 +31,48 @@ class Reply(NamedTuple):
     trace: str | None = None
     error: BaseException | None = None
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # An exception that does not survive pickling would break the pool that carries it.
+        if self.error is None:
+            return Reply, (self.fun, self.constr, self.trace)
+        return _unpack_error, (_pack_error(self.error), self.trace)
 
-#: Takes a point's place in its batch, and its reply, as soon as that is ready.
-Deliver = Callable[[int, Reply], None]
+
+#: Takes a point's place in its batch and its reply, and returns whether to start further points.
+Deliver = Callable[[int, Reply], bool]
 
 
 def format_trace(error: BaseException) -> str:
     """Return `error` as Python would print it."""
     return "".join(traceback.format_exception(error))
+
+
+def mishap(error: Exception, skip: bool) -> Reply:
+    """Return the reply for an `error` that `on_error` decides about."""
+    return Reply(trace=format_trace(error), error=None if skip else error)
+
+
+def dump_by_value(item: Any) -> bytes:
+    """Pickle `item` for another process, lambdas and notebook definitions included."""
+    from joblib.externals.loky.backend.reduction import dumps
+
+    return bytes(dumps(item))
+
+
+def _pack_error(error: BaseException) -> bytes:
+    # By name where possible, so that the caller's except clause sees its own class.
+    for dump in (pickle.dumps, dump_by_value):
+        with suppress(Exception):
+            return dump(error)
+    return b""
+
+
+def _unpack_error(packed: bytes, trace: str | None) -> Reply:
+    error: BaseException
+    try:
+        error = pickle.loads(packed)
+    except Exception:
+        error = RuntimeError("A worker raised an exception that cannot be sent between processes.")
+    with suppress(Exception):
+        error.add_note(f"In the worker:\n{(trace or '').rstrip()}")
+    return Reply(trace=trace, error=error)

@@ -11,6 +11,7 @@ from esmf.dispatch import Dispatcher
 from esmf.history import constraint_values, largest_violation
 from esmf.ledger import Evaluation
 from esmf.options import Options
+from esmf.problem.arrays import real_array
 from esmf.problem.constraints import Block
 from esmf.problem.variables import Variables
 from esmf.result import build_result
@@ -18,7 +19,7 @@ from esmf.status import Status
 
 
 class Search:
-    """What `Optimizer` and `minimize_esmf` share. It takes input that they have checked."""
+    """What `Optimizer` and `minimize_esmf` both drive."""
 
     def __init__(
         self,
@@ -28,6 +29,7 @@ class Search:
         generator: np.random.Generator,
     ) -> None:
         self.options = options
+        self.size = box[1].size
         self.dispatcher = Dispatcher(Variables(*box, options), blocks, options, generator)
         self.began = time.time()
         self._free_evaluations = self._free_failures = 0
@@ -57,6 +59,23 @@ class Search:
         while len(points) < count and (x := dispatcher.hand_out(may_end)) is not None:
             points.append(x)
         return points
+
+    def check_point(self, x: Any) -> Floats:
+        """Return a point that the user gave, as an array of our own."""
+        point = np.atleast_1d(real_array(x, "x"))
+        if point.shape != (self.size,) or not np.isfinite(point).all():
+            raise ValueError(
+                f"x must be one finite point of shape ({self.size},), but it is {x!r:.80}. "
+                "Give a batch one point at a time."
+            )
+        return point
+
+    def check(self, x: Any, fun: Any) -> tuple[Floats, float]:
+        """Return a point and its value that the user gave, in the form that `tell` takes."""
+        point, value = self.check_point(x), real_array(fun, "The value of fun")
+        if value.size != 1:
+            raise ValueError(f"fun must give one number, but it gave shape {value.shape}.")
+        return point, value.item()
 
     def read(self, x: Floats, fun: float, constr: Any) -> Floats:
         """Return the values of all constraint rows, or refuse a `constr` that does not fit."""
@@ -92,7 +111,8 @@ class Search:
         best, rows = self.dispatcher.ledger.best, self.dispatcher.constraints.rows
         assert best is not None
         constr = constraint_values(best, rows)
-        return OptimizeResult(
+        glance = OptimizeResult()
+        glance.update(
             x=best.x.copy(),
             fun=best.fun,
             maxcv=float(largest_violation(constr, rows)),
@@ -100,9 +120,17 @@ class Search:
             nfev=self.nfev,
             nit=self.dispatcher.iterations,
         )
+        return glance
 
     def result(self, reason: Status) -> OptimizeResult:
         """Return the full result of a search that stopped for `reason`."""
         result = build_result(self.dispatcher, reason)
         result.update(nfev=self.nfev, nfail=self.dispatcher.ledger.failures - self._free_failures)
         return result
+
+
+def restore_generator(state: Any) -> np.random.Generator:
+    """Return a generator in the `state` that a file recorded."""
+    bits = np.random.PCG64(0)
+    bits.state = state
+    return np.random.Generator(bits)

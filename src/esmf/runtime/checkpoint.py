@@ -1,0 +1,161 @@
+"""The append-only log of evaluations from which a search resumes."""
+
+import io
+import os
+import time
+from collections import deque
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from esmf._types import Floats
+from esmf.runtime.locking import open_locked
+from esmf.runtime.records import CHECKPOINT, Record, encode, first_line, read_records
+from esmf.runtime.reply import Reply
+
+# An evaluation that took this many seconds is worth forcing to the disk. Quicker ones reach
+# the operating system at once, so they outlive the process but perhaps not a power cut.
+WORTH_SYNCING = 0.05
+
+#: The evaluations of one stretch of the search's path, by the bytes of x.
+Leg = dict[bytes, Reply]
+
+
+class Checkpoint:
+    """An open, locked checkpoint. The file is not changed before `begin`.
+
+    A search that strays from the stored path is told the rest of that leg, and writes a new
+    one. Recording where that happened lets the next replay follow both legs exactly.
+
+    Attributes
+    ----------
+    header : dict or None
+        None unless the file holds evaluations.
+    remaining : int
+        The stored evaluations that have not been handed over yet.
+    """
+
+    def __init__(self, path: Any, problem: Record) -> None:
+        self._path = read_path(path, "checkpoint")
+        self._name = f"checkpoint {self._path!r}"
+        self._problem = problem
+        try:
+            self._file = open_locked(self._path)
+        except OSError as error:
+            raise OSError(error.errno, f"Cannot open {self._name}: {error.strerror}.") from None
+        try:
+            records, self._size = read_records(
+                io.BytesIO(self._file.read()), CHECKPOINT, self._name
+            )
+            self._legs = deque(_split_legs(records, self._name))
+            self.remaining = sum(map(len, self._legs))
+            self.header = records[0] if self.remaining else None
+            self._check_problem()
+        except BaseException:
+            self._file.close()
+            raise
+        self._strayed = False
+        self._asked_at = time.monotonic()
+
+    def _check_problem(self) -> None:
+        stored = {} if self.header is None else self.header["problem"]
+        different = [part for part in stored if stored[part] != self._problem.get(part)]
+        if different:
+            raise ValueError(
+                f"{self._name} belongs to a different problem: it has other "
+                f"{' and '.join(different)}. Repeat the original call, or choose another path. If "
+                "its evaluations still hold, pass the old path as warm_start."
+            )
+
+    def begin(self, rng_state: Any, batch_size: int) -> None:
+        """Drop a torn last record, or write the header of a new file."""
+        if self.header is None:
+            self._size, self._legs = 0, deque([{}])
+        self._file.truncate(self._size)
+        if self.header is None:
+            header = {"problem": self._problem, "rng": rng_state, "batch_size": batch_size}
+            self._append(first_line(CHECKPOINT) + encode(header))
+
+    def recall(self, x: Floats) -> Reply | None:
+        """Hand over the stored reply at `x`, if the current leg has one."""
+        self._asked_at = time.monotonic()
+        reply = self._legs[0].pop(x.tobytes(), None)
+        self.remaining -= reply is not None
+        return reply
+
+    def leave_leg(self) -> list[tuple[Floats, Reply]]:
+        """Hand over the rest of the current leg, and move on to the next."""
+        leg = self._legs.popleft()
+        self.remaining -= len(leg)
+        if not self._legs:
+            self._legs.append({})
+            self._strayed = True
+        return [(np.frombuffer(key), reply) for key, reply in leg.items()]
+
+    def store(self, x: Floats, reply: Reply) -> None:
+        """Record a finished evaluation."""
+        record: Record = {"x": x, "fun": reply.fun, "constr": reply.constr}
+        if reply.trace is not None:
+            record["trace"] = reply.trace
+        self._append((encode({"leg": True}) if self._strayed else b"") + encode(record))
+        self._strayed = False
+
+    def void(self, x: Floats) -> None:
+        """Strike out values that the search refused, so that they cannot stop it again."""
+        with suppress(OSError):
+            self._append(encode({"void": x}))
+
+    def close(self) -> None:
+        """Release the file."""
+        with suppress(OSError):
+            os.fsync(self._file.fileno())
+        self._file.close()
+
+    def _append(self, data: bytes) -> None:
+        try:
+            written = 0
+            while written < len(data):
+                written += self._file.write(data[written:])
+            if time.monotonic() - self._asked_at >= WORTH_SYNCING:
+                os.fsync(self._file.fileno())
+        except OSError as error:
+            with suppress(OSError):
+                self._file.truncate(self._size)
+            raise OSError(
+                error.errno,
+                f"Cannot write {self._name}: {error.strerror}. Its earlier records are whole; "
+                "make room and repeat the call.",
+            ) from None
+        self._size += len(data)
+
+
+def read_path(path: Any, argument: str) -> str:
+    """Return the user's `path` as a string."""
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"{argument} must be a file path, not {path!r:.60}.")
+    return os.fsdecode(path)
+
+
+def read_evaluations(path: str, name: str) -> list[tuple[Floats, Reply]]:
+    """Return every evaluation in the checkpoint at `path`, which may be in use."""
+    with open(path, "rb") as file:
+        legs = _split_legs(read_records(file, CHECKPOINT, name)[0], name)
+    return [(np.frombuffer(key), reply) for leg in legs for key, reply in leg.items()]
+
+
+def _split_legs(records: list[Record], name: str) -> list[Leg]:
+    if records and "problem" not in records[0]:
+        raise ValueError(f"{name} has lost its header, line 2. Restore it from a copy.")
+    legs: list[Leg] = [{}]
+    for record in records[1:]:
+        if "leg" in record:
+            legs.append({})
+        elif "void" in record:
+            for leg in legs:
+                leg.pop(np.array(record["void"], dtype=float).tobytes(), None)
+        else:
+            items = [c if c is None else np.array(c, dtype=float) for c in record["constr"] or ()]
+            reply = Reply(record["fun"], items or None, record.get("trace"))
+            legs[-1][np.array(record["x"], dtype=float).tobytes()] = reply
+    return legs

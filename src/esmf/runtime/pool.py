@@ -1,0 +1,124 @@
+"""Evaluates a batch on processes of our own, replacing those that die or hang."""
+
+import math
+import time
+from collections import deque
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from dataclasses import dataclass
+from typing import Any
+
+from esmf._types import Floats
+from esmf.runtime.evaluators import LONGEST_WAIT, Evaluator
+from esmf.runtime.gates import Gates
+from esmf.runtime.process import WorkerProcess
+from esmf.runtime.reply import Deliver, Reply, dump_by_value
+from esmf.runtime.simulation import Simulation
+from esmf.runtime.task import killed_its_workers, timed_out
+
+# One death may be bad luck, such as a memory shortage. A second is the point's doing.
+DEATHS_PER_POINT = 2
+# Seconds that an idle worker is given to exit.
+EXIT_GRACE = 5.0
+CANNOT_SEND = (
+    "workers: fun, args and the constraints cannot be {}. Open files, locks and connections "
+    "inside the function, or pass workers=ThreadPoolExecutor(...)."
+)
+
+
+@dataclass(eq=False)
+class Assignment:
+    """A point on a worker. `future` is the worker's start-up until the point itself begins."""
+
+    place: int
+    x: Floats
+    worker: WorkerProcess
+    future: Future[Any]
+    deadline: float = math.inf
+    deaths: int = 0
+
+    @property
+    def begun(self) -> bool:
+        """Whether the evaluation itself has been submitted."""
+        return self.future is not self.worker.started
+
+
+class PoolEvaluator(Evaluator):
+    """Starts up to `width` processes as they are needed, and gives each one point at a time."""
+
+    def __init__(self, simulation: Simulation, width: int, timeout: float | None) -> None:
+        super().__init__(simulation, width, timeout)
+        try:
+            self._payload = dump_by_value(simulation)
+        except Exception as error:
+            raise TypeError(CANNOT_SEND.format("pickled for other processes")) from error
+        self._idle: list[WorkerProcess] = []
+        self._busy: list[Assignment] = []
+
+    def evaluate(self, jobs: list[tuple[int, Floats]], gates: Gates, deliver: Deliver) -> None:
+        """Deliver replies as they finish. After an error, wait for those already running."""
+        queue = deque(jobs)
+        try:
+            while queue or self._busy:
+                while queue and len(self._busy) < self.width:
+                    worker = self._idle.pop() if self._idle else WorkerProcess(self._payload)
+                    self._busy.append(Assignment(*queue.popleft(), worker, worker.started))
+                patience = min(job.deadline for job in self._busy) - time.monotonic()
+                futures = [job.future for job in self._busy]
+                wait(futures, max(0.0, min(patience, LONGEST_WAIT)), FIRST_COMPLETED)
+                for job in list(self._busy):
+                    if (reply := self._attend(job, gates)) is not None:
+                        if not deliver(job.place, reply):
+                            queue.clear()
+                        self._release(job)
+        finally:
+            for job in self._busy:
+                if job.begun and job.future.done() and job.future.exception() is None:
+                    deliver(job.place, job.future.result())
+
+    def _attend(self, job: Assignment, gates: Gates) -> Reply | None:
+        """Move `job` on by one stage, and return its reply once it has one."""
+        if not job.future.done():
+            late = self.timeout is not None and time.monotonic() >= job.deadline
+            return timed_out(self.timeout or 0) if late else None
+        error = job.future.exception()
+        if isinstance(error, BrokenExecutor):
+            job.deaths += 1
+            if job.deaths < DEATHS_PER_POINT:
+                self._replace_worker(job)
+                return None
+            if job.begun:
+                return killed_its_workers(job.x, error, self.simulation.skip_errors)
+        if job.begun:
+            return job.future.result() if error is None else Reply(error=error)
+        if error is not None:
+            raise TypeError(CANNOT_SEND.format("loaded in another process")) from error
+        try:
+            job.future = job.worker.submit(job.x, gates)
+        except BrokenExecutor:  # It died while idle, which is not this point's doing.
+            self._replace_worker(job)
+        else:
+            job.deadline = time.monotonic() + (self.timeout or math.inf)
+        return None
+
+    def _replace_worker(self, job: Assignment) -> None:
+        job.worker.kill()
+        job.worker = WorkerProcess(self._payload)
+        job.future, job.deadline = job.worker.started, math.inf
+
+    def _release(self, job: Assignment) -> None:
+        if job.future.done() and job.future.exception() is None:
+            self._idle.append(job.worker)
+        else:
+            job.worker.kill()
+        self._busy.remove(job)
+
+    def close(self) -> None:
+        """Kill the busy workers, and let the idle ones exit."""
+        for worker in self._idle:
+            worker.retire()
+        for job in self._busy:
+            job.worker.kill()
+        deadline = time.monotonic() + EXIT_GRACE
+        for worker in self._idle:
+            worker.join(max(deadline - time.monotonic(), LONGEST_WAIT))
+        self._idle, self._busy = [], []

@@ -1,0 +1,77 @@
+"""The file of a saved `Optimizer`: its problem, then the calls made on it."""
+
+import dataclasses
+import os
+import uuid
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
+
+from esmf._types import Floats
+from esmf.options import Preset
+from esmf.problem.constraints import Block
+from esmf.runtime.records import OPTIMIZER, Record, encode, first_line, read_records
+
+
+def describe_problem(
+    box: tuple[Floats | None, Floats, Floats], blocks: Sequence[Block], options: dict[str, Any]
+) -> Record:
+    """Return the arguments of an `Optimizer` as plain data of its own."""
+    plain = {name: value for name, value in options.items() if value is not None}
+    for name, value in plain.items():
+        if isinstance(value, Preset):
+            plain[name] = dataclasses.asdict(value)
+        else:
+            plain[name] = np.asarray(value).tolist()
+    constraints = [
+        {"matrix": b.matrix, "lb": b.lower, "ub": b.upper, "keep_feasible": b.keep_feasible}
+        for b in blocks
+    ]
+    return {"x0": box[0], "bounds": box[1:], "constraints": constraints, "options": plain}
+
+
+def restore_problem(header: Record) -> dict[str, Any]:
+    """Return the keywords that build the `Optimizer` of `header` again."""
+    size = len(header["bounds"][0])
+    constraints: list[Any] = []
+    for item in header["constraints"]:
+        limits = {name: item[name] for name in ("lb", "ub", "keep_feasible")}
+        if item["matrix"] is None:
+            constraints.append(NonlinearConstraint(None, **limits))  # type: ignore[arg-type]
+        else:
+            constraints.append(LinearConstraint(np.reshape(item["matrix"], (-1, size)), **limits))
+    options = dict(header["options"])
+    if isinstance(options.get("preset"), dict):
+        options["preset"] = Preset(**options["preset"])
+    bounds = Bounds(*header["bounds"])
+    return {"x0": header["x0"], "bounds": bounds, "constraints": constraints, **options}
+
+
+def write_saved(path: str, header: Record, events: list[Record]) -> None:
+    """Replace the file at `path` in one step, so that a crash leaves the old one whole."""
+    with suppress(FileNotFoundError), open(path, "rb") as existing:
+        if not OPTIMIZER.encode().startswith(existing.read(len(OPTIMIZER))):
+            raise FileExistsError(f"path {path!r} is not a saved Optimizer; choose another.")
+    draft = f"{path}.{uuid.uuid4().hex[:8]}.tmp"
+    try:
+        with open(draft, "xb") as file:
+            file.write(first_line(OPTIMIZER) + encode({**header, "events": len(events)}))
+            file.writelines(map(encode, events))
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(draft, path)
+    finally:
+        with suppress(FileNotFoundError):
+            os.remove(draft)
+
+
+def read_saved(path: str) -> tuple[Record, list[Record]]:
+    """Return the header and the events of the file at `path`."""
+    with open(path, "rb") as file:
+        records, _ = read_records(file, OPTIMIZER, f"path {path!r}")
+    if not records or records[0].get("events") != len(records) - 1:
+        raise ValueError(f"path {path!r} is incomplete. Restore it from a copy.")
+    return records[0], records[1:]

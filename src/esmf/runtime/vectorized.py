@@ -1,0 +1,66 @@
+"""Evaluates a batch in one call of each function, as scipy's differential evolution does."""
+
+import numpy as np
+
+from esmf._types import Floats
+from esmf.runtime.evaluators import Evaluator
+from esmf.runtime.gates import Gates
+from esmf.runtime.reply import Deliver, Items, Reply
+from esmf.runtime.simulation import SkippedError
+
+
+class VectorizedEvaluator(Evaluator):
+    """Passes S points as the columns of an array, and takes back shapes (S,) and (M, S)."""
+
+    def evaluate(self, jobs: list[tuple[int, Floats]], gates: Gates, deliver: Deliver) -> None:
+        """Deliver the whole batch. A skipped exception fails every point of it."""
+        try:
+            replies = self._run(np.column_stack([x for _, x in jobs]), gates)
+        except SkippedError as skipped:
+            replies = [skipped.reply()] * len(jobs)
+        for (place, _), reply in zip(jobs, replies, strict=True):
+            deliver(place, reply)
+
+    def _run(self, points: Floats, gates: Gates) -> list[Reply]:
+        simulation, count = self.simulation, points.shape[1]
+        items: list[Items] = [[None] * simulation.count for _ in range(count)]
+        fun, admitted = np.full(count, np.nan), np.ones(count, dtype=bool)
+        for place, gate in gates.items():
+            for i, values in enumerate(self._constraint(place, points)):
+                items[i][place] = values
+                admitted[i] &= gate.admits(values)
+        if admitted.any():
+            fun[admitted], columns = self._behind_gates(points[:, admitted], gates)
+            for column, i in enumerate(np.flatnonzero(admitted).tolist()):
+                items[i] = items[i] or [None] * len(columns)
+                for place, table in columns.items():
+                    items[i][place] = table[column]
+        return [Reply(f, row or None) for f, row in zip(fun.tolist(), items, strict=True)]
+
+    def _behind_gates(self, points: Floats, gates: Gates) -> tuple[Floats, dict[int, Floats]]:
+        simulation, count = self.simulation, points.shape[1]
+        fun, joint = simulation.split(simulation.call(simulation.objective, points))
+        if fun.size != count:
+            raise ValueError(
+                f"With vectorized=True, fun gets x of shape (n, S) = {points.shape} and must "
+                f"return shape (S,), but it returned {fun.shape}. Reduce over axis 0."
+            )
+        columns = {place: _by_point(c, count, "the c from fun") for place, c in joint.items()}
+        for place in simulation.separate:
+            if place not in gates:
+                columns[place] = self._constraint(place, points)
+        return fun.ravel(), columns
+
+    def _constraint(self, place: int, points: Floats) -> Floats:
+        name = self.simulation.separate[place].name
+        return _by_point(self.simulation.values_of(place, points), points.shape[1], name)
+
+
+def _by_point(values: Floats, count: int, name: str) -> Floats:
+    table = values.reshape(-1, 1) if count == 1 else np.atleast_2d(values)
+    if table.shape[1:] != (count,):
+        raise ValueError(
+            f"With vectorized=True, {name} must have shape (M, S), one column for each of the "
+            f"S = {count} points, but it has shape {values.shape}."
+        )
+    return table.T
