@@ -111,14 +111,21 @@ class ConstraintNames:
 
     def __init__(self) -> None:
         self._reporting: list[int] = []
+        self._silent: list[int] = []
         self._users: defaultdict[str, list[int]] = defaultdict(list)
         self._tolerances: dict[str, float | None] = {}
+
+    @property
+    def silence(self) -> int:
+        """The number of completed trials since the last one with constraint values, if any."""
+        if not self._reporting:
+            return 0
+        return len(self._silent) - bisect_left(self._silent, self._reporting[-1])
 
     def add(self, trial: FrozenTrial) -> None:
         """Take note of a completed trial."""
         constraints = read_constraints(trial)
-        if constraints:
-            insort(self._reporting, trial.number)
+        insort(self._reporting if constraints else self._silent, trial.number)
         for name, (_, tol) in constraints.items():
             insort(self._users[name], trial.number)
             if trial.number == self._users[name][-1]:

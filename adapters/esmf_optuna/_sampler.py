@@ -3,6 +3,7 @@
 import math
 import secrets
 import threading
+import warnings
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -20,6 +21,9 @@ from esmf_optuna._log import StudyLog
 from esmf_optuna._record import Setup
 from esmf_optuna._search import Worker
 from esmf_optuna._space import Axis
+
+# Completed trials in a row without constraint values, in a study that has had them.
+SUSPICIOUS_SILENCE = 30
 
 
 class ESMFSampler(BaseSampler):
@@ -106,12 +110,20 @@ class ESMFSampler(BaseSampler):
         """Return the parameters that the latest completed trials have in common."""
         with self._worker_for(study) as worker:
             worker.log.refresh()
-            return worker.log.space.current()
+            space, silence = worker.log.space.current(), worker.log.constraints.silence
+        if silence == SUSPICIOUS_SILENCE:
+            warnings.warn(
+                f"The last {silence} completed trials had no constraint values, so ESMFSampler "
+                "counts them as failed. If you have removed every constraint, set one with a new "
+                "name to 0 in each trial, or start a new study.",
+                stacklevel=2,
+            )
+        return space
 
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
     ) -> dict[str, Any]:
-        """Return the next point of the shared search."""
+        """Return the next point of the shared search, or any point if none is left."""
         _require_one_objective(study)
         # Enqueued values would override the point, and the search would count that as a miss.
         enqueued = {*trial.system_attrs.get("fixed_params", ()), *trial.params}
@@ -125,8 +137,9 @@ class ESMFSampler(BaseSampler):
             point = worker.propose(trial, setup) or {}
         return {
             name: distribution.to_external_repr(point[name])
-            for name, distribution in search_space.items()
             if name in point
+            else self.sample_independent(study, trial, name, distribution)
+            for name, distribution in search_space.items()
         }
 
     def sample_independent(

@@ -2,10 +2,12 @@
 
 import inspect
 import math
+import time
 from numbers import Integral
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from pymoo.core.algorithm import Algorithm
 from pymoo.core.individual import Individual
 from pymoo.core.population import Population
@@ -125,13 +127,15 @@ class ESMF(Algorithm):  # type: ignore[misc]
         self._optimizer = self._new_optimizer(self._start())
         self._samples = None if self.sampling is None else self._draw_samples()
 
+    def _boxed(self) -> NDArray[np.bool_]:
+        return np.isfinite(self._encoding.bounds.lb) & np.isfinite(self._encoding.bounds.ub)
+
     def _start(self) -> Floats | None:
         if self.x0 is not None:
             return self._encoding.encode(self.x0, "x0")
-        lower, upper = np.asarray(self._encoding.bounds.lb), np.asarray(self._encoding.bounds.ub)
-        boxed = np.isfinite(lower) & np.isfinite(upper)
-        if boxed.all():
+        if (boxed := self._boxed()).all():
             return None
+        lower, upper = np.asarray(self._encoding.bounds.lb), np.asarray(self._encoding.bounds.ub)
         start: Floats = np.clip(0.0, lower, upper)
         start[boxed] = lower[boxed] / 2 + upper[boxed] / 2
         return start
@@ -149,6 +153,8 @@ class ESMF(Algorithm):  # type: ignore[misc]
     def _draw_samples(self) -> Population:
         drawn = self.sampling
         if callable(drawn):
+            if not self._boxed().all():
+                raise ValueError("sampling needs finite bounds to draw from; set them, or give x0.")
             drawn = drawn(self.problem, self.n_samples, random_state=self.random_state)
         elif isinstance(drawn, dict) or (len(drawn) and np.isscalar(drawn[0])):
             drawn = [drawn]
@@ -182,6 +188,8 @@ class ESMF(Algorithm):  # type: ignore[misc]
         told = _evaluated(infills)
         if not told:
             raise ValueError("infills is empty; the first tell needs an evaluated population.")
+        # pymoo starts its clock at the first ask, but known results may be told before that.
+        self.start_time: float = self.start_time or time.time()
         if not self._has_asked:
             start = self._encoding.encode(min(told, key=_rank).X, "infills")
             self._optimizer = self._new_optimizer(start)
