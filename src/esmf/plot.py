@@ -1,0 +1,289 @@
+"""Pictures of a search. They need matplotlib: ``pip install "esmf-optimize[plot]"``."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from esmf._types import Floats
+from esmf.problem.arrays import real_array
+from esmf.problem.bounds import read_start_and_bounds
+from esmf.problem.constraints import read_constraints
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from scipy.optimize import OptimizeResult
+
+__all__ = ["convergence", "margins", "path"]
+
+# Told apart under the common kinds of colour blindness.
+BLUE, ORANGE, GREEN, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#999999"
+MOST_BARS = 30
+GRID_POINTS = 120
+# A violation this small at a reported solution is the solver's own tolerance.
+DEFAULT_EQ_TOL, DEFAULT_FEASIBILITY_TOL = 1e-4, 1e-8
+
+
+def convergence(result: OptimizeResult) -> Figure:
+    """Draw the value, the violation and the step size against the evaluations.
+
+    Restarts are dotted lines, and points evaluated in Restoration are orange.
+
+    Parameters
+    ----------
+    result : OptimizeResult
+        From `minimize_esmf` or `Optimizer.result`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    history = _history(result)
+    number = np.arange(1, history["fun"].size + 1)
+    figure, panels = _pyplot().subplots(3, sharex=True, figsize=(7, 6.5), layout="constrained")
+    value, violation, step = panels
+    restoring = history["phase"] == "restoration"
+    kinds = [
+        ("infeasible", GREY, ~history["feasible"] & ~restoring),
+        ("feasible", GREEN, history["feasible"] & ~restoring),
+        ("restoration", ORANGE, restoring),
+    ]
+    runs, firsts = np.unique(history["run"], return_index=True)
+    restarts = np.sort(number[firsts[runs >= 0]])[1:]
+    for panel, column in zip(panels, ("fun", "maxcv", "sigma"), strict=True):
+        for label, colour, chosen in kinds:
+            if chosen.any():
+                panel.plot(
+                    number[chosen], history[column][chosen], ".", ms=3, c=colour, label=label
+                )
+        if restarts.size:
+            style = {"colors": "k", "linestyles": ":", "lw": 0.8, "label": "restart"}
+            panel.vlines(restarts, 0, 1, transform=panel.get_xaxis_transform(), **style)
+    if (failed := number[history["failed"]]).size:
+        top = value.get_xaxis_transform()
+        value.plot(failed, np.full(failed.size, 0.97), "|", c=RED, transform=top, label="failed")
+    value.plot(number, history["best"], c=BLUE, drawstyle="steps-post", label="best feasible")
+    value.set_ylabel("value")
+    _frame_values(value, history["fun"], history["best"])
+    violation.set_ylabel("violation")
+    _scale_from_zero(violation, history["maxcv"])
+    step.set(xlabel="evaluation", ylabel="step size")
+    if (history["sigma"] > 0).any():
+        step.set_yscale("log")
+    figure.legend(*value.get_legend_handles_labels(), **_legend_style(6))
+    return _figure_of(value)
+
+
+def margins(result: OptimizeResult, constraints: Any, *, ax: Axes | None = None) -> Figure:
+    """Draw how far each constraint row is from its nearer limit at the solution.
+
+    A binding row shows its multiplier. Of more than 30 rows, the tightest are drawn.
+
+    Parameters
+    ----------
+    result : OptimizeResult
+    constraints : constraint or iterable of constraints
+        Those of the search. Only their limits are used; nothing is evaluated.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    names, margin, equality = _margins_of_rows(result, constraints)
+    active = np.concatenate(result.get("active") or [np.zeros(margin.size, dtype=bool)])
+    multipliers = np.concatenate(result.get("multipliers") or [np.full(margin.size, np.nan)])
+    feasible = result["success"] or result["history"]["feasible"].any()
+    allowed = np.where(equality, DEFAULT_EQ_TOL, DEFAULT_FEASIBILITY_TOL)
+    violated = (margin < -allowed) & (not feasible)
+    limited = np.flatnonzero(np.isfinite(margin))
+    rows = np.sort(limited[np.argsort(margin[limited], kind="stable")[:MOST_BARS]])
+
+    ax = ax or _pyplot().subplots(figsize=(7, 1.2 + 0.3 * rows.size), layout="constrained")[1]
+    binding = (active | equality) & ~violated
+    lengths = np.where(binding, 0.0, margin)
+    places = np.arange(rows.size)
+    ax.barh(places, lengths[rows], height=0.6, color=[RED if violated[i] else BLUE for i in rows])
+    ax.plot(np.zeros(binding[rows].sum()), places[binding[rows]], "D", c=ORANGE, clip_on=False)
+    for place, i in zip(places.tolist(), rows, strict=True):
+        text = f"violated by {-margin[i]:.3g}" if violated[i] else f"{margin[i]:.3g}"
+        if binding[i]:
+            text = "binds" + f", multiplier {multipliers[i]:.3g}" * bool(
+                np.isfinite(multipliers[i])
+            )
+        end = (max(lengths[i], 0.0), place)
+        ax.annotate(text, end, (8, 0), textcoords="offset points", va="center")
+    sizes = np.abs(lengths[rows][lengths[rows] != 0])
+    largest = sizes.max() if sizes.size else 1.0
+    smallest = max(sizes.min(initial=largest), largest * 1e-6)
+    ax.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(smallest)))
+    ax.set_xlim(2 * lengths[rows].min(initial=0.0), 10 * largest)
+    ax.set_ylim(max(rows.size, 1) - 0.4, -0.6)
+    ax.axvline(0, c="k", lw=0.8, zorder=1)
+    ax.set_yticks(places, [names[i] for i in rows])
+    ax.set_xlabel("distance from the nearer limit, in the constraint's own units")
+    return _figure_of(ax)
+
+
+def path(
+    result: OptimizeResult, bounds: Any = None, constraints: Any = (), *, ax: Axes | None = None
+) -> Figure:
+    """Draw the points of a search in two variables, and the path of its best point.
+
+    Parameters
+    ----------
+    result : OptimizeResult
+    bounds : Bounds or sequence of (low, high), optional
+        The area to show. By default it covers the points.
+    constraints : constraint or iterable of constraints, optional
+        Constraints whose limits to draw, with the feasible region shaded. **Each function is
+        called at 14,400 points**, so pass only cheap ones. One with no function is left out.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    history = _history(result)
+    if result["x"].size != 2:
+        raise ValueError(f"result has {result['x'].size} variables; path draws exactly two.")
+    points = np.column_stack([history["x0"], history["x1"]])
+    _, lower, upper = read_start_and_bounds(result["x"], bounds)
+    padding = 0.05 * np.where(np.ptp(points, axis=0) > 0, np.ptp(points, axis=0), 1.0)
+    # Constraints may be undefined outside the bounds, so only open ends are padded.
+    lower = np.where(np.isfinite(lower), lower, points.min(axis=0) - padding)
+    upper = np.where(np.isfinite(upper), upper, points.max(axis=0) + padding)
+
+    own_figure = ax is None
+    ax = ax or _pyplot().subplots(figsize=(6.5, 5.5), layout="constrained")[1]
+    _draw_region(ax, lower, upper, constraints)
+    feasible, failed = history["feasible"], history["failed"]
+    for label, colour, marker, chosen in (
+        ("infeasible", GREY, ".", ~feasible & ~failed),
+        ("feasible", GREEN, ".", feasible),
+        ("failed", RED, "x", failed),
+    ):
+        if chosen.any():
+            ax.plot(*points[chosen].T, marker, ms=4, c=colour, label=label)
+    ax.plot(*points[_improvements(history)].T, "o-", ms=3, lw=1, c=BLUE, label="best so far")
+    ax.plot(*points[0], "s", c="k", mfc="w", label="start")
+    ax.plot(*result["x"], "*", ms=14, c=ORANGE, mec="k", mew=0.6, label="result")
+    ax.set(xlabel="x[0]", ylabel="x[1]")
+    if (lower < upper).all():
+        ax.set(xlim=(lower[0], upper[0]), ylim=(lower[1], upper[1]))
+    if own_figure:
+        _figure_of(ax).legend(**_legend_style(6))
+    else:
+        ax.legend(fontsize="small")
+    return _figure_of(ax)
+
+
+def _pyplot() -> Any:
+    try:
+        from matplotlib import pyplot
+    except ImportError as error:
+        raise ImportError(
+            'esmf.plot needs matplotlib: pip install "esmf-optimize[plot]"'
+        ) from error
+    return pyplot
+
+
+def _history(result: OptimizeResult) -> Any:
+    if not isinstance(result, dict) or not len(result.get("history", {}).get("fun", ())):
+        raise ValueError("result must come from esmf, and hold at least one evaluation.")
+    return result["history"]
+
+
+def _figure_of(ax: Any) -> Figure:
+    figure: Figure = ax.figure.figure  # The second step leads out of a subfigure.
+    return figure
+
+
+def _legend_style(columns: int) -> dict[str, Any]:
+    spacing = {"columnspacing": 1.0, "handletextpad": 0.4}
+    return {"loc": "outside upper center", "ncols": columns, "frameon": False, **spacing}
+
+
+def _frame_values(ax: Axes, fun: Floats, best: Floats) -> None:
+    """Frame the bulk of the values, so that a few huge ones do not flatten the rest."""
+    usual = fun[np.abs(fun) < 1e15]
+    if usual.size:
+        low, high = np.percentile(usual, [2, 90])
+        low, high = np.fmin(low, best[-1]), np.fmax(high, best[-1])
+        if low < high:
+            ax.set_ylim(low - 0.08 * (high - low), high + 0.15 * (high - low))
+
+
+def _scale_from_zero(ax: Axes, amounts: Floats) -> None:
+    """Use a logarithmic scale that also has a place for zero."""
+    usual = amounts[(amounts > 0) & (amounts < 1e15)]
+    if usual.size:
+        floor = 10 ** np.floor(np.log10(max(usual.min(), usual.max() * 1e-12)))
+        ax.set_yscale("symlog", linthresh=floor)
+        ax.set_ylim(-floor / 2, 3 * usual.max())
+        decades = int(np.log10(usual.max() / floor))
+        stride = decades // 5 + 1
+        ax.set_yticks([0, *floor * 10.0 ** np.arange(decades, stride // 2 - 1, -stride)])
+
+
+def _margins_of_rows(result: OptimizeResult, constraints: Any) -> tuple[list[str], Floats, Any]:
+    """Return each row's name, its margin, and whether it is an equality."""
+    blocks = [block for block, _ in read_constraints(constraints, result["x"].size)]
+    limits = [(block.name, block.lower, block.upper) for block in blocks]
+    if len(result["constr"]) == len(blocks) + 1 and all(b.matrix is not None for b in blocks):
+        limits.append(("constr", np.array([-np.inf]), np.zeros(1)))  # An undeclared c <= 0.
+    if not limits or len(limits) != len(result["constr"]):
+        raise ValueError(
+            f"constraints has {len(blocks)} items and the result {len(result['constr'])}. Pass "
+            "the constraints of the search; it needs at least one."
+        )
+    names, margin, equality = [], [], []
+    for (name, lower, upper), values in zip(limits, result["constr"], strict=True):
+        if lower.size not in (1, values.size):
+            raise ValueError(f"{name} has {lower.size} rows, but {values.size} in the result.")
+        names += [name] if values.size == 1 else [f"{name}[{i}]" for i in range(values.size)]
+        known = np.where(np.isfinite(values), values, np.nan)
+        margin.append(np.minimum(known - lower, upper - known))
+        equality.append(np.broadcast_to(lower == upper, values.shape))
+    return names, np.concatenate(margin), np.concatenate(equality)
+
+
+def _draw_region(ax: Axes, lower: Floats, upper: Floats, constraints: Any) -> None:
+    x, y = np.meshgrid(*np.linspace(lower, upper, GRID_POINTS).T)
+    grid = np.column_stack([x.ravel(), y.ravel()])
+    worst = np.full(x.shape, -np.inf)
+    for block, function in read_constraints(constraints, 2):
+        if block.matrix is not None:
+            table = block.matrix @ grid.T
+        elif function is not None and function.fun is not None:
+            outputs = (function.fun(point.copy(), *function.args) for point in grid)
+            columns = [real_array(output, block.name).ravel() for output in outputs]
+            size = max(column.size for column in columns)
+            table = np.array([np.resize(column, size) for column in columns]).T
+        else:
+            continue
+        block.settle_size(len(table))
+        for row, low, high in zip(table, block.lower, block.upper, strict=True):
+            values = np.where(np.isfinite(row), row, np.nan).reshape(x.shape)
+            for limit in {low, high}:
+                if (values < limit).any() and (values > limit).any():
+                    ax.contour(x, y, values, [limit], colors="k", linewidths=0.7, linestyles="-")
+            if low < high:
+                worst = np.maximum(worst, np.maximum(low - values, values - high))
+    if (inside := worst[np.isfinite(worst) & (worst < 0)]).size:
+        ax.contourf(x, y, worst, [2 * inside.min(), 0], colors=GREEN, alpha=0.15)
+
+
+def _improvements(history: Any) -> list[int]:
+    """Return the evaluations that were the best so far, feasibility first."""
+    violation = np.where(history["feasible"], 0.0, history["maxcv"])
+    record, found = (np.inf, np.inf), []
+    for i in np.flatnonzero(~history["failed"] & np.isfinite(history["fun"])).tolist():
+        if (rank := (violation[i], history["fun"][i])) < record:
+            record = rank
+            found.append(i)
+    return found
