@@ -1,0 +1,22 @@
+"""The example on each host's page."""
+
+import math
+import runpy
+from pathlib import Path
+
+import pytest
+
+from tests.adapters.studies import needs_optuna_5
+
+DOCS = Path(__file__).parents[2] / "docs"
+# Steel with a wall of 0.15 allows a radius of 3.75; a thinner wall needs too tall a can.
+CHEAPEST_CAN = 0.15 * (2 * math.pi * 3.75**2 + 2000 / 3.75)
+
+
+@pytest.mark.parametrize("host", ["pymoo", pytest.param("optuna", marks=needs_optuna_5)])
+def test_the_example_is_on_its_page_and_finds_the_cheapest_can(host, capsys):
+    script = DOCS / "examples" / f"{host}_can.py"
+    _docstring, code = script.read_text(encoding="utf-8").split("\n\n", 1)
+    assert code in (DOCS / f"{host}.md").read_text(encoding="utf-8")
+    runpy.run_path(str(script))
+    assert float(capsys.readouterr().out.split()[0]) == pytest.approx(CHEAPEST_CAN, rel=1e-3)
