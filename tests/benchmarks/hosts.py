@@ -17,8 +17,8 @@ HOSTS = {"optuna": (IN_OPTUNA, 500), "pymoo": (IN_PYMOO, 1000)}
 SOLVERS = {"esmf": VARIANTS["esmf"], **IN_OPTUNA, **IN_PYMOO}
 STARTS_OF_PEERS = 3
 STARTS_OF_SLOW_PEERS = {"optuna-tpe": 2, "optuna-gp": 1}
-# GPSampler takes about a second a trial, so it gets short runs on the smallest problems.
-GP_BUDGET, GP_PROBLEMS = 100, ("G4", "G6", "G11", "TCS")
+# GPSampler's time for one trial grows steeply with the study, so its runs are short.
+GP_BUDGET = 100
 LEGEND = """\
 The tables by problem give median evaluations and runs solved; unsolved counts as the budget.
 "× direct" is the geometric mean over problems of the ratio of those medians to the direct call's.
@@ -35,7 +35,7 @@ def entries(solver, budget, options):
     if hosts_runner.is_peer(solver):
         most = STARTS_OF_SLOW_PEERS.get(solver, STARTS_OF_PEERS)
     if solver == "optuna-gp":
-        problems, budget = [name for name in problems if name in GP_PROBLEMS], GP_BUDGET
+        budget = GP_BUDGET
     if solver == "esmf-optuna-abs":
         cases = sets.cases("paper")
         problems = [name for name in problems if cases[name].simulate(cases[name].start(0)).h.size]
