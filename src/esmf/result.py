@@ -10,6 +10,7 @@ from esmf.ledger import Evaluation
 from esmf.status import Status
 
 LIMITS = {Status.MAXFEV: "maxfev", Status.MAXITER: "maxiter", Status.MAXTIME: "maxtime"}
+ENDINGS = (Status.CONVERGED, Status.STALLED, Status.INFEASIBLE)
 SUCCESSES = (
     Status.CONVERGED,
     Status.TARGET_REACHED,
@@ -41,6 +42,10 @@ MESSAGES = {
     Status.ALL_FAILED: (
         "Every evaluation failed, with NaN, infinity or an error. Check fun and the constraints "
         "at x0, or narrow the bounds to where they work."
+    ),
+    Status.STALLED: (
+        "No run converged at x, the best feasible point seen. Allow more restarts, or with a "
+        "fixed penalty raise it, since runs may have ended outside the constraints."
     ),
     Status.INTERRUPTED: "The search was interrupted; x is the best point so far.",
     Status.CALLBACK: "The callback raised StopIteration; x is the best point so far.",
@@ -100,7 +105,7 @@ def _answer(dispatcher: Dispatcher) -> tuple[Evaluation | None, Outcome | None]:
     best = ledger.best
     if best is None or not best.valid:
         return best, None
-    certificate = engine.certificate(dispatcher.point(best))
+    certificate = engine.optima.certificate(dispatcher.point(best))
     if dispatcher.options.parts.aim_inside:
         # A run that aimed inside and still ended on the edge has met a set with no interior.
         for outcome in engine.context.optima:
@@ -119,16 +124,16 @@ def _status(
         return Status.ALL_FAILED
     if not feasible:
         return reason if reason in LIMITS else Status.INFEASIBLE
-    if certificate is not None and (reason in LIMITS or reason is Status.CONVERGED):
+    if certificate is not None and (reason in LIMITS or reason in ENDINGS):
         return Status.NOISE_FLOOR if certificate.ending is Ending.NOISE_FLOOR else Status.CONVERGED
-    return reason
+    return Status.STALLED if reason in ENDINGS else reason
 
 
 def _confirmation(certificate: Outcome, reason: Status) -> str:
-    runs = "One run" if certificate.visits == 1 else f"{certificate.visits} runs"
+    runs = "One run" if certificate.visits <= 1 else f"{certificate.visits} runs"
     if reason in LIMITS:
-        return f"{runs} ended at this value; a larger {LIMITS[reason]} would look further."
-    return f"{runs} ended at this value."
+        return f"{runs} ended here; a larger {LIMITS[reason]} would look further."
+    return f"{runs} ended here."
 
 
 def _violated_rows(best: Evaluation) -> str:
@@ -149,5 +154,7 @@ def _optima(dispatcher: Dispatcher) -> list[OptimizeResult]:
         if outcome.point.index >= 0:
             end = dispatcher.ledger.evaluations[outcome.point.index]
             if end.violation <= dispatcher.options.feasibility_tol:
-                found.append(OptimizeResult(x=end.x.copy(), fun=end.fun, runs=outcome.visits))
+                found.append(
+                    OptimizeResult(x=end.x.copy(), fun=end.fun, runs=max(outcome.visits, 1))
+                )
     return sorted(found, key=lambda optimum: optimum.fun)

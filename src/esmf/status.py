@@ -28,6 +28,8 @@ class Status(IntEnum):
         The objective kept falling as the variables ran off.
     ALL_FAILED
         Every evaluation failed.
+    STALLED
+        The runs allowed by `restarts` have ended, but none of them converged at `x`.
     INTERRUPTED
         An exception or Ctrl-C ended the search.
     CALLBACK
@@ -46,5 +48,6 @@ class Status(IntEnum):
     INFEASIBLE = 8
     UNBOUNDED = 9
     ALL_FAILED = 10
-    INTERRUPTED = 11
+    STALLED = 11
+    INTERRUPTED = 12
     CALLBACK = 99

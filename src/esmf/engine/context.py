@@ -5,14 +5,13 @@ from enum import Enum, auto
 
 import numpy as np
 
-from esmf._types import Floats
 from esmf.engine.point import Point, Pool
 from esmf.options import Options
 from esmf.problem.region import Region
 from esmf.problem.rows import Limits
 
 
-@dataclass
+@dataclass(eq=False)
 class Context:
     """The problem, the random stream, and the knowledge that outlives a run.
 
@@ -24,6 +23,8 @@ class Context:
         Well-spread points, from which a new run's first models can borrow.
     record : Point or None
         The best point so far, feasibility first.
+    optima : list of Outcome
+        The distinct places where runs have ended, of which `best` is the best.
     """
 
     region: Region
@@ -33,6 +34,7 @@ class Context:
     landmarks: Pool
     record: Point | None = None
     optima: list["Outcome"] = field(default_factory=list)
+    best: "Outcome | None" = None
 
 
 class Ending(Enum):
@@ -41,13 +43,12 @@ class Ending(Enum):
     CONVERGED = auto()
     NOISE_FLOOR = auto()
     OUTCLASSED = auto()
-    REPEATED = auto()
     STALLED = auto()
     UNBOUNDED = auto()
     FAILED = auto()
 
 
-@dataclass
+@dataclass(eq=False)
 class Outcome:
     """Where a run ended, and why.
 
@@ -55,8 +56,6 @@ class Outcome:
     ----------
     resolution : float
         Differences in the objective below this mean nothing near `point`.
-    multipliers : ndarray, shape (m,), or None
-        Positive where the upper limit binds, negative for the lower.
     visits : int
         How many runs ended here.
     """
@@ -64,7 +63,6 @@ class Outcome:
     ending: Ending
     point: Point
     resolution: float = 0.0
-    multipliers: Floats | None = None
     visits: int = 1
 
     @property

@@ -54,12 +54,16 @@ class Lane:
         self.run = run
         self.number = number
         self.outstanding = 0
-        self.spent = 0
         self._patience = PATIENCE + 2 * batch_size
         self._request = 0
         self._wanted: list[Floats] = []
         self._results: dict[int, Point] = {}
         self._handed = self._waited = 0
+
+    @property
+    def waiting(self) -> bool:
+        """Whether all points of the current request are out, so that only spares are left."""
+        return self._handed == len(self._wanted) > 0
 
     def propose(self) -> Ticket | None:
         """Return the next point, or None if the run has ended."""
@@ -68,20 +72,24 @@ class Lane:
             if self.run.outcome is not None:
                 return None
         self.outstanding += 1
-        if self._handed == len(self._wanted):
+        if self.waiting:
             return Ticket(self.run.spare(), self, self._request, None, "spare", self.run.sigma)
         slot, self._handed = self._handed, self._handed + 1
         return Ticket(self._wanted[slot], self, self._request, slot, self.run.phase, self.run.sigma)
 
-    def observe(self, ticket: Ticket | None, point: Point) -> None:
-        """Take the result for a ticket of this lane, or a point that nobody proposed."""
-        current = ticket is not None and ticket.request == self._request
+    def observe(self, ticket: Ticket, point: Point) -> None:
+        """Take the result for a ticket of this lane."""
+        current = ticket.request == self._request
         self.outstanding -= current
-        if current and ticket is not None and ticket.slot is not None:
+        if current and ticket.slot is not None:
             self._results[ticket.slot] = point
         elif self.run.outcome is None:
-            self._waited += point.index >= 0 and self._handed == len(self._wanted) > 0
+            self._waited += point.index >= 0 and self.waiting
             self.run.absorb(point)
+
+    def count_foreign(self) -> None:
+        """Note a result that nobody proposed, since it may have come in place of one of ours."""
+        self._waited += self.waiting
 
     def advance(self) -> None:
         """Let the run decide, if its request is answered or has been waited for long enough."""

@@ -6,6 +6,7 @@ from esmf._types import Floats
 from esmf.engine.acceptance import BARRED, Score
 from esmf.engine.context import Context
 from esmf.engine.point import Point
+from esmf.engine.sentinels import ordinary
 
 # The paper's δ̄ is max(10, g(x0)).
 LEAST_PENALTY = 10.0
@@ -78,7 +79,7 @@ class WeightedMerit(Merit):
 
     def calibrate(self, start: Floats, values: Floats) -> None:
         """Start each weight at spread(f) / spread(cᵢ)."""
-        spreads = spread(values)
+        spreads = spread(values[ordinary(values)] if ordinary(values).any() else values)
         self.unit, self.scales = float(spreads[0]), spreads[1:]
         self.weights = np.full(self.scales.size, self.unit * self._caution)
         self._floor = self.unit / WEIGHT_RANGE if self._caution == 1 else self.unit * self._caution

@@ -72,18 +72,30 @@ class Pool:
 
     def add(self, point: Point) -> None:
         """Keep `point`, unless it is invalid or already here."""
-        if point.values is None or point.index in self._held:
+        if point.values is not None:
+            self._put(point.u, point.values, point.index)
+
+    def joined(self, other: "Pool") -> "Pool":
+        """Return a pool as large as `other` with the points of both, those of `other` last."""
+        both = Pool(other._capacity)
+        for pool in (self, other):
+            for slot in np.argsort(pool._indices)[-other._capacity :]:
+                both._put(pool._u[slot], pool._values[slot], pool._indices[slot])
+        return both
+
+    def _put(self, u: Floats, values: Floats, index: int) -> None:
+        if index in self._held:
             return
         slot = self._added % self._capacity
         if slot == len(self._u):
             rows = min(max(2 * slot, 32), self._capacity)
-            self._u = np.resize(self._u, (rows, point.u.size))
-            self._values = np.resize(self._values, (rows, point.values.size))
+            self._u = np.resize(self._u, (rows, u.size))
+            self._values = np.resize(self._values, (rows, values.size))
         if slot < len(self._indices):
             self._held.remove(self._indices[slot])
-            self._indices[slot] = point.index
+            self._indices[slot] = index
         else:
-            self._indices.append(point.index)
-        self._held.add(point.index)
-        self._u[slot], self._values[slot] = point.u, point.values
+            self._indices.append(index)
+        self._held.add(index)
+        self._u[slot], self._values[slot] = u, values
         self._added += 1

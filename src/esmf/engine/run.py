@@ -1,268 +1,285 @@
 """One run of the merit-function evolution strategy: Algorithms 1, 2 and 3."""
 
 import math
+from dataclasses import dataclass
 from enum import Enum
-from typing import NamedTuple
 
 import numpy as np
 
-from esmf._types import EPS, Floats
+from esmf._types import Flags, Floats
 from esmf.engine.acceptance import (
     Decision,
     decide_main,
     decide_restoration,
     decide_unrelaxable,
     reduces_merit,
-    reduces_violation,
 )
-from esmf.engine.cma import Cma, default_popsize
 from esmf.engine.context import Context, Ending, Outcome
-from esmf.engine.directions import cone_generators, safeguard
+from esmf.engine.generation import Generation
 from esmf.engine.merit import Merit, WeightedMerit
 from esmf.engine.models import model_size
 from esmf.engine.point import Point, Pool
+from esmf.engine.progress import Progress
 from esmf.engine.search import ModelSearch
 from esmf.engine.state import State
 
-FAST_BETA = 0.6
-DROP_STATIONARY = 1e-2
-DROP = 0.2
-FAILED_GENERATIONS = 5
-OUTCLASS = 10.0
-SAME_BASIN = 0.02
-BORROW = True
+# The proofs let σ fall by any bounded factor. These are the default preset's: after a
+# generation with no better offspring, along with the trust radius, and when the models and a
+# generation agree that the iterate is stationary.
+HOPELESS_BETA, RADIUS_BETA, STATIONARY_BETA = 0.6, 0.2, 1e-2
+# Tries at finding a first valid point.
+RESCUES = 6
+# The pool holds this many times the points of one fit.
+POOL_FITS = 4
+WINDOW = 10
 
 
 class Stage(Enum):
+    """What a run is waiting for."""
+
     START = "start"
     SEARCH = "search"
     OFFSPRING = "offspring"
     TRIAL = "trial"
 
 
+@dataclass(frozen=True)
+class Start:
+    """Where and how a run begins.
+
+    Attributes
+    ----------
+    radius : float
+        The first trust radius, or with no models the first σ.
+    borrowed : Pool or None
+        Earlier points that may spare it the probes.
+    held : ndarray of bool, or None
+        Makes the run a scout: these coordinates stay put until it beats the best run, and it
+        gives up early.
+    caution : float
+        A factor on the merit's weights, for a start that is already good.
+    """
+
+    u: Floats
+    radius: float
+    borrowed: Pool | None = None
+    held: Flags | None = None
+    caution: float = 1.0
+
+
 class Run:
-    def __init__(
-        self, context: Context, start: Floats, radius: float, caution: float = 1.0
-    ) -> None:
-        options, n = context.options, context.region.size
-        parts = options.parts
-        self.context = context
-        merit = WeightedMerit(context, caution) if parts.adaptive_weights else Merit(context)
-        sigma = radius / math.sqrt(n) if parts.model_search else radius
-        self.state = State(context, start, sigma, merit, Pool(4 * model_size(n)))
-        self.cma = Cma(n, options.popsize or default_popsize(n), parts.adaptive_steps)
-        self.search = ModelSearch(self.state, radius) if parts.model_search else None
+    """The paper's loop as a state machine. The preset chooses its merit and its search step."""
+
+    def __init__(self, context: Context, start: Start) -> None:
+        parts, n = context.options.parts, start.u.size
+        self.start = start
+        merit = WeightedMerit(context, start.caution) if parts.adaptive_weights else Merit(context)
+        sigma = start.radius / math.sqrt(n) if parts.model_search else start.radius
+        self.state = state = State(context, start.u, sigma, merit, Pool(POOL_FITS * model_size(n)))
+        state.hold(start.held)
+        self.generation = Generation(state)
+        self.search = ModelSearch(state, start.radius, state.held) if parts.model_search else None
+        self.progress = Progress(state, WINDOW * (n + 4) * round(context.options.batch_size**0.5))
+        self.stage = Stage.START
         self.iterations = 0
         self.outcome: Outcome | None = None
-        self.stage = Stage.START
-        self._trial = start
-        self._factor = 1.0
         self._candidates: list[Point] = []
-        self._offspring: list[Point] = []
-        self._spreads = []
-        self._failed = 0
-        self._settled = 0
+        self._rescues = 0
+        self._tested = False
 
     @property
     def sigma(self) -> float:
+        """The step size."""
         return self.state.sigma
 
     @property
     def phase(self) -> str:
+        """What the requested points are for."""
         if self.stage is Stage.SEARCH and self.search is not None:
             return self.search.phase
         return "restoration" if self.state.restoring else self.stage.value
 
     def request(self) -> Floats:
-        state, search = self.state, self.search
+        """Return the points that the next decision needs; none if the run has ended."""
         if self.stage is Stage.START:
-            if search is None:
-                return state.iterate.u[None]
-            return np.vstack([state.iterate.u, search.probes()])
+            return self._first_points()
         if self.stage is Stage.TRIAL:
-            return self._trial[None]
-        if search is not None and state.iterate.valid:
-            self._adopt_candidate()
-            points = search.propose()
-            if self._give_up():
-                return np.empty((0, 0))
+            return self.generation.trial[None]
+        if self.search is not None:
+            points = self._search_step(self.search)
             if points is not None:
-                self.stage = Stage.SEARCH
                 return points
-            wanted = search.radius / np.linalg.norm(self.cma.deviations)
-            if search.stationary and search.step.feasible:
-                state.sigma = (
-                    min(state.sigma, wanted) * DROP_STATIONARY
-                    if self._settled or search.gains
-                    else min(wanted, state.sigma * DROP)
-                )
-                self._settled += 1
-            elif search.gains:
-                state.sigma = max(wanted, state.sigma * DROP_STATIONARY)
-            elif not search.rest and not search.backoff:
-                state.sigma = max(min(wanted, state.sigma), state.sigma * DROP)
         self.stage = Stage.OFFSPRING
-        return self._sample(self.cma.popsize, True)
+        return self.generation.offspring()
 
-    def _give_up(self) -> bool:
-        state, search, context = self.state, self.search, self.context
-        if not context.optima or search.step is None:
-            return False
-        for optimum in context.optima:
-            if (
-                np.abs(optimum.point.u - state.iterate.u).max() < SAME_BASIN
-                and search.trusted
-                and search.step.feasible
-            ):
-                if (
-                    search.step.predicted[0]
-                    > optimum.point.fun - 0.3 * abs(search.gain) - optimum.resolution
-                    and optimum.point.violation == 0
-                ):
-                    self.outcome = Outcome(Ending.REPEATED, optimum.point)
-                    return True
-        record = context.record
-        if record.violation == 0 and record is not state.iterate:
-            gap = float(state.merit.of(state.values)) - record.fun
-            if gap > 0 and (
-                (search.stationary and (self._settled or search.trusted))
-                or (
-                    search.trusted
-                    and not search.step.reaches_edge
-                    and OUTCLASS * search.gain < gap
-                    and search.length < 0.01
-                )
+    def receive(self, points: list[Point]) -> None:
+        """Take the results of the last request."""
+        for point in points:
+            self.state.pool.add(point)
+        if self.stage is Stage.START:
+            self._begin(points)
+            return
+        if self.stage is Stage.SEARCH and self.search is not None:
+            self._after_search_step(self.search, points)
+        elif self.stage is Stage.OFFSPRING:
+            if not self.state.merit.ready:
+                self.state.merit.calibrate(self.state.values, self.state.pool.values)
+            self.generation.recombine(points)
+            self._candidates += points if self.search else []
+            self.stage = Stage.TRIAL
+        else:
+            self._step_3(points[0])
+            self.stage = Stage.SEARCH
+        if self.state.context.options.parts.adaptive_steps and self.outcome is None:
+            self._end(self.progress.after_evaluations(len(points)))
+
+    def spare(self) -> Floats:
+        """Return a useful point for a worker that would otherwise be idle."""
+        point = self.search.spare() if self.search is not None else None
+        return self.generation.sample(1)[0] if point is None else point
+
+    def absorb(self, point: Point) -> None:
+        """Take a result that the last request did not ask for."""
+        self.state.pool.add(point)
+        if point.valid and (self.search is not None or self.stage is Stage.START):
+            self._candidates.append(point)
+
+    def _first_points(self) -> Floats:
+        """Return the start; after failures, points nearer a valid one, or else ever farther."""
+        state, record = self.state, self.state.context.record
+        if not self._rescues:
+            return state.iterate.u[None]
+        if record is not None:
+            share = 0.5**self._rescues
+            return state.context.region.project(record.u + share * (self.start.u - record.u))[None]
+        state.sigma *= 2 if self._rescues > 1 else 1
+        return self.generation.sample(self.generation.cma.popsize)
+
+    def _begin(self, points: list[Point]) -> None:
+        state, start = self.state, self.start
+        valid = [point for point in points + self._candidates if point.valid]
+        if not valid:
+            self._rescues += 1
+            self.iterations += 1
+            self._end(Ending.FAILED if self._rescues > RESCUES or state.held else None)
+            return
+        state.move_to(valid[0])
+        self._candidates = valid[1:]
+        self.stage = Stage.SEARCH
+        if self.search is None:
+            return
+        if not points[0].valid or self._rescues:
+            self.search = ModelSearch(state, min(start.radius, 0.1), probed=False)
+        if start.borrowed is not None:
+            own, state.pool = state.pool, start.borrowed.joined(state.pool)
+            if state.held or self.search.skip_probes_if_known():
+                state.merit.calibrate(state.values, state.pool.values)
+            else:
+                state.pool = own
+
+    def _search_step(self, search: ModelSearch) -> Floats | None:
+        """Return the search's next points; or set σ for a generation and return None."""
+        state = self.state
+        if not search.probing:
+            self._adopt_candidate()
+        points = search.propose()
+        if points is None or search.phase == "model":
+            known = self.progress.known_optimum(search)
+            if known is not None:
+                self.outcome = Outcome(Ending.OUTCLASSED, known.point)
+            elif self._scout_is_beaten(search, points) or self.progress.outclassed(
+                search, self._tested
             ):
                 self._end(Ending.OUTCLASSED)
-                return True
-        return False
+        if self.outcome is not None:
+            return np.empty((0, 0))
+        if points is not None:
+            self.stage = Stage.SEARCH
+        elif search.stationary and (search.gains or self._tested):
+            state.sigma *= STATIONARY_BETA
+        elif search.stationary:
+            state.sigma *= RADIUS_BETA
+        return points
 
-    def _end(self, ending):
-        self.outcome = Outcome(ending, self.state.iterate)
+    def _scout_is_beaten(self, search: ModelSearch, points: Floats | None) -> bool:
+        state, best = self.state, self.state.context.best
+        if not state.held or best is None:
+            return False
+        if state.iterate.standing < best.point.standing:
+            state.hold(None)
+            return False
+        if points is None or search.proposal is None:
+            return True
+        promised = float(state.merit.of(state.values)) - 2 * max(search.proposal.gain, 0)
+        return promised >= best.point.fun and search.proposal.length < 0.9 * search.radius
+
+    def _after_search_step(self, search: ModelSearch, points: list[Point]) -> None:
+        state, origin = self.state, self.state.iterate
+        search.learn(points)
+        self._candidates += points
+        if search.probing:
+            return
+        moved = self._adopt_candidate()
+        if search.phase != "model":
+            return
+        self.iterations += 1
+        if moved and state.iterate is not points[0]:
+            search.follow_jump(float(np.abs((state.iterate.u - origin.u) / state.axes).max()))
+        if not search.struggling:
+            wanted = search.radius / float(np.linalg.norm(self.generation.cma.deviations))
+            wanted = wanted if moved else min(wanted, state.sigma)
+            state.sigma = max(wanted, RADIUS_BETA * state.sigma)
 
     def _adopt_candidate(self) -> bool:
+        """Move to the best extra point, if it gives sufficient decrease in the merit."""
         state = self.state
         candidates, self._candidates = self._candidates, []
         if not candidates:
             return False
-        score, best = min(((state.merit.score(p), p) for p in candidates), key=lambda pair: pair[0])
-        if reduces_merit(state.score, score, state.rho):
-            state.move_to(best)
-            state.restoring = False
-            return True
-        return False
+        scores = [state.merit.score(point) for point in candidates]
+        best = scores.index(min(scores))
+        if not reduces_merit(state.score, scores[best], state.rho):
+            return False
+        state.move_to(candidates[best])
+        state.restoring = False
+        return True
 
-    def spare(self) -> Floats:
-        return self._sample(1, False)[0]
-
-    def absorb(self, point: Point) -> None:
-        self.state.pool.add(point)
-        self._candidates.append(point)
-
-    def _sample(self, count, generators):
-        state, region, rng = self.state, self.context.region, self.context.rng
-        directions = safeguard(region.along(self.cma.sample(rng, count) * state.axes))
-        if self.context.options.unrelaxable == "projection":
-            return region.project(state.iterate.u + state.sigma * directions)
-        if generators:
-            directions = np.vstack(
-                [directions, cone_generators(region, state.iterate.u, state.sigma, rng)]
-            )
-        return state.iterate.u + state.sigma * directions
-
-    def receive(self, points: list[Point]) -> None:
-        state = self.state
-        for point in points:
-            state.pool.add(point)
-        if not state.iterate.valid:
-            first = next((p for p in points + self._candidates if p.valid), None)
-            self.stage = Stage.SEARCH
-            self._candidates += points
-            if first is not None:
-                state.move_to(first)
-                if self.search is not None:
-                    state.merit.calibrate(state.values, state.pool.values)
-            else:
-                self._failed += 1
-                state.sigma *= 2
-                if self._failed > FAILED_GENERATIONS:
-                    self._end(Ending.FAILED)
-            return
-        if not state.merit.ready:
-            state.merit.calibrate(state.values, state.pool.values)
-        if self.stage is Stage.SEARCH:
-            self.search.learn(points[0])
-            self._candidates += points
-            state.sigma = min(
-                state.sigma, max(self.search.radius / math.sqrt(self.cma.n), state.sigma * DROP)
-            )
-            self.iterations += self._adopt_candidate()
-            if np.abs(state.iterate.u).max() > 1e20:
-                self._end(Ending.UNBOUNDED)
-        elif self.stage is Stage.OFFSPRING:
-            self._recombine(points)
-        else:
-            self._decide(points[0])
-
-    def _recombine(self, points):
-        state = self.state
-        values = np.array([p.values for p in points if p.valid])
-        if len(values):
-            state.merit.follow_generation(state.values, values, state.sigma)
-        scores = [state.merit.score(p) for p in points]
-        order = sorted(
-            range(len(points)),
-            key=lambda i: (scores[i][state.restoring], scores[i].merit, points[i].excess),
-        )
-        u = np.array([points[i].u for i in order])
-        self._trial = self.context.region.project(self.cma.weights @ u[: self.cma.parents])
-        self._factor = self.cma.update((u - state.iterate.u) / (state.sigma * state.axes))
-        self._offspring = points
-        self._hopeless = min(scores).merit >= state.score.merit
-        self._spread = (
-            float(np.median(np.abs(state.merit.of(values) - state.merit.of(state.values))))
-            if len(values)
-            else math.inf
-        )
-        self.stage = Stage.TRIAL
-
-    def _decide(self, trial):
-        state, options = self.state, self.context.options
+    def _step_3(self, trial: Point) -> None:
+        state, generation, options = self.state, self.generation, self.state.context.options
         scores = state.score, state.merit.score(trial), state.rho
         if state.values.size == 1:
             decision = decide_unrelaxable(*scores)
+        elif state.restoring:
+            decision = decide_restoration(*scores, options.violation_factor)
         else:
-            decide = decide_restoration if state.restoring else decide_main
-            decision = decide(*scores, options.violation_factor)
+            decision = decide_main(*scores, options.violation_factor)
+
+        self.iterations += 1
+        self._tested = generation.hopeless
         if decision is Decision.SUCCESSFUL:
             state.move_to(trial)
-            state.sigma *= max(1, self._factor)
+            state.sigma *= max(1.0, generation.factor)
         elif decision is Decision.ENTER_RESTORATION:
             state.restoring = True
+            self._candidates.clear()  # or a point of lower merit would undo it at once
         else:
-            state.sigma *= (
-                min(FAST_BETA, options.beta)
-                if options.parts.adaptive_steps and self._hopeless
-                else options.beta
-            )
             state.restoring &= decision is not Decision.LEAVE_RESTORATION
-        self.iterations += 1
-        self.stage = Stage.SEARCH
+            self._shrink()
         if self.search is not None:
-            if not state.restoring:
-                self._candidates += self._offspring
-            if not self._hopeless:
-                self._settled = 0
-            self.search.after_generation(
-                decision is Decision.SUCCESSFUL, state.sigma * np.linalg.norm(self.cma.deviations)
-            )
-            self._spreads.append((state.sigma, self._spread))
-            if self._spread <= 4 * EPS * abs(state.values[0]) and self._hopeless:
-                self._end(Ending.CONVERGED)
-            for sigma, spread in reversed(self._spreads):
-                if sigma > 30 * state.sigma:
-                    if self._spread > 0.5 * spread:
-                        self._end(Ending.NOISE_FLOOR)
-                    break
-        if (state.sigma * self.cma.deviations * state.axes).max() < state.accuracy().max():
+            reach = state.sigma * float(np.linalg.norm(generation.cma.deviations))
+            self.search.follow_generation(reach)
+
+    def _shrink(self) -> None:
+        """End an unsuccessful iteration. Only here can a run converge."""
+        state, generation, options = self.state, self.generation, self.state.context.options
+        step, beta = float(generation.deviations.max()), options.beta
+        if options.parts.adaptive_steps:
+            self._end(self.progress.after_generation(step, generation.scatter))
+            beta = min(beta, HOPELESS_BETA) if generation.hopeless else beta
+        state.sigma *= beta
+        if beta * step <= max(state.accuracy().max(), 1e-16 * np.abs(state.iterate.u).max(), 1e-30):
             self._end(Ending.CONVERGED)
+
+    def _end(self, ending: Ending | None) -> None:
+        if ending is not None and self.outcome is None:
+            self.outcome = Outcome(ending, self.state.iterate, self.progress.noise)

@@ -1,176 +1,251 @@
-"""The search step: model steps tried before each generation."""
+"""The search step: trust-region steps on the models, tried before each generation."""
 
 import math
 
 import numpy as np
 
 from esmf._types import EPS, Floats
-from esmf.engine.acceptance import reduces_merit
-from esmf.engine import models as M
+from esmf.engine.geometry import beside, enlarge_faint_axes, probes
 from esmf.engine.models import Models
 from esmf.engine.point import Point
 from esmf.engine.state import State
-from esmf.engine.subproblem import Step, solve_subproblem
+from esmf.engine.surrogate import Proposal, Surrogate
 
-PROBE = 0.4
-MISSES = 4
+# The share of the promised fall in merit that makes a step good, and below which it is a miss.
 GOOD, POOR = 0.6, 0.1
-GROW = 2.0
-SHRINK = 0.5
-KEEP = 0.5
+# After a good step the radius is this multiple of its length, and more after a near-exact one.
+GROWTH, FAST_GROWTH, NEAR_EXACT = 2.0, 3.0, 0.05
+SHRINKAGE = 0.5
+LARGEST_RADIUS = 2.0
+# Misses in a row that end the search step and call for a generation.
+MISSES = 5
+# Models that keep missing sit out twice as many generations each time, up to this.
+LONGEST_REST = 32
+# Borrowed points replace the probes if their models' doubt is below this share of the slope.
+BORROWED_DOUBT = 0.1
+# A batch also tries the step at these multiples of the radius.
+OTHER_RADII = (3.0, 0.3)
+# The spread of a batch's other points around the step, as a share of its length.
+CLOUD = 0.3
+PROBE = 1.0
 BLIND = 1.0
+LAZY = 1
 GEOM = 0.5
-GEOM_COUNT = 1
-ROUNDING = 1e-14
-OUTCLASS = 30.0
 
 
 class ModelSearch:
-    def __init__(self, state: State, radius: float) -> None:
+    """Decides between model steps, geometry points, and handing over to a generation.
+
+    Attributes
+    ----------
+    proposal : Proposal or None
+        The latest model step.
+    stationary : bool
+        The models see nothing to gain.
+    trusted : bool
+        The last model step did about what it promised.
+    gains : int
+        Model steps that paid since the last generation.
+    """
+
+    def __init__(self, state: State, radius: float, probed: bool) -> None:
         self._state = state
         self.radius = radius
         self.phase = "probe"
-        self.multipliers = None
-        self.step: Step | None = None
-        self.stationary = False
-        self.misses = 0
-        self.failures = 0
-        self.rest = 0
-        self.backoff = 0
+        self.proposal: Proposal | None = None
+        self.stationary = self.trusted = False
         self.gains = 0
-        self._repairs = 0
-        self.trusted = False
-        self._checked = False
+        self.surrogate: Surrogate | None = None
+        self._unprobed = state.moving[: 0 if probed else None]
+        self._first_probes = probes(state, PROBE * radius, self._unprobed)
+        self._models: Models | None = None
+        self._misses = self._failures = self._repairs = self._spares = 0
+        self._rest = self._next_rest = 0
+        self._bold = True
+        self._exact = False
+        self._blind = np.empty((0, 0))
 
-    def probes(self) -> Floats:
-        state = self._state
-        region, u = state.context.region, state.iterate.u
-        length = np.maximum(PROBE * self.radius * state.axes, region.lattice.spacing(u))
-        up, down = region.upper - u, u - region.lower
-        steps = np.where(up >= down, np.minimum(length, up), -np.minimum(length, down))
-        steps[region.lattice.choices] *= 2
-        return region.project(u + region.along(np.diag(steps)))
+    @property
+    def probing(self) -> bool:
+        """Whether the points around the start are still to come."""
+        return self._unprobed.size > 0
 
-    def fit(self):
-        state = self._state
-        pool = state.pool
-        offsets = (pool.u - state.iterate.u) / state.axes
-        squares = np.einsum("ij,ij->i", offsets, offsets)
-        order = np.argsort(squares)
-        order = order[squares[order] > 1e-60][: M.model_size(offsets.shape[1])]
-        if not order.size:
-            return None
-        changes = pool.values[order] - state.values
-        return Models(offsets[order], changes, state.values)
+    @property
+    def struggling(self) -> bool:
+        """Whether the models have gained nothing for a whole iteration or more."""
+        return self._next_rest > 0 and not self.gains
 
     def propose(self) -> Floats | None:
+        """Return the next points to evaluate, or None to hand over to a generation."""
         state = self._state
-        region = state.context.region
-        self.stationary = False
-        if self.rest or self.misses >= MISSES:
+        self.stationary, self._spares, self._models = False, 0, None
+        self.surrogate = self.surrogate or Surrogate(state)
+        if self.probing:
+            self.phase = "probe"
+            points, self._first_probes = self._first_probes, self._first_probes[:0]
+            return points if len(points) else probes(state, self.radius, self._unprobed)
+        if self._rest or self._misses >= MISSES:
             return None
-        models = self.fit()
+        self._models = models = self.surrogate.fit(learn=not (LAZY and self._exact))
         if models is None:
             return None
-        u = state.iterate.u
-        if self._repairs > 0:
+        if self._repairs:
             self._repairs -= 1
-            point = self._geometry(models)
-            if point is not None:
-                return point[None]
+            blindness, directions = self._blind_directions(models)
+            if blindness.size and blindness[0] > BLIND * self.radius:
+                self.phase = "geometry"
+                return beside(state, state.iterate.u, GEOM * self.radius * directions[0])[None]
             self._repairs = 0
-        if self.multipliers is None:
-            self.multipliers = np.zeros(state.values.size - 1)
-        linear = None
-        if len(region.matrix):
-            at = region.matrix @ u
-            linear = region.matrix * state.axes, region.row_lower - at, region.row_upper - at
-        radius = np.full(u.size, self.radius)
-        rounding = (
-            ROUNDING
-            * np.minimum(np.abs(u - region.variables.zero) + np.abs(u) + 0.01, 1e6)
-            / state.axes
-        )
-        step = solve_subproblem(
-            models,
-            radius,
-            (region.lower - u) / state.axes,
-            (region.upper - u) / state.axes,
-            state.context.limits,
-            linear,
-            state.merit.scales,
-            self.multipliers,
-            rounding,
-            state.context.options.parts.aim_inside,
-        )
-        self.step = step
-        self.multipliers = step.multipliers
-        self.length = length = math.sqrt(step.d @ step.d)
-        state.merit.follow_model(
-            state.values, step.predicted, step.multipliers * step.feasible, length
-        )
-        now = float(state.merit.of(state.values))
-        self.gain = now - float(state.merit.of(step.predicted))
-        move = step.d * state.axes
-        negligible = self.gain <= 4 * EPS * abs(now) or (np.abs(move) <= state.accuracy()).all()
-        if negligible and not (
-            state.iterate.violation > 0 and step.feasible and length > 0 and self.misses < 2
-        ):
+        self.proposal = proposal = self._best_step(self.surrogate, models)
+        # Even a negligible step is worth its evaluation if it ends just inside the limits.
+        enters = state.iterate.violation > 0 and proposal.step.attainable and self._misses < 2
+        if self._negligible(proposal) and not (enters and proposal.length > 0):
             self.stationary = True
             return None
         self.phase = "model"
-        return region.project(u + move)[None]
+        return proposal.u[None]
 
-    def _geometry(self, models):
+    def _best_step(self, surrogate: Surrogate, models: Models) -> Proposal:
+        for _ in range(3):
+            proposal = surrogate.propose(models, self.radius, self._bold)
+            if proposal.gain > 0 or proposal.length < 1e-3 * self.radius:
+                break
+            # SQP lost its way, since the models are wild this far out.
+            self.radius = SHRINKAGE**2 * min(proposal.length, self.radius)
+            self._bold = False
+        return proposal
+
+    def _negligible(self, proposal: Proposal) -> bool:
         state = self._state
-        region, u = state.context.region, state.iterate.u
-        variances, vectors = np.linalg.eigh(models.slope_covariance())
-        if variances[-1] < (BLIND * self.radius) ** 2:
+        if proposal.gain <= 4 * EPS * abs(state.iterate.fun):
+            return True
+        return bool((np.abs(proposal.u - state.iterate.u) <= state.accuracy()).all())
+
+    def _blind_directions(self, models: Models) -> tuple[Floats, Floats]:
+        """Leave out the directions in which no small step is possible."""
+        state = self._state
+        region, moving = state.context.region, state.moving
+        blindness, directions = models.blind_directions()
+        if region.tangent is None and not region.lattice.present and not state.held:
+            return blindness, directions
+        spacing = region.lattice.spacing(state.iterate.u) / state.axes
+        free = (state.lower < state.upper) & (spacing <= GEOM * self.radius)
+        full = np.zeros((len(directions), free.size))
+        full[:, moving] = directions
+        directions = (region.along(full) * free)[:, moving]
+        possible = np.linalg.norm(directions, axis=1) > 0.5
+        return blindness[possible], directions[possible]
+
+    def skip_probes_if_known(self) -> bool:
+        """Do without probes if the points in the pool already predict the start's surroundings."""
+        state = self._state
+        if len(state.pool) < 2 * state.moving.size + 3:
+            return False
+        surrogate = Surrogate(state)
+        for _ in range(3):
+            models = surrogate.fit()
+        if models is None:
+            return False
+        d = self.radius * state.context.rng.choice((-1.0, 1.0), state.moving.size)
+        change = self.radius * np.linalg.norm(models.slopes, axis=1)
+        if (models.doubt(d) > BORROWED_DOUBT * change).any():
+            return False
+        if self._blind_directions(models)[0].max(initial=0.0) > 1e2:
+            return False
+        self.surrogate, self._unprobed = surrogate, self._unprobed[:0]
+        self.radius *= GROWTH
+        return True
+
+    def spare(self) -> Floats | None:
+        """Return a point to evaluate beside the current request, if the models suggest one."""
+        state, index = self._state, self._spares
+        self._spares += 1
+        if index < len(self._first_probes) and self.probing:
+            return self._first_probes[index : index + 1][0]
+        models, proposal = self._models, self.proposal
+        if models is None or proposal is None or self.surrogate is None or self.stationary:
             return None
-        d = GEOM * self.radius * vectors[:, -1] * state.axes
-        both = region.project(np.array([u + d, u - d]))
-        reach = np.abs((both - u) @ vectors[:, -1])
-        if abs(reach[0] - reach[1]) < 0.3 * reach.max():
-            reach = [-state.merit.of(models.at((p - u) / state.axes)[0]) for p in both]
-        self.phase = "geometry"
-        return both[int(np.argmax(reach))]
+        if index < len(OTHER_RADII):
+            radius = OTHER_RADII[index] * max(proposal.length, 1e-3 * self.radius)
+            other = self.surrogate.propose(models, radius, self._bold, lead=False)
+            if np.abs(other.u - proposal.u).max() > 0.1 * proposal.length:
+                return other.u
+        if not len(self._blind):
+            self._blind = self._blind_directions(models)[1]
+        if not len(self._blind):
+            return None
+        direction, self._blind = self._blind[0], self._blind[1:]
+        if index > len(OTHER_RADII) + direction.size:
+            direction = state.context.rng.standard_normal(direction.size) / math.sqrt(
+                direction.size
+            )
+        return beside(state, proposal.u, CLOUD * proposal.length * direction)
 
-    def learn(self, point: Point) -> None:
+    def learn(self, points: list[Point]) -> None:
+        """Take the results of the last proposal, before the iterate moves."""
+        self._blind = self._blind[:0]
+        if self.phase == "probe":
+            self._learn_from_probes(points)
+        elif self.phase == "geometry":
+            self._repairs += not points[0].valid and self._failures == 0
+            self._failures = int(not points[0].valid)
+        elif self.proposal is not None:
+            self._learn_from_step(self.proposal, points[0])
+
+    def _learn_from_probes(self, points: list[Point]) -> None:
         state = self._state
-        if self.phase != "model":
-            return
-        length = min(self.length, self.radius)
-        if point.values is None:
-            self.failures += 1
-            self.radius = length * (0.9 if self.failures == 1 else 0.5)
-            self.misses += self.failures > 1
-            return
-        self.failures = 0
-        ratio = (
-            float(state.merit.of(state.values) - state.merit.of(point.values)) / self.gain
-            if self.gain > 0
-            else 0.0
-        )
-        self.trusted = abs(ratio - 1) < 1 - GOOD
-        if ratio > GOOD:
-            self.radius = min(max(GROW * length, KEEP * self.radius), 2.0)
-        elif ratio > POOR:
-            self.radius = max(length, KEEP * self.radius)
-        else:
-            self.radius = SHRINK * max(length, 0.2 * self.radius)
-            self.misses += 1
-            self._repairs = GEOM_COUNT
-        if ratio > POOR:
-            self.misses = 0
-            self.gains += 1
+        valid = np.array([point.valid for point in points])
+        self._repairs += int((~valid).sum())
+        probed, self._unprobed = self._unprobed[valid], self._unprobed[:0]
+        if probed.size:
+            values = np.array([point.values for point in points if point.valid])
+            self._unprobed = enlarge_faint_axes(state, probed, np.abs(values - state.values))
+        state.merit.calibrate(state.values, state.pool.values)
 
-    def after_generation(self, successful: bool, length: float) -> None:
-        if self.rest:
-            self.rest -= 1
-        elif self.gains or self.stationary:
-            self.backoff = 0
+    def _learn_from_step(self, proposal: Proposal, point: Point) -> None:
+        state = self._state
+        length = min(proposal.length, self.radius)
+        forced = proposal.length > 1.001 * self.radius  # a discrete move beyond the radius
+        if point.values is None:
+            # One failure may be chance, so the first retry goes almost as far.
+            self._failures += 1
+            self._misses += self._failures > 1
+            self.radius = length * (0.9 if self._failures == 1 else SHRINKAGE)
+            self._bold &= not forced
+            return
+        self._failures = 0
+        before, after = state.merit.of(np.array([state.values, point.values]))
+        ratio = float(before - after) / proposal.gain if proposal.gain > 0 else 0.0
+        self.trusted = abs(ratio - 1) < 1 - GOOD
+        self._exact = abs(ratio - 1) < NEAR_EXACT
+        if ratio > POOR and before - after > state.rho * state.merit.unit:
+            growth = FAST_GROWTH if self._exact else GROWTH if ratio > GOOD else 1.0
+            self.radius = min(max(growth * length, SHRINKAGE * self.radius), LARGEST_RADIUS)
+            self._misses, self._bold = 0, True
+            self.gains += 1
+        elif forced:
+            self._bold = False
         else:
-            self.rest = self.backoff
-            self.backoff = min(2 * self.backoff + 1, 32)
-        self.misses = self.gains = self._repairs = 0
-        self.radius = length
+            self.radius = SHRINKAGE * max(length, 0.2 * self.radius)
+            self._misses += 1
+            self._repairs = int(state.context.options.batch_size == 1)
+
+    def follow_jump(self, length: float) -> None:
+        """Widen the trust region after another point of the batch won, `length` away."""
+        self.radius = min(max(self.radius, length), LARGEST_RADIUS)
+
+    def follow_generation(self, reach: float) -> None:
+        """Start afresh after a generation whose steps were about `reach` long."""
+        # A generation that only tested a stationary point says nothing against long steps.
+        self.radius = min(max(self.radius, reach), 30 * reach) if self.stationary else reach
+        if self._rest:
+            self._rest -= 1
+        elif self.gains or self.stationary:
+            self._next_rest = 0
+        else:
+            self._rest, self._next_rest = (
+                self._next_rest,
+                min(2 * self._next_rest + 1, LONGEST_REST),
+            )
+        self._misses = self.gains = self._repairs = 0
+        self._bold, self._exact = True, False

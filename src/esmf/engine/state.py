@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from esmf._types import Floats
+from esmf._types import Flags, Floats
 from esmf.engine.acceptance import Score
 from esmf.engine.context import Context
 from esmf.engine.merit import Merit
@@ -18,7 +18,11 @@ class State:
     Attributes
     ----------
     axes : ndarray, shape (n,)
-        The length of a unit step in each coordinate. Zero holds a coordinate still.
+        The length of a unit step in each coordinate.
+    lower, upper : ndarray, shape (n,)
+        The bounds, narrowed while some coordinates are `held` still.
+    moving : ndarray of int
+        The coordinates that the models work on.
     """
 
     def __init__(self, context: Context, start: Floats, sigma: float, merit: Merit, pool: Pool):
@@ -29,6 +33,9 @@ class State:
         self.merit = merit
         self.pool = pool
         self.axes = np.ones(start.size)
+        self.lower, self.upper = context.region.lower, context.region.upper
+        self.held = False
+        self.moving = np.arange(start.size)
 
     @property
     def values(self) -> Floats:
@@ -54,6 +61,19 @@ class State:
             # With no box to go by, a variable that has grown needs longer steps.
             grown = np.where(variables.boxed | np.isinf(variables.zero), 0, self._magnitudes())
             self.axes = np.maximum(self.axes, grown)
+
+    def hold(self, coordinates: Flags | None) -> None:
+        """Keep `coordinates` where they are, or with None release them all."""
+        region, u = self.context.region, self.iterate.u
+        self.held = coordinates is not None
+        still = False if coordinates is None else coordinates
+        self.lower, self.upper = np.where(still, u, region.lower), np.where(still, u, region.upper)
+
+    def shifted(self, d: Floats) -> Floats:
+        """Return the iterate after the models' step `d`."""
+        u = self.iterate.u.copy()
+        u[self.moving] += d * self.axes[self.moving]
+        return u
 
     def accuracy(self) -> Floats:
         """Return the step in each coordinate below which it counts as converged."""

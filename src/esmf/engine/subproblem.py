@@ -1,165 +1,182 @@
 """The trust-region subproblem on the models, solved by a few steps of SQP."""
 
 import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import daqp
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dsyevd
 
-from esmf._types import Floats
+from esmf._types import Flags, Floats
 from esmf.engine.models import Models
 from esmf.problem.rows import Limits
 
+# The models are only so good, so the subproblem is solved roughly.
 SQP_STEPS = 5
-SQP_TOLERANCE = 0.03
-CONVEX_FLOOR = 1e-7
-MARGIN_DOUBTS = 1.0
-MARGIN_SHARE = 0.05
+SQP_TOLERANCE = 0.1
+# The least curvature that the QP solver is given, relative to the largest slope or curvature.
+LEAST_CURVATURE = 1e-7
+# Curvature added across active constraints, which leaves the step along them as it is.
+ACROSS_ACTIVE = 10.0
+# The step aims one standard error inside a limit, but by no more than this share of its length.
+MARGIN_SHARE = 0.03
+# Where the limits are out of reach, the step must bring this share of the possible relief.
 RELIEF = 0.9
-BALL = 1.0
-ELASTIC = 1e-2
-AUGMENT = 10.0
+# Keeps a step towards feasibility from moving variables that barely help.
+RELIEF_DAMPING = 1e-2
 
 
 class Step(NamedTuple):
+    """A solution. `attainable` is False if the modelled limits are out of reach."""
+
     d: Floats
     predicted: Floats
     multipliers: Floats
-    feasible: bool
-    reaches_edge: bool
+    attainable: bool
 
 
-def solve_subproblem(
-    models: Models,
-    radius: Floats,
-    low: Floats,
-    high: Floats,
-    limits: Limits,
-    linear,
-    scales,
-    multipliers,
-    rounding,
-    aim,
-) -> Step:
-    n = radius.size
-    m = limits.lower.size
-    zlo, zhi = np.maximum(low / radius, -1.0), np.minimum(high / radius, 1.0)
-    z = np.zeros(n)
-    d = z
-    values, slopes = models.centre, models.slopes
-    lower, upper = limits.lower, limits.upper
-    if linear is not None:
-        lower, upper = np.concatenate([lower, linear[1]]), np.concatenate([upper, linear[2]])
-    weights = np.ones(m + 1)
-    room = 0.45 * (limits.upper - limits.lower)
-    outer = radius * radius[:, None]
-    damping = 0.0
-    bound_active = (zlo == 0) | (zhi == 0)
-    feasible = True
-    edge = False
-    for it in range(SQP_STEPS):
-        jac = slopes * radius
-        gradient, rows, now = jac[0], jac[1:], values[1:]
-        if linear is not None:
-            rows, now = np.vstack([rows, linear[0] * radius]), np.concatenate([now, linear[0] @ d])
-        lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows))
-        dead = lengths == 0
-        lengths[dead] = 1.0
-        rows = rows / lengths[:, None]
-        weights[1:] = multipliers
-        hessian = models.hessian(d, weights) * outer
-        size = max(np.abs(gradient).max(), np.abs(hessian).max())
-        if size == 0:
-            size = 1.0
-        hessian /= size
-        gradient = gradient / size + damping / size * z
-        hessian.flat[:: n + 1] += damping / size + CONVEX_FLOOR
-        hessian = _convexify(hessian, rows[:m][multipliers != 0], bound_active)
-        margin = np.zeros(len(rows))
-        if aim and m:
-            margin[:m] = np.abs(slopes[1:]) @ rounding
-            if it:
-                margin[:m] += np.minimum(
-                    MARGIN_DOUBTS * models.doubt(d) * models.roughness[1:],
-                    MARGIN_SHARE * lengths[:m] * math.sqrt(z @ z),
-                )
-            margin[:m] = np.minimum(margin[:m], room)
-        top = np.concatenate([zhi - z, (upper - margin - now) / lengths])
-        bottom = np.concatenate([zlo - z, (lower + margin - now) / lengths])
-        top[n:][dead], bottom[n:][dead] = np.inf, -np.inf
+@dataclass
+class Subproblem:
+    """Minimise the objective's model within the limits of the other models.
+
+    Attributes
+    ----------
+    matrix, row_limits
+        Exact linear rows on the step.
+    scales : ndarray, shape (m,)
+        The units in which violations are compared.
+    rounding : ndarray, shape (n,), or None
+        The rounding error of each coordinate. None turns off aiming inside.
+    """
+
+    models: Models
+    limits: Limits
+    matrix: Floats
+    row_limits: Limits
+    scales: Floats
+    rounding: Floats | None
+
+    def solve(self, low: Floats, high: Floats, multipliers: Floats) -> Step:
+        """Return the best step with `low` ≤ d ≤ `high`, starting from these `multipliers`."""
+        models, n, m = self.models, low.size, multipliers.size
+        d = np.minimum(np.maximum(low, 0.0), high)
+        values, slopes = models.at(d) if d.any() else (models.centre, models.slopes)
+        # The QP works in units of the box, with rows of unit length.
+        unit = np.maximum(high - d, d - low)
+        unit[unit == 0] = 1e-30
+        lower = np.concatenate([self.limits.lower, self.row_limits.lower])
+        upper = np.concatenate([self.limits.upper, self.row_limits.upper])
+        margin, doubt = np.zeros(lower.size), np.zeros(m)
+        room = 0.45 * (upper - lower)[:m]
+        weights, area = np.ones(m + 1), unit * unit[:, None]
+        on_bound, attainable, reach = (low == 0) | (high == 0), True, 0.0
+        aim = self.rounding is not None and m > 0
+
+        for iteration in range(SQP_STEPS):
+            rows, now = slopes[1:], values[1:]
+            if len(self.matrix):
+                rows, now = np.vstack([rows, self.matrix]), np.append(now, self.matrix @ d)
+            rows = rows * unit
+            lengths = np.maximum(np.abs(rows).max(1), 1e-150)
+            rows /= lengths[:, None]
+            if self.rounding is not None and aim:
+                if iteration == 1:
+                    doubt = models.doubt(d)[1:]
+                wanted = np.minimum(doubt, MARGIN_SHARE * reach * lengths[:m])
+                margin[:m] = np.minimum(wanted + np.abs(slopes[1:]) @ self.rounding, room)
+            top = np.concatenate([(high - d) / unit, (upper - margin - now) / lengths])
+            bottom = np.concatenate([(low - d) / unit, (lower + margin - now) / lengths])
+
+            weights[1:] = multipliers
+            hessian, gradient = models.hessian(d, weights) * area, slopes[0] * unit
+            size = max(np.abs(gradient).max(), np.abs(hessian).max()) or 1.0
+            if not math.isfinite(size + lengths.sum()):
+                break
+            hessian = _convex(hessian / size, rows[:m], multipliers, on_bound)
+            p, duals, attainable = self._step(
+                hessian, gradient / size, rows, top, bottom, margin / lengths, lengths
+            )
+            d = np.minimum(np.maximum(d + p * unit, low), high)
+            values, slopes = models.at(d)
+            if duals is not None:
+                multipliers = duals[n : n + m] * size / lengths[:m]
+                on_bound = duals[:n] != 0
+            reach = float(np.linalg.norm(d / unit * (high > low)))
+            if (iteration or not aim) and math.sqrt(p @ p) <= SQP_TOLERANCE * reach:
+                break
+        return Step(d, values, multipliers, attainable)
+
+    def _step(
+        self,
+        hessian: Floats,
+        gradient: Floats,
+        rows: Floats,
+        top: Floats,
+        bottom: Floats,
+        margin: Floats,
+        lengths: Floats,
+    ) -> tuple[Floats, Floats | None, bool]:
+        """Return the QP's step, its duals, and whether the limits could be met."""
         p, _, flag, info = daqp.solve(hessian, gradient, rows, top, bottom, primal_tol=1e-13)
-        feasible = flag > 0
-        if not feasible:
-            top[n:] += margin / lengths
-            bottom[n:] -= margin / lengths
-            cost = np.ones(len(rows))
-            cost[:m] = lengths[:m] / scales
-            nearest = _relax(rows, top, bottom, cost)
-            p, _, flag, info = daqp.solve(hessian, gradient, rows, top, bottom, primal_tol=1e-10)
-            if flag <= 0:
-                p = nearest
-        if not np.isfinite(p).all():
-            break
-        z = np.minimum(np.maximum(z + p, zlo), zhi)
-        d = z * radius
-        values, slopes = models.at(d)
-        length = math.sqrt(z @ z)
-        edge = length > 0.9
-        again = False
-        if flag > 0:
-            duals = info["lam"]
-            multipliers = duals[n : n + m] * size / lengths[:m]
-            bound_active = duals[:n] != 0
-            if BALL and feasible and (length > 1.2 * BALL or (damping and length < 0.7 * BALL)):
-                push = damping * z + size * duals[:n] * (np.abs(z) > 0.999)
-                damping = max(math.sqrt(push @ push) / BALL, 1e-3 * size if not damping else 0)
-                again = True
-        if not again and (it or not (m and aim)) and math.sqrt(p @ p) <= SQP_TOLERANCE * length:
-            break
-    return Step(d, values, multipliers, feasible, edge or damping > 0)
+        if flag > 0 and math.isfinite(p @ p):
+            return p, info["lam"], True
+        n, m = gradient.size, self.scales.size
+        top[n:] += margin
+        bottom[n:] -= margin
+        cost = np.ones(len(rows))
+        cost[:m] = lengths[:m] / self.scales
+        nearest, attainable = _relax(rows, top, bottom, cost)
+        p, _, flag, info = daqp.solve(hessian, gradient, rows, top, bottom, primal_tol=1e-10)
+        if flag > 0 and math.isfinite(p @ p):
+            return p, info["lam"], attainable
+        return nearest, None, attainable
 
 
-def _convexify(hessian, active, bound_active):
+def _convex(hessian: Floats, rows: Floats, multipliers: Floats, on_bound: Flags) -> Floats:
+    """Return a positive definite matrix that acts like `hessian` along the active set."""
+    diagonal = hessian.reshape(-1)[:: len(hessian) + 1]
+    diagonal += LEAST_CURVATURE
     if dpotrf(hessian)[1] == 0:
         return hessian
-    weight = AUGMENT * np.abs(hessian).max()
+    weight, active = ACROSS_ACTIVE * np.abs(hessian).max(), rows[multipliers != 0]
     hessian += weight * (active.T @ active)
-    hessian.flat[:: len(hessian) + 1] += weight * bound_active
-    if dpotrf(hessian)[1] == 0:
-        return hessian
+    diagonal += weight * on_bound
     curvatures, vectors, _ = dsyevd(hessian)
-    return (
-        vectors * np.maximum(-0.1 * curvatures, np.maximum(curvatures, CONVEX_FLOOR))
-    ) @ vectors.T
+    # Negative curvature turns into a little positive, so the step runs far along it.
+    curvatures = np.maximum(np.maximum(curvatures, -0.1 * curvatures), LEAST_CURVATURE)
+    convex: Floats = (vectors * curvatures) @ vectors.T
+    return convex
 
 
-def _relax(rows, top, bottom, cost):
+def _relax(rows: Floats, top: Floats, bottom: Floats, cost: Floats) -> tuple[Floats, bool]:
+    """Find the step of least ℓ1 violation, and widen `top` and `bottom` so that it fits.
+
+    Returns that step, and whether it leaves no violation.
+    """
     n = rows.shape[1]
-    over, under = top[n:] < 0, bottom[n:] > 0
-    violated = np.flatnonzero(over | under)
+    over = top[n:] < 0
+    violated = np.flatnonzero(over | (bottom[n:] > 0))
     k = violated.size
     if not k:
-        return np.zeros(n)
-    sign = np.where(over[violated], -1.0, 1.0)
+        return np.zeros(n), True
+    over, at = over[violated], n + violated
+    gap = np.where(over, -top[at], bottom[at])
+    # The extra unknowns are changes in violation, so that a far limit cannot swamp the step.
     elastic = np.zeros((len(rows), k))
-    elastic[violated, np.arange(k)] = sign
-    gap = np.where(over, -top[n:], bottom[n:])[violated]
-    # Slacks are measured from the present violation, so that a far limit does not swamp the step.
+    elastic[violated, np.arange(k)] = np.where(over, -1.0, 1.0)
     shift = elastic @ gap
-    cost = cost[violated]
     solution, _, flag, _ = daqp.solve(
-        np.diag(np.concatenate([np.full(n, ELASTIC), np.full(k, 1e-6)])),
-        np.concatenate([np.zeros(n), cost / cost.max()]),
+        np.diag(np.repeat([RELIEF_DAMPING, 1e-6], [n, k])),
+        np.concatenate([np.zeros(n), cost[violated] / cost[violated].max()]),
         np.hstack([rows, elastic]),
         np.concatenate([top[:n], np.full(k, np.inf), top[n:] - shift]),
         np.concatenate([bottom[:n], -gap, bottom[n:] - shift]),
         primal_tol=1e-10,
     )
-    if flag <= 0:
+    if flag <= 0 or not np.isfinite(solution).all():
         solution = np.zeros(n + k)
-    left = gap + solution[n:]
-    left = np.where(left > 1e-9, gap + RELIEF * solution[n:], 0.0)
-    top[n + violated] += np.where(sign < 0, left, 0)
-    bottom[n + violated] -= np.where(sign > 0, left, 0)
-    return solution[:n]
+    left = np.where(gap + solution[n:] > 1e-9, gap + RELIEF * solution[n:], 0.0)
+    top[at] += left * over
+    bottom[at] -= left * ~over
+    return solution[:n], not left.any()

@@ -1,0 +1,87 @@
+"""Steps 1, 2 and 4 of the paper's algorithms: offspring, their weighted mean, and adaptation."""
+
+import math
+
+import numpy as np
+
+from esmf._types import Floats
+from esmf.engine.cma import Cma, default_popsize
+from esmf.engine.directions import cone_generators, safeguard
+from esmf.engine.point import Point
+from esmf.engine.sentinels import ordinary
+from esmf.engine.state import State
+
+
+class Generation:
+    """Samples offspring around the iterate, and recombines the best of them.
+
+    Attributes
+    ----------
+    trial : ndarray, shape (n,)
+        The weighted mean of the parents.
+    factor : float
+        σ_ES / σ, from the length of the evolution path.
+    hopeless : bool
+        No offspring had a lower merit than the iterate.
+    scatter : float
+        The typical difference in merit between the offspring and the iterate.
+    """
+
+    def __init__(self, state: State) -> None:
+        self._state = state
+        options, n = state.context.options, state.axes.size
+        self._adaptive = options.parts.adaptive_steps
+        self.cma = Cma(n, options.popsize or default_popsize(n), active=self._adaptive)
+        self.trial = state.iterate.u
+        self.factor = 1.0
+        self.hopeless = False
+        self.scatter = math.inf
+
+    @property
+    def deviations(self) -> Floats:
+        """The standard deviation of the offspring in each coordinate."""
+        return self._state.sigma * self.cma.deviations * self._state.axes
+
+    def offspring(self) -> Floats:
+        """Step 1. Under the barrier, generators of the tangent cone join the directions."""
+        state, context = self._state, self._state.context
+        points = self.sample(self.cma.popsize)
+        if context.options.unrelaxable == "projection":
+            return points
+        reach = float(self.deviations.max())
+        generators = cone_generators(context.region, state.iterate.u, reach, context.rng)
+        return np.vstack([points, state.iterate.u + reach * generators])
+
+    def sample(self, count: int) -> Floats:
+        """Return `count` random points around the iterate."""
+        state, context = self._state, self._state.context
+        directions = self.cma.sample(context.rng, count) * (state.lower < state.upper)
+        directions = context.region.along(safeguard(directions) * state.axes)
+        points = state.iterate.u + state.sigma * directions
+        barrier = context.options.unrelaxable == "barrier"
+        return points if barrier else context.region.project(points)
+
+    def recombine(self, offspring: list[Point]) -> None:
+        """Steps 2 and 4: rank on M, or on g in Restoration; take the mean; adapt."""
+        state, merit = self._state, self._state.merit
+        valid = np.array([point.valid for point in offspring])
+        merits, violations = np.full((2, len(offspring)), np.inf)
+        self.scatter = math.inf
+        if valid.any():
+            values = np.array([state.values, *(p.values for p in offspring if p.valid)])
+            if self._adaptive and len(plain := values[ordinary(values)]) > 1:
+                merit.follow_generation(state.values, plain[1:], state.sigma)
+                gaps = np.sort(np.abs(merit.of(plain[1:]) - merit.of(state.values)))
+                gaps = gaps[gaps > 0]
+                self.scatter = float(gaps[gaps.size // 2]) if gaps.size else 0.0
+            merits[valid], violations[valid] = merit.of(values[1:]), merit.terms(values[1:]).sum(1)
+        self.hopeless = bool(merits.min() >= merit.of(state.values))
+
+        excess = [point.excess for point in offspring]
+        order = np.lexsort((excess, merits, violations if state.restoring else merits))
+        ranked = np.array([offspring[i].u for i in order])
+        self.trial = self.cma.weights @ ranked[: self.cma.parents]
+        if state.context.options.unrelaxable == "projection":
+            self.trial = state.context.region.project(self.trial)  # against rounding
+        steps = (ranked - state.iterate.u) / (state.sigma * state.axes)
+        self.factor = self.cma.update(self.cma.shorten(steps) if self._adaptive else steps)

@@ -1,0 +1,51 @@
+"""Points that are evaluated to inform the models, not in the hope of a better value."""
+
+import numpy as np
+
+from esmf._types import Floats, Indices
+from esmf.engine.state import State
+
+# A probe this much weaker than the strongest, or than rounding in the value, showed nothing.
+FAINT_BESIDE_OTHERS, FAINT_BESIDE_VALUE = 1e-5, 1e-10
+
+
+def probes(state: State, length: float, coordinates: Indices) -> Floats:
+    """Return a point along each of `coordinates`, on the side of the iterate with more room."""
+    region, u = state.context.region, state.iterate.u
+    lengths = np.maximum(length * state.axes, region.lattice.spacing(u))
+    up, down = state.upper - u, u - state.lower
+    steps = np.where(up >= down, np.minimum(lengths, up), -np.minimum(lengths, down))
+    directions = np.zeros((coordinates.size, u.size))
+    directions[np.arange(coordinates.size), coordinates] = steps[coordinates]
+    points = u + region.along(directions)
+    for group in region.lattice.groups:
+        inside = (group.start <= coordinates) & (coordinates < group.stop)
+        points[inside, group] = np.maximum(directions[inside, group], 0) + 0.5 * u[group]
+    return region.project(points)
+
+
+def enlarge_faint_axes(state: State, coordinates: Indices, changes: Floats) -> Indices:
+    """Rescale the variables whose tiny start meant "near zero" rather than their scale.
+
+    `changes` holds the effect of each probe on each output. Returns the rescaled coordinates.
+    """
+    variables = state.context.region.variables
+    guessed = variables.guessed_scale[coordinates]
+    if not guessed.any():
+        return coordinates[guessed]
+    floor = np.maximum(FAINT_BESIDE_OTHERS * changes.max(0), FAINT_BESIDE_VALUE * abs(state.values))
+    faint = coordinates[guessed & (changes <= floor).all(1)]
+    faint = faint[variables.scale[faint] * state.axes[faint] < 0.1]
+    state.axes[faint] = 1 / variables.scale[faint]
+    return faint
+
+
+def beside(state: State, u: Floats, d: Floats) -> Floats:
+    """Return the point at ±`d` from `u` that the region cuts short the least."""
+    region = state.context.region
+    step = region.along((state.shifted(d) - state.iterate.u)[None])[0]
+    step *= state.context.rng.choice((-1.0, 1.0))
+    both = region.project(np.clip(np.array([u + step, u - step]), state.lower, state.upper))
+    ahead, behind = np.abs((both - u) @ step)
+    point: Floats = both[int(behind > 1.3 * ahead)]
+    return point

@@ -1,0 +1,113 @@
+"""The distinct places where runs have ended, and whether there are likely to be more."""
+
+import numpy as np
+
+from esmf._types import EPS
+from esmf.engine.context import Context, Ending, Outcome
+from esmf.engine.point import Point
+
+# Two ends are the same optimum within this many box widths.
+SAME_PLACE = 1e-3
+# Two values are the same if they differ by less than a move of this length typically causes.
+SAME_VALUE = 1e-6
+# Only the best optima are remembered, so that the work per run stays bounded.
+MOST_OPTIMA = 100
+
+
+class Optima:
+    """Sorts the ends of runs into distinct optima, kept in the context.
+
+    Attributes
+    ----------
+    runs : int
+        Runs from new places that have ended.
+    kinds : int
+        The different values at which runs have ended.
+    """
+
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self.runs = 0
+        self.kinds = 0
+
+    def add(self, outcome: Outcome, independent: bool) -> bool:
+        """Record the end of a run. Return whether it is better than all before it."""
+        context, point = self._context, outcome.point
+        self.runs += independent
+        if not point.valid:
+            return False
+        outcome.resolution = max(outcome.resolution, self._resolution(point))
+        outcome.visits = int(independent)
+        best = context.best
+        better = best is None or self.beats(point, best)
+        self.kinds += not any(self._same_value(outcome, other) for other in context.optima)
+
+        twin = next((other for other in context.optima if self._same(outcome, other)), None)
+        if twin is not None and not (outcome.converged and self._replaces(outcome, twin)):
+            twin.visits += outcome.visits
+            return False
+        if twin is not None:
+            outcome.visits += twin.visits
+            context.optima.remove(twin)
+        context.optima.append(outcome)
+        context.optima.sort(key=self._rank)
+        del context.optima[MOST_OPTIMA:]
+        context.best = context.optima[0]
+        return better
+
+    def beats(self, point: Point, outcome: Outcome) -> bool:
+        """Whether `point` is better than the end of a run by more than its resolution."""
+        mine, theirs = self._violation(point), self._violation(outcome.point)
+        if mine or theirs:
+            return mine < (1 - SAME_PLACE) * theirs
+        return point.fun < outcome.point.fun - outcome.resolution
+
+    def certificate(self, point: Point) -> Outcome | None:
+        """Return a converged run that ended at `point`, or at a value as good."""
+        for outcome in self._context.optima:
+            close = np.abs(outcome.point.u - point.u).max(initial=0.0) <= SAME_VALUE
+            if outcome.converged and (close or not self.beats(point, outcome)):
+                return outcome
+        return None
+
+    def confirmations(self) -> int:
+        """Return how many runs from new places ended at the best value."""
+        best = self._context.best
+        if best is None:
+            return 0
+        return sum(o.visits for o in self._context.optima if self._same_value(o, best))
+
+    def _violation(self, point: Point) -> float:
+        return point.violation * (point.violation > self._context.options.feasibility_tol)
+
+    def _rank(self, outcome: Outcome) -> tuple[float, float]:
+        return self._violation(outcome.point), outcome.point.fun
+
+    def _replaces(self, outcome: Outcome, twin: Outcome) -> bool:
+        return not twin.converged or self._rank(outcome) < self._rank(twin)
+
+    def _same_value(self, one: Outcome, other: Outcome) -> bool:
+        return not (self.beats(one.point, other) or self.beats(other.point, one))
+
+    def _same(self, one: Outcome, other: Outcome) -> bool:
+        if one.point is other.point:
+            return True
+        noisy = Ending.NOISE_FLOOR in (one.ending, other.ending)
+        close = np.abs(one.point.u - other.point.u).max() <= SAME_PLACE * (100 if noisy else 1)
+        return bool(close) and self._same_value(one, other)
+
+    def _resolution(self, point: Point) -> float:
+        landmarks = self._context.landmarks
+        floor = 100 * EPS * abs(point.fun)
+        if not len(landmarks):
+            return floor
+        distances = np.linalg.norm(landmarks.u - point.u, axis=1)
+        changes = np.abs(landmarks.values[:, 0] - point.fun)
+        usable = (distances > SAME_PLACE) & (changes > 0)
+        slopes = np.sort(changes[usable] / distances[usable])
+        tol = (
+            max(SAME_VALUE, self._context.options.tol)
+            if self._context.options.parts.unit_box
+            else SAME_VALUE
+        )
+        return max(floor, tol * float(slopes[slopes.size // 4])) if slopes.size else floor

@@ -1,0 +1,104 @@
+"""When a run should end, other than by its step size."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from esmf._types import EPS
+from esmf.engine.context import Ending, Outcome
+from esmf.engine.search import ModelSearch
+from esmf.engine.state import State
+
+# Values that scatter half as much after the step size has fallen this far are noise.
+NOISE_SPAN = 30.0
+# Noise can hide differences of this many times its typical size.
+NOISE_WIDTH = 4.0
+# A run within this many box widths of a known optimum, and no better, is in its basin.
+SAME_BASIN = 0.02
+# A run is outclassed if this many of its next, short, step would not catch up with the best.
+OUTCLASSED_STEPS, SHORT_STEP = 10.0, 0.01
+# It has stalled if this many windows at its present pace would not.
+STALLED_WINDOWS = 3.0
+# Coordinates this large, in units of the start, have run off.
+RUNAWAY = 1e18
+
+
+class Progress:
+    """Watches a run for noise, flatness, and signs that it cannot beat an earlier one."""
+
+    def __init__(self, state: State, window: int) -> None:
+        self._state = state
+        self._window = window
+        self._spent = 0
+        self._mark: tuple[float, float] | None = None
+        self._scatters: deque[tuple[float, float]] = deque(maxlen=200)
+        self.noise = 0.0
+
+    def after_generation(self, step: float, scatter: float) -> Ending | None:
+        """Judge an unsuccessful generation by how far its merits scatter at this `step`."""
+        if scatter <= 4 * EPS * abs(self._state.iterate.fun):
+            return Ending.CONVERGED
+        if math.isfinite(scatter):
+            self._scatters.append((step, scatter))
+            coarse = [old for size, old in self._scatters if size > NOISE_SPAN * step]
+            recent = [new for _, new in list(self._scatters)[-2:]]
+            if coarse and min(recent) > 0.5 * coarse[-1] and len(self._scatters) > 2:
+                self.noise = NOISE_WIDTH * max(recent)
+                return Ending.NOISE_FLOOR
+        return None
+
+    def after_evaluations(self, count: int) -> Ending | None:
+        """Judge the run's pace."""
+        state = self._state
+        if np.abs(state.iterate.u).max() > RUNAWAY:
+            return Ending.UNBOUNDED
+        self._spent += count
+        if self._spent < self._window or not state.merit.ready:
+            return None
+        before, self._spent = self._mark, 0
+        self._mark = violation, fun = state.iterate.violation, state.iterate.fun
+        best = state.context.best
+        if before is None:
+            return None
+        if violation > 0 and before[0] > 0 and 0.8 * before[0] < violation < 1.2 * before[0]:
+            # It is stuck outside, unless it is sliding along the limits.
+            return Ending.STALLED if best is not None and not self._leads(best) else None
+        if best is not None and best.point.violation == 0:
+            behind = fun - best.point.fun
+            return Ending.STALLED if behind > STALLED_WINDOWS * abs(before[1] - fun) else None
+        return None
+
+    def _leads(self, best: Outcome) -> bool:
+        iterate = self._state.iterate
+        return iterate.violation < best.point.violation or (
+            best.point.violation == 0 and iterate is self._state.context.record
+        )
+
+    def known_optimum(self, search: ModelSearch) -> Outcome | None:
+        """Return the earlier run's end that this run is about to reach, if there is one."""
+        state, proposal = self._state, search.proposal
+        optima = state.context.optima
+        if not optima or proposal is None or not (search.trusted and proposal.step.attainable):
+            return None
+        gaps = np.abs(np.array([optimum.point.u for optimum in optima]) - proposal.u) / state.axes
+        nearest = int(gaps.max(1).argmin())
+        optimum = optima[nearest]
+        if gaps[nearest].max() > SAME_BASIN or optimum.point.violation > 0:
+            return None
+        if gaps[nearest][state.context.region.lattice.discrete].any():
+            return None
+        # The same place with a clearly different value is a different optimum.
+        slack = optimum.resolution + 0.1 * abs(proposal.gain)
+        return optimum if abs(proposal.step.predicted[0] - optimum.point.fun) <= slack else None
+
+    def outclassed(self, search: ModelSearch, tested: bool) -> bool:
+        """Whether the run is settling clearly behind the best. `tested`: by a generation."""
+        state, proposal, best = self._state, search.proposal, self._state.context.best
+        if best is None or proposal is None or best.point.violation > 0:
+            return False
+        behind = float(state.merit.of(state.values)) - best.point.fun - best.resolution
+        if search.stationary:
+            return (tested or search.trusted) and (behind > 0 or not proposal.step.attainable)
+        settling = search.trusted and proposal.length < min(SHORT_STEP, 0.9 * search.radius)
+        return settling and OUTCLASSED_STEPS * proposal.gain < behind

@@ -1,0 +1,26 @@
+"""Spotting the huge values that simulators return in place of an error."""
+
+import numpy as np
+
+from esmf._types import Flags, Floats
+
+# Nothing smaller is ever suspected, which also makes the usual case one comparison.
+SMALLEST_SENTINEL = 1e6
+# One value this far above all the others is a sentinel.
+LONE_GAP = 1e4
+# Several different ones must be this large, and this far above the rest.
+SMALLEST_OF_MANY, GAP_OF_MANY = 1e15, 1e10
+
+
+def ordinary(values: Floats) -> Flags:
+    """Return which rows of `values`, shape (k, outputs), hold no sentinel."""
+    sizes = np.abs(values)
+    keep = np.ones(len(values), dtype=bool)
+    for column in sizes.T[sizes.max(0, initial=0.0) >= SMALLEST_SENTINEL]:
+        levels = np.unique(column[column > 0])
+        below, above = levels[:-1], levels[1:]
+        gaps = (above >= SMALLEST_OF_MANY) & (above / GAP_OF_MANY > below)
+        gaps[-1:] |= above[-1:] / LONE_GAP > below[-1:]
+        if gaps.any():
+            keep &= column < above[gaps.argmax()]
+    return keep

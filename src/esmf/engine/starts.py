@@ -1,0 +1,150 @@
+"""Where each new run begins."""
+
+import math
+
+import numpy as np
+
+from esmf._types import Floats
+from esmf.engine.cma import default_popsize
+from esmf.engine.context import Context
+from esmf.engine.models import Models, Shapes, model_size
+from esmf.engine.point import Point, Pool
+from esmf.engine.run import Start
+from esmf.engine.sentinels import ordinary
+from esmf.engine.subproblem import Subproblem
+from esmf.engine.wide import WideRun
+from esmf.problem.rows import Limits
+
+# The first trust radius, in box widths, of a run from a new place and from a good point.
+FIRST_RADIUS, POLISH_RADIUS = 0.25, 0.01
+# A run from a good point must not trade its feasibility away.
+POLISH_CAUTION = 10.0
+# A random start is the one of this many that lies farthest from the earlier starts and ends.
+CANDIDATES = 5
+REMEMBERED_PLACES = 200
+# Every so many restarts begin near the best point, since good optima tend to lie together.
+NEAR_BEST = 3
+# With no box, starts are drawn this many scales around the best point.
+OPEN_REACH = 2.0
+# The population of a global wide run, a variable, and its first σ.
+GLOBAL_POPULATION, GLOBAL_SIGMA = 5, 0.25
+RELAXED = 1
+LOCAL_POP = 2
+LOCAL_SIGMA = 0.02
+GLOBAL_AL = False
+BORROW = 1
+
+
+class Starts:
+    """Chooses the starts of local runs and of wide ones."""
+
+    def __init__(self, context: Context, first: Floats) -> None:
+        self._context = context
+        self._first = first
+        self._visited: list[Floats] = []
+        self._scouts: list[Start] = []
+        self.fresh = 0
+        self._wide_runs = 0
+
+    @property
+    def scouting(self) -> bool:
+        """Whether some neighbours of the best discrete values are still untried."""
+        return bool(self._scouts)
+
+    def plan_scouts(self, best: Point, pool: Pool) -> None:
+        """Queue a short run from each discrete neighbour of `best`, with that change held."""
+        region = self._context.region
+        others = region.lattice.neighbours(best.u)
+        self._scouts = []
+        for u in self._context.rng.permutation(others):
+            held = u != best.u
+            for group in region.lattice.groups:
+                held[group] = held[group].any()
+            self._scouts.append(Start(region.project(u), FIRST_RADIUS / 2, pool, held))
+
+    def scout(self) -> Start:
+        """Return the next queued scout."""
+        return self._scouts.pop()
+
+    def polish(self, point: Point) -> Start:
+        """Return a start that takes a good point to convergence."""
+        return Start(point.u, POLISH_RADIUS, caution=POLISH_CAUTION)
+
+    def new_place(self) -> Start:
+        """Return the user's start the first time, and an unexplored place after that."""
+        context = self._context
+        self.fresh += 1
+        if self.fresh == 1:
+            u = self._first
+        elif RELAXED and self.fresh == 2 and (relaxed := self._relaxed_minimum()) is not None:
+            u = relaxed
+        else:
+            u = self._random_place()
+            if NEAR_BEST and context.record is not None and self.fresh % NEAR_BEST == 0:
+                u = context.record.u + (u - context.record.u) * context.rng.uniform(0.1, 0.5)
+            u = context.region.project(u)
+        self._visited.append(u)
+        return Start(u, self._first_radius(), context.landmarks if BORROW else None)
+
+    def wide_run(self, rugged: bool) -> WideRun:
+        """Return a large population across the box if `rugged`, or else one around the best."""
+        context, n = self._context, self._first.size
+        self._wide_runs += 1
+        if rugged or context.record is None:
+            low, high = self._box()
+            mean = (low + high) / 2 if self._wide_runs == 1 else self._random_place()
+            popsize = min(max(GLOBAL_POPULATION * n, 30), 200)
+            sigma = GLOBAL_SIGMA * float((high - low).mean())
+            return WideRun(context, context.region.project(mean), sigma, popsize, GLOBAL_AL)
+        popsize = int(LOCAL_POP * default_popsize(n) * math.sqrt(self._wide_runs))
+        return WideRun(context, context.record.u, LOCAL_SIGMA, popsize, lagrangian=True)
+
+    def _first_radius(self) -> float:
+        options, region = self._context.options, self._context.region
+        if options.sigma0 is not None:
+            return options.sigma0
+        if options.parts.unit_box:
+            return FIRST_RADIUS
+        narrowest = float((region.upper - region.lower).min())
+        return narrowest / 2 if math.isfinite(narrowest) else 1.0
+
+    def _box(self) -> tuple[Floats, Floats]:
+        region, record = self._context.region, self._context.record
+        centre = self._first if record is None else record.u
+        reach = np.where(region.variables.boxed, np.inf, OPEN_REACH * np.maximum(abs(centre), 1))
+        return np.maximum(region.lower, centre - reach), np.minimum(region.upper, centre + reach)
+
+    def _random_place(self) -> Floats:
+        context = self._context
+        low, high = self._box()
+        candidates = context.rng.uniform(low, high, (CANDIDATES, low.size))
+        del self._visited[:-REMEMBERED_PLACES]
+        known = np.array([self._first, *self._visited, *(o.point.u for o in context.optima)])
+        gaps = np.square((candidates[:, None] - known) / (high - low)).sum(2).min(1)
+        place: Floats = candidates[gaps.argmax()]
+        return place
+
+    def _relaxed_minimum(self) -> Floats | None:
+        """Return the minimum of the objective's model, the constraints aside.
+
+        The best feasible point is often the one nearest to it, even across infeasible ground.
+        """
+        context, n = self._context, self._first.size
+        pool, record = context.landmarks, context.record
+        if record is None or len(pool) < n + 3 or not context.limits.lower.size or n > 50:
+            return None
+        offsets = pool.u - record.u
+        squares = np.square(offsets).sum(1)
+        usable = np.flatnonzero(ordinary(pool.values) & (squares > 1e-12))
+        nearest = usable[np.argsort(squares[usable])][-model_size(n) :]
+        if nearest.size <= n:
+            return None
+        changes, shapes = pool.values[nearest, :1] - record.fun, Shapes(1, n)
+        for _ in range(3):
+            models = Models(offsets[nearest], changes, np.zeros(1), shapes, np.ones(1))
+            models.learn()
+        none = Limits(np.empty(0), np.empty(0))
+        low, high = self._box()
+        problem = Subproblem(models, none, np.empty((0, n)), none, np.empty(0), None)
+        step = problem.solve(low - record.u, high - record.u, np.empty(0))
+        return context.region.project(record.u + step.d)

@@ -1,0 +1,163 @@
+"""The models of one run: choosing their points, and asking them for a step."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from esmf._types import Floats
+from esmf.engine.models import Models, Shapes, model_size
+from esmf.engine.sentinels import ordinary
+from esmf.engine.state import State
+from esmf.engine.subproblem import Step, Subproblem
+from esmf.problem.rows import Limits
+
+# The relative error with which users' functions are taken to see x; steps aim that far inside.
+ROUNDING = 1e-14
+# Passes over the neighbours of a rounded step.
+ROUNDING_PASSES = 3
+
+
+class Proposal(NamedTuple):
+    """A model step: where it leads, its length, and the fall in merit that it promises."""
+
+    u: Floats
+    length: float
+    gain: float
+    step: Step
+
+
+class Surrogate:
+    """Fits models around the iterate of a run, and minimises them."""
+
+    def __init__(self, state: State) -> None:
+        self._state = state
+        n, m = state.axes.size, state.values.size - 1
+        self.shapes = Shapes(m + 1, state.moving.size)
+        self.multipliers = np.zeros(m)
+        self._relevance = np.ones(m + 1)
+        self._limits = state.context.limits
+        self._size = n
+
+    def fit(self, learn: bool = True) -> Models | None:
+        """Return models through the nearest points, or None if there are none."""
+        state = self._state
+        pool, moving = state.pool, state.moving
+        offsets = (pool.u - state.iterate.u) / state.axes
+        squares = np.einsum("ij,ij->i", offsets, offsets)
+        if moving.size < self._size:
+            offsets = offsets[:, moving]
+        nearest = np.argsort(squares, kind="stable")
+        nearest = nearest[np.count_nonzero(squares < 1e-60) :][: model_size(moving.size)]
+        values = np.concatenate([state.values[None], pool.values[nearest]])
+        keep = ordinary(values)
+        nearest = nearest[keep[1:]]
+        if not (keep[0] and nearest.size):
+            return None
+        values, offsets = values[keep], offsets[nearest]
+        # A row matters if it binds, or if some of these points violate it.
+        self._relevance[1:] = self._limits.violations(values[:, 1:]).any(0) / 4
+        self._relevance[1:][self.multipliers != 0] = 0.5
+        try:
+            models = Models(
+                offsets, values[1:] - values[0], values[0], self.shapes, self._relevance
+            )
+        except np.linalg.LinAlgError:
+            return None
+        if learn:
+            models.learn()
+        return models
+
+    def propose(self, models: Models, radius: float, bold: bool, lead: bool = True) -> Proposal:
+        """Return the best step within `radius`, after fitting the merit's weights to it.
+
+        A `bold` step may move each discrete variable by one value, however small the radius.
+        Only the `lead` step of a round may change the weights.
+        """
+        state = self._state
+        region, moving = state.context.region, state.moving
+        u, axes = state.iterate.u[moving], state.axes[moving]
+        low = np.maximum((state.lower[moving] - u) / axes, -radius)
+        high = np.minimum((state.upper[moving] - u) / axes, radius)
+        problem = self._subproblem(models)
+        if region.lattice.present:
+            step = self._discrete_step(problem, low, high, radius, bold)
+        else:
+            step = problem.solve(low, high, self.multipliers)
+        length = float(np.abs(step.d).max())
+        if not np.isfinite(step.predicted).all():
+            return Proposal(state.iterate.u, 0.0, 0.0, step)
+        if lead:
+            self.multipliers = step.multipliers
+            exact = step.multipliers * step.attainable
+            state.merit.follow_model(state.values, step.predicted, exact, length)
+        before, after = state.merit.of(np.array([state.values, step.predicted]))
+        target = state.shifted(step.d)
+        # A step to a bound must land on it, not a rounding error away.
+        target[moving] = np.where(
+            step.d <= (region.lower[moving] - u) / axes, region.lower[moving], target[moving]
+        )
+        target[moving] = np.where(
+            step.d >= (region.upper[moving] - u) / axes, region.upper[moving], target[moving]
+        )
+        return Proposal(region.project(target), length, float(before - after), step)
+
+    def _subproblem(self, models: Models) -> Subproblem:
+        state = self._state
+        region, moving, u = state.context.region, state.moving, state.iterate.u
+        at = region.matrix @ u
+        rounding = None
+        if state.context.options.parts.aim_inside:
+            size = np.minimum(np.abs(u - region.variables.zero), 1e6) + np.abs(u) + 0.01
+            size[region.lattice.discrete] = 0.0
+            rounding = (ROUNDING * size / state.axes)[moving]
+        return Subproblem(
+            models,
+            self._limits,
+            (region.matrix * state.axes)[:, moving],
+            Limits(region.row_lower - at, region.row_upper - at),
+            state.merit.scales,
+            rounding,
+        )
+
+    def _discrete_step(
+        self, problem: Subproblem, low: Floats, high: Floats, radius: float, bold: bool
+    ) -> Step:
+        """Solve with the integers relaxed, round, improve by single moves, and solve again."""
+        state = self._state
+        region, moving, u = state.context.region, state.moving, state.iterate.u
+        lattice, axes = region.lattice, state.axes[moving]
+        discrete, choices = lattice.discrete[moving], lattice.choices[moving]
+        spacing = lattice.spacing(u)[moving] / axes * (1 + 1e-9)
+        reach = np.maximum(radius, spacing) if bold else np.where(spacing > radius, 0.0, radius)
+        low = np.where(discrete, np.maximum((state.lower - u)[moving] / axes, -reach), low)
+        high = np.where(discrete, np.minimum((state.upper - u)[moving] / axes, reach), high)
+        relaxed = problem.solve(low * ~choices, high * ~choices, self.multipliers)
+
+        def merit_at(d: Floats) -> float:
+            # Continuous variables will move to meet the limits again, at the multipliers' price.
+            values = problem.models.at(d)[0]
+            if discrete.all():
+                return float(state.merit.of(values))
+            return float(values[0] + relaxed.multipliers @ values[1:])
+
+        def settle(d: Floats) -> Step:
+            fixed_low, fixed_high = np.where(discrete, d, low), np.where(discrete, d, high)
+            if discrete.all():
+                return relaxed._replace(d=d, predicted=problem.models.at(d)[0])
+            return problem.solve(fixed_low, fixed_high, relaxed.multipliers)
+
+        def cost(step: Step) -> float:
+            return float(state.merit.of(step.predicted))
+
+        d = (region.project(state.shifted(relaxed.d)) - u)[moving] / axes
+        best = settle(d)
+        for _ in range(ROUNDING_PASSES):
+            others = (lattice.neighbours(state.shifted(best.d)) - u)[:, moving] / axes
+            others = others[((others >= low - 1e-12) & (others <= high + 1e-12)).all(1)]
+            if not len(others):
+                break
+            other = settle(min(others, key=merit_at))
+            if cost(other) >= cost(best):
+                break
+            best = other
+        return best

@@ -1,0 +1,124 @@
+"""A wide run: CMA-ES with a free mean. It proves nothing, and only supplies starts."""
+
+import math
+
+import numpy as np
+from scipy.optimize import nnls
+
+from esmf._types import EPS, Floats
+from esmf.engine.cma import Cma
+from esmf.engine.context import Context, Ending, Outcome
+from esmf.engine.point import Point, Pool
+from esmf.engine.sentinels import ordinary
+
+# A limit within this many standard deviations of the population gets a multiplier.
+NEAR_LIMIT = 1.0
+# The quadratic penalty, in spreads of the Lagrangian, at one standard deviation from a limit.
+STIFFNESS = 1.0
+# The run hands over at this step size, in box widths.
+FINEST_STEP = 1e-10
+MEMORY = 3
+GROW_STIFF = 1.2
+
+
+class WideRun:
+    """Finds the large-scale structure that local runs miss, and crosses ripples and kinks."""
+
+    phase = "wide"
+
+    def __init__(
+        self, context: Context, mean: Floats, sigma: float, popsize: int, lagrangian: bool
+    ) -> None:
+        self._context = context
+        self._mean, self.sigma = mean, sigma
+        self._cma = Cma(mean.size, popsize, active=True)
+        self._lagrangian = lagrangian
+        self._recent = Pool(max(popsize, MEMORY * (mean.size + 5)))
+        self._best = Point(mean, None)
+        self._stiffness = np.ones(context.limits.lower.size)
+        self._smallest, self._idle = math.inf, 0
+        self.iterations = 0
+        self.outcome: Outcome | None = None
+
+    def request(self) -> Floats:
+        """Return a generation, mirrored at the bounds."""
+        return self._sample(self._cma.popsize)
+
+    def spare(self) -> Floats:
+        """Return one more offspring."""
+        return self._sample(1)[:1][0]
+
+    def _sample(self, count: int) -> Floats:
+        region = self._context.region
+        directions = region.along(self._cma.sample(self._context.rng, count))
+        return region.reflect(self._mean + self.sigma * directions)
+
+    def absorb(self, point: Point) -> None:
+        """Note a result that came late or as a spare."""
+        self._recent.add(point)
+
+    def receive(self, points: list[Point]) -> None:
+        """Move the mean to the best of the generation, whether that is uphill or not."""
+        for point in points:
+            self._recent.add(point)
+        ranked = sorted(points, key=lambda point: point.standing)
+        self._idle += 1
+        if ranked[0].standing < self._best.standing:
+            self._best, self._idle = ranked[0], 0
+        valid = [point for point in ranked if point.valid]
+        values = np.array([point.values for point in valid])
+        if self._lagrangian and len(valid) > 2 and values.shape[1] > 1:
+            order = np.argsort(self._augmented_lagrangian(values), kind="stable")
+            ranked[: len(valid)] = [valid[i] for i in order]
+
+        cma = self._cma
+        steps = (np.array([point.u for point in ranked]) - self._mean) / self.sigma
+        self._mean = self._mean + self.sigma * (cma.weights @ steps[: cma.parents])
+        self.sigma *= cma.update(cma.shorten(steps))
+        self.iterations += 1
+
+        step = self.sigma * float(cma.deviations.max())
+        if step < 0.5 * self._smallest:
+            self._smallest, self._idle = step, 0
+        flat = len(valid) > 2 and (np.ptp(values, axis=0) <= 10 * EPS * abs(values[0])).all()
+        stagnant = self._idle > 20 + 60 * cma.n / cma.popsize
+        if flat or stagnant or not FINEST_STEP < step < 1e12:
+            self.outcome = Outcome(Ending.STALLED, self._best)
+
+    def _augmented_lagrangian(self, values: Floats) -> Floats:
+        """Return a ranking that has no kink at the limits.
+
+        The multipliers come from regressing f on the constraints' values. That needs no model
+        in x, so ripples that all outputs share cancel out.
+        """
+        limits, recent = self._context.limits, self._recent.values
+        recent = recent[ordinary(recent)] if ordinary(recent).any() else recent
+        centre = values[:, 1:].mean(0)
+        upper = limits.upper - centre <= centre - limits.lower
+        sign, limit = np.where(upper, 1.0, -1.0), np.where(upper, limits.upper, limits.lower)
+        past = sign * (recent[:, 1:] - limit)
+        deviations = np.maximum(past.std(0), 1e-150)
+        past /= deviations
+        now = sign * (values[:, 1:] - limit) / deviations
+        level = np.median(now, axis=0)
+        near = level > -NEAR_LIMIT
+
+        residual = recent[:, 0] - recent[:, 0].mean()
+        multipliers = np.zeros(level.size)
+        if near.any() and residual.any():
+            size = np.abs(residual).max()
+            columns = (past - past.mean(0))[:, near]
+            try:
+                multipliers[near] = size * nnls(columns, -residual / size)[0]
+            except RuntimeError:  # it cycled; the penalty alone ranks this generation
+                pass
+            residual = residual + columns @ multipliers[near]
+        self._stiffness = np.clip(
+            self._stiffness * np.where(level > 1, GROW_STIFF, 1 / GROW_STIFF), 1, 1e6
+        )
+        weights = (
+            STIFFNESS * self._stiffness * max(residual.std(), 1e-6 * multipliers.max(), 1e-150)
+        )
+        pressed = np.maximum(now, -multipliers / weights)
+        ranking: Floats = values[:, 0] + pressed @ multipliers + pressed**2 @ weights / 2
+        return ranking
