@@ -69,6 +69,8 @@ class Dispatcher:
         """Whether every legal point has been evaluated."""
         return self._legal_points >= self._space_size or (self._dry and not self.pending)
 
+    # Users' values may overflow the models. The engine checks for that, so numpy need not warn.
+    @np.errstate(all="ignore")
     def hand_out(self, stop_at_verdict: bool) -> Floats | None:
         """Return a point that is neither known nor pending, or None if there is none."""
         for repeats in range(REPEATS_BEFORE_GIVING_UP):
@@ -110,6 +112,7 @@ class Dispatcher:
         self._dry = True
         return None
 
+    @np.errstate(all="ignore")
     def take_in(self, x: Floats, fun: float, constr: Floats) -> Evaluation:
         """Record a result. `constr` holds the values of all rows."""
         violation, excess = measure(fun, constr, self.constraints.rows)

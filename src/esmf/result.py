@@ -7,6 +7,7 @@ from esmf.dispatch import Dispatcher
 from esmf.engine.context import Ending, Outcome
 from esmf.history import build_history, constraint_values, largest_violation
 from esmf.ledger import Evaluation
+from esmf.sensitivity import sensitivities
 from esmf.status import Status
 
 LIMITS = {Status.MAXFEV: "maxfev", Status.MAXITER: "maxiter", Status.MAXTIME: "maxtime"}
@@ -76,13 +77,22 @@ def build_result(dispatcher: Dispatcher, reason: Status) -> Result:
     status = _status(reason, best, feasible, certificate)
     constr = np.full(len(rows.names), np.nan) if best is None else constraint_values(best, rows)
 
+    active, multipliers = np.zeros(constr.size, dtype=bool), np.full(constr.size, np.nan)
+    if best is not None and best.valid and constr.size:
+        noisy = certificate is not None and certificate.ending is Ending.NOISE_FLOOR
+        with np.errstate(all="ignore"):
+            converged = feasible and certificate is not None
+            active, multipliers = sensitivities(dispatcher, best, converged, noisy)
+
     sentences = [MESSAGES[status]]
     if status in (Status.CONVERGED, Status.NOISE_FLOOR) and certificate is not None:
         sentences.append(_confirmation(certificate, reason))
     if best is not None and not feasible and status is not Status.ALL_FAILED:
         sentences.append(_violated_rows(best))
     if ledger.failures and status is not Status.ALL_FAILED:
-        sentences.append(f"{ledger.failures} of {len(ledger.evaluations)} evaluations failed.")
+        sentences.append(
+            f"{ledger.failures} of the {len(ledger.evaluations)} points in the history failed."
+        )
     return Result(
         x=(dispatcher.variables.decode(dispatcher.region.start) if best is None else best.x).copy(),
         fun=np.nan if best is None else best.fun,
@@ -94,6 +104,8 @@ def build_result(dispatcher: Dispatcher, reason: Status) -> Result:
         nit=dispatcher.iterations,
         maxcv=float(largest_violation(constr, rows)),
         constr=rows.split(constr),
+        active=[part != 0 for part in rows.split(active.astype(float))],
+        multipliers=rows.split(multipliers),
         optima=_optima(dispatcher),
         history=build_history(ledger.evaluations, rows, dispatcher.variables.start.size),
     )

@@ -130,10 +130,14 @@ class Models:
             return
         unit = self._alpha / np.where(curved, self._roughness, np.inf)[:, None]
         seen = (unit.T * (members / np.maximum(sizes, 1)[:, None])[:, None]) @ unit
-        expected = self._inverse[:, :count, :count] * self._scale[:, None] * self._scale[:, :, None]
-        better = self._kernel.better_shapes(seen, expected)
+        better = self._kernel.better_shapes(seen, self.precisions())
         informed = (sizes > 0) & np.isfinite(better).all(1)
         self._shapes.logs[self._rows[informed]] = better[informed]
+
+    def precisions(self) -> Floats:
+        """Return each kernel's inverse on the part of the values that no slope explains."""
+        count = len(self._z)
+        return self._inverse[:, :count, :count] * (self._scale[:, None] * self._scale[:, :, None])
 
     def at(self, d: Floats) -> tuple[Floats, Floats]:
         """Return the values, shape (outputs,), and the gradients at the offset `d`."""

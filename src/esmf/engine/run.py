@@ -14,6 +14,7 @@ from esmf.engine.acceptance import (
     decide_unrelaxable,
     reduces_merit,
 )
+from esmf.engine.blocks import BLOCK, LARGEST_MODEL, BlockSearch
 from esmf.engine.context import Context, Ending, Outcome
 from esmf.engine.generation import Generation
 from esmf.engine.merit import Merit, WeightedMerit
@@ -75,10 +76,14 @@ class Run:
         self.start = start
         merit = WeightedMerit(context, start.caution) if parts.adaptive_weights else Merit(context)
         sigma = start.radius / math.sqrt(n) if parts.model_search else start.radius
-        self.state = state = State(context, start.u, sigma, merit, Pool(POOL_FITS * model_size(n)))
+        pool = Pool(POOL_FITS * model_size(n if n <= LARGEST_MODEL else BLOCK))
+        self.state = state = State(context, start.u, sigma, merit, pool)
+        self._search_kind = ModelSearch if n <= LARGEST_MODEL else BlockSearch
         state.hold(start.held)
         self.generation = Generation(state)
-        self.search = ModelSearch(state, start.radius, state.held) if parts.model_search else None
+        self.search: ModelSearch | None = None
+        if parts.model_search:
+            self.search = self._search_kind(state, start.radius, state.held)
         self.progress = Progress(state, WINDOW * (n + 4) * round(context.options.batch_size**0.5))
         self.stage = Stage.START
         self.iterations = 0
@@ -169,8 +174,8 @@ class Run:
         if self.search is None:
             return
         if not points[0].valid or self._rescues:
-            self.search = ModelSearch(state, min(start.radius, 0.1), probed=False)
-        if start.borrowed is not None:
+            self.search = self._search_kind(state, min(start.radius, 0.1), probed=False)
+        if start.borrowed is not None and (state.held or self._search_kind is ModelSearch):
             own, state.pool = state.pool, start.borrowed.joined(state.pool)
             if state.held or self.search.skip_probes_if_known():
                 state.merit.calibrate(state.values, state.pool.values)

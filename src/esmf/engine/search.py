@@ -48,7 +48,7 @@ class ModelSearch:
         Model steps that paid since the last generation.
     """
 
-    def __init__(self, state: State, radius: float, probed: bool) -> None:
+    def __init__(self, state: State, radius: float, probed: bool, probe_share: float = 1.0) -> None:
         self._state = state
         self.radius = radius
         self.phase = "probe"
@@ -57,7 +57,8 @@ class ModelSearch:
         self.gains = 0
         self.surrogate: Surrogate | None = None
         self._unprobed = state.moving[: 0 if probed else None]
-        self._first_probes = probes(state, PROBE * radius, self._unprobed)
+        self._probe_share = probe_share * PROBE
+        self._first_probes = probes(state, self._probe_share * radius, self._unprobed)
         self._models: Models | None = None
         self._misses = self._failures = self._repairs = self._spares = 0
         self._rest = self._next_rest = 0
@@ -75,6 +76,12 @@ class ModelSearch:
         """Whether the models have gained nothing for a whole iteration or more."""
         return self._next_rest > 0 and not self.gains
 
+    def reopen(self) -> None:
+        """Forget the models and probe again, since other variables are now moving."""
+        self.surrogate = self.proposal = None
+        self._unprobed = self._state.moving
+        self._misses = self._repairs = self._rest = 0
+
     def propose(self) -> Floats | None:
         """Return the next points to evaluate, or None to hand over to a generation."""
         state = self._state
@@ -83,10 +90,13 @@ class ModelSearch:
         if self.probing:
             self.phase = "probe"
             points, self._first_probes = self._first_probes, self._first_probes[:0]
-            return points if len(points) else probes(state, self.radius, self._unprobed)
+            length = self._probe_share * self.radius
+            return points if len(points) else probes(state, length, self._unprobed)
         if self._rest or self._misses >= MISSES:
             return None
-        self._models = models = self.surrogate.fit(learn=not (LAZY and self._exact))
+        self._models = models = self.surrogate.fit(
+            not (LAZY and self._exact), missed=not self.trusted
+        )
         if models is None:
             return None
         if self._repairs:
@@ -200,7 +210,8 @@ class ModelSearch:
         if probed.size:
             values = np.array([point.values for point in points if point.valid])
             self._unprobed = enlarge_faint_axes(state, probed, np.abs(values - state.values))
-        state.merit.calibrate(state.values, state.pool.values)
+        if not state.merit.ready:
+            state.merit.calibrate(state.values, state.pool.values)
 
     def _learn_from_step(self, proposal: Proposal, point: Point) -> None:
         state = self._state

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from esmf._types import Floats
+from esmf.engine.folds import Folds
 from esmf.engine.models import Models, Shapes, model_size
 from esmf.engine.sentinels import ordinary
 from esmf.engine.state import State
@@ -31,20 +32,25 @@ class Surrogate:
 
     def __init__(self, state: State) -> None:
         self._state = state
-        n, m = state.axes.size, state.values.size - 1
+        m = state.values.size - 1
         self.shapes = Shapes(m + 1, state.moving.size)
         self.multipliers = np.zeros(m)
         self._relevance = np.ones(m + 1)
         self._limits = state.context.limits
-        self._size = n
+        self._folds = Folds(self._limits, state.context.rng)
 
-    def fit(self, learn: bool = True) -> Models | None:
-        """Return models through the nearest points, or None if there are none."""
+    def fit(self, learn: bool = True, missed: bool = False) -> Models | None:
+        """Return models through the nearest points, or None if there are none.
+
+        `learn` improves the kernels' shapes too. `missed` says that the last step disappointed.
+        """
         state = self._state
         pool, moving = state.pool, state.moving
         offsets = (pool.u - state.iterate.u) / state.axes
         squares = np.einsum("ij,ij->i", offsets, offsets)
-        if moving.size < self._size:
+        if moving.size < state.axes.size:
+            # A point that differs in another variable says nothing about these.
+            squares[np.count_nonzero(offsets, 1) > np.count_nonzero(offsets[:, moving], 1)] = 0
             offsets = offsets[:, moving]
         nearest = np.argsort(squares, kind="stable")
         nearest = nearest[np.count_nonzero(squares < 1e-60) :][: model_size(moving.size)]
@@ -58,6 +64,7 @@ class Surrogate:
         self._relevance[1:] = self._limits.violations(values[:, 1:]).any(0) / 4
         self._relevance[1:][self.multipliers != 0] = 0.5
         try:
+            values = self._folds.unfold(offsets, values, missed)
             models = Models(
                 offsets, values[1:] - values[0], values[0], self.shapes, self._relevance
             )
@@ -83,6 +90,7 @@ class Surrogate:
             step = self._discrete_step(problem, low, high, radius, bold)
         else:
             step = problem.solve(low, high, self.multipliers)
+        step = step._replace(predicted=self._folds.refold(step.predicted))
         length = float(np.abs(step.d).max())
         if not np.isfinite(step.predicted).all():
             return Proposal(state.iterate.u, 0.0, 0.0, step)
@@ -112,7 +120,7 @@ class Surrogate:
             rounding = (ROUNDING * size / state.axes)[moving]
         return Subproblem(
             models,
-            self._limits,
+            self._folds.limits,
             (region.matrix * state.axes)[:, moving],
             Limits(region.row_lower - at, region.row_upper - at),
             state.merit.scales,
@@ -137,7 +145,7 @@ class Surrogate:
             # Continuous variables will move to meet the limits again, at the multipliers' price.
             values = problem.models.at(d)[0]
             if discrete.all():
-                return float(state.merit.of(values))
+                return float(state.merit.of(self._folds.refold(values)))
             return float(values[0] + relaxed.multipliers @ values[1:])
 
         def settle(d: Floats) -> Step:
@@ -147,7 +155,7 @@ class Surrogate:
             return problem.solve(fixed_low, fixed_high, relaxed.multipliers)
 
         def cost(step: Step) -> float:
-            return float(state.merit.of(step.predicted))
+            return float(state.merit.of(self._folds.refold(step.predicted)))
 
         d = (region.project(state.shifted(relaxed.d)) - u)[moving] / axes
         best = settle(d)

@@ -81,7 +81,7 @@ class WideRun:
         if step < 0.5 * self._smallest:
             self._smallest, self._idle = step, 0
         flat = len(valid) > 2 and (np.ptp(values, axis=0) <= 10 * EPS * abs(values[0])).all()
-        stagnant = self._idle > 20 + 60 * cma.n / cma.popsize
+        stagnant = self._idle > 40 + 120 * cma.n / cma.popsize
         if flat or stagnant or not FINEST_STEP < step < 1e12:
             self.outcome = Outcome(Ending.STALLED, self._best)
 

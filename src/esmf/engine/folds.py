@@ -1,0 +1,118 @@
+"""Constraints of the form |h| - tol ≤ 0, which users write where a host has no equalities.
+
+The kink lies right where the search must go, and no smooth model fits it. So the sign of h is
+recovered at each point, as the choice that makes the values smoothest, and h is modelled.
+"""
+
+import numpy as np
+
+from esmf._types import Floats
+from esmf.engine.models import Models, Shapes
+from esmf.problem.rows import Limits
+
+# Recovered signs must make a row this much smoother; less for a row that has been folded before.
+FIRST_PROOF, LATER_PROOF = 0.01, 0.3
+# A row is suspected only if no point is inside by more than this share of the worst violation.
+SHALLOW = 0.05
+# The search for signs: random starts, rounds of smoothing, and rounds of single flips.
+TRIES, SMOOTHINGS, FLIPS = 16, 4, 6
+
+
+class Folds:
+    """Finds the folded rows of one run, and maps their values to signed ones and back."""
+
+    def __init__(self, limits: Limits, rng: np.random.Generator) -> None:
+        self._user_limits = self.limits = limits
+        self._rng = rng
+        has_upper = np.isfinite(limits.upper)
+        self._one_sided = has_upper != np.isfinite(limits.lower)
+        self._outward = np.where(has_upper, 1.0, -1.0)
+        self._limit = np.where(has_upper, limits.upper, limits.lower)
+        self._known = np.zeros(has_upper.size, dtype=bool)
+        self._tolerances = np.zeros(has_upper.size)
+        self._open: list[int] = []
+        self._wait = self._next_wait = 0
+
+    def unfold(self, offsets: Floats, values: Floats, missed: bool) -> Floats:
+        """Return `values`, the iterate's first, with each folded row signed; and set `limits`.
+
+        New folds are looked for only after the models have `missed`.
+        """
+        self._open, self.limits = [], self._user_limits
+        self._wait -= missed
+        looking = missed and self._wait < 0
+        if not (looking or self._known.any()) or len(offsets) < 2 * offsets.shape[1] + 3:
+            return values
+        past = self._outward * (values[:, 1:] - self._limit)
+        shallow = (past.min(0) > -SHALLOW * past.max(0)) & ((past > 0).mean(0) > 0.5)
+        suspects = np.flatnonzero(self._known | (looking & self._one_sided & shallow))
+        if not suspects.size or suspects.size > offsets.shape[1]:
+            return values
+
+        roughness = _roughness_form(offsets)
+        values = values.copy()
+        self.limits = Limits(self.limits.lower.copy(), self.limits.upper.copy())
+        for row in suspects:
+            signed = self._signed(row, past[:, row], roughness)
+            if signed is not None:
+                values[:, 1 + row] = signed
+                self.limits.upper[row] = self._tolerances[row]
+                self.limits.lower[row] = -self._tolerances[row]
+                self._known[row] = True
+                self._open.append(int(row))
+        if looking and not self._open:
+            self._wait, self._next_wait = self._next_wait, self._next_wait + 1
+        return values
+
+    def refold(self, values: Floats) -> Floats:
+        """Return one point's modelled `values` as the user's functions would give them."""
+        if not self._open:
+            return values
+        rows, values = np.array(self._open), values.copy()
+        past = np.abs(values[1 + rows]) - self._tolerances[rows]
+        values[1 + rows] = self._limit[rows] + self._outward[rows] * past
+        return values
+
+    def _signed(self, row: int, past: Floats, roughness: Floats) -> Floats | None:
+        unit, least = np.abs(past).max(), max(0.0, -past.min())
+        if unit == 0:
+            return None
+        sizes = (past + max(least, self._tolerances[row])) / unit
+        signs = self._smoothest_signs(roughness * sizes * sizes[:, None])
+        if abs(signs.sum()) == signs.size:
+            return None
+        # Given the signs, the smoothest tolerance solves a least-squares problem.
+        pull = roughness @ signs
+        tolerance = max(least, -float(pull @ (signs * past) / (abs(pull @ signs) + 1e-300)))
+        signed = signs * (past + tolerance)
+        proof = LATER_PROOF if self._known[row] else FIRST_PROOF
+        if (signed / unit) @ roughness @ (signed / unit) >= proof * (sizes @ roughness @ sizes):
+            return None
+        self._tolerances[row] = tolerance
+        return signed
+
+    def _smoothest_signs(self, form: Floats) -> Floats:
+        """Return signs s, the first positive, that about minimise sᵀ form s."""
+        count = len(form)
+        diagonal = np.abs(form.diagonal())
+        smoother = np.linalg.pinv(np.eye(count) + 1e3 * form / (np.median(diagonal) + 1e-300))
+        signs = self._rng.standard_normal((count, TRIES))
+        for _ in range(SMOOTHINGS):
+            signs = np.where(smoother @ signs < 0, -1.0, 1.0)
+        signs[:, 0] = 1.0
+        tries = np.arange(TRIES)
+        for _ in range(FLIPS):
+            gains = signs * (form @ signs) - diagonal[:, None]
+            best = gains.argmax(0)
+            signs[best, tries] *= np.where(gains[best, tries] > 0, -1, 1)
+        winner: Floats = signs[:, (signs * (form @ signs)).sum(0).argmin()]
+        return winner * float(winner[0])
+
+
+def _roughness_form(offsets: Floats) -> Floats:
+    """Return R such that yᵀRy is how far the values y, the iterate's first, are from linear."""
+    count, n = offsets.shape
+    blank = Models(offsets, np.zeros((count, 1)), np.zeros(1), Shapes(1, n), np.zeros(1))
+    changes = np.hstack([-np.ones((count, 1)), np.eye(count)])
+    form: Floats = changes.T @ blank.precisions()[0] @ changes
+    return form

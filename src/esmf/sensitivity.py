@@ -1,0 +1,91 @@
+"""Which constraints bind at the answer, and what relaxing each would buy."""
+
+import numpy as np
+from scipy.optimize import lsq_linear
+
+from esmf._types import Flags, Floats
+from esmf.dispatch import Dispatcher
+from esmf.engine.blocks import LARGEST_MODEL
+from esmf.engine.models import Models, Shapes, model_size
+from esmf.engine.sentinels import ordinary
+from esmf.ledger import Evaluation
+
+# Distances in box widths, for exact values and for noisy ones. A limit nearer than this binds,
+# and a point nearer than this shows more rounding or noise than slope.
+NEAR, NEAR_UNDER_NOISE = 1e-5, 1e-2
+# The points nearest in the history that are looked at, in fits' worth.
+LOOKED_AT = 2
+
+
+def sensitivities(
+    dispatcher: Dispatcher, best: Evaluation, converged: bool, noisy: bool
+) -> tuple[Flags, Floats]:
+    """Return which rows bind at `best`, and λ such that ∇f + Σ λ ∇c = 0.
+
+    The multipliers are NaN unless the search `converged`, and where the points cannot show them.
+    """
+    rows, region = best.rows, dispatcher.region
+    near = NEAR_UNDER_NOISE if noisy else NEAR
+    u = dispatcher.variables.encode(best.x)
+    slopes = _slopes(dispatcher, best, u, near)
+    reach = np.zeros(best.constr.size) if slopes is None else np.linalg.norm(slopes[1:], axis=1)
+    slack = near * reach + dispatcher.options.feasibility_tol * (reach == 0)
+    equal = rows.exact.lower == rows.exact.upper
+    at_upper = equal | (best.constr >= rows.exact.upper - slack)
+    at_lower = equal | (best.constr <= rows.exact.lower + slack)
+    active = at_upper | at_lower
+    multipliers = np.where(active, np.nan, 0.0)
+    solvable = active & (reach > 0)
+    if slopes is None or not converged or not solvable.any():
+        return active, multipliers
+
+    # Bounds, and directions in which no point may move, take their part of the gradient too.
+    discrete = region.lattice.discrete
+    on_upper, on_lower = (
+        discrete | (u >= region.upper - near),
+        discrete | (u <= region.lower + near),
+    )
+    bound = on_upper | on_lower
+    pinned = region.matrix[region.row_lower == region.row_upper]
+    normals = np.vstack(
+        [slopes[1:][solvable] / reach[solvable, None], np.eye(u.size)[bound], pinned]
+    )
+    either = np.ones(len(pinned), dtype=bool)
+    negative = np.concatenate([at_lower[solvable], on_lower[bound], either])
+    positive = np.concatenate([at_upper[solvable], on_upper[bound], either])
+    size = float(np.linalg.norm(slopes[0])) or 1.0
+    limits = np.where(negative, -np.inf, 0.0), np.where(positive, np.inf, 0.0)
+    fit = lsq_linear(normals.T, -slopes[0] / size, limits, method="bvls")
+    multipliers[solvable] = fit.x[: solvable.sum()] * size / reach[solvable]
+    if len(pinned):
+        multipliers[equal & ~np.isin(np.arange(equal.size), rows.watched)] = np.nan
+    return active, multipliers
+
+
+def _slopes(dispatcher: Dispatcher, best: Evaluation, u: Floats, near: float) -> Floats | None:
+    """Return the gradients of f and of every row at `best`, or None if too little is known."""
+    variables, n = dispatcher.variables, u.size
+    if not 0 < n <= LARGEST_MODEL:
+        return None
+    others = [e for e in dispatcher.ledger.evaluations if e.valid and e.rows is best.rows]
+    x = np.array([e.x for e in others])
+    unit = np.ones(best.x.size)
+    unit[variables.ordered] = variables.scale
+    unit[variables.log] *= best.x[variables.log]
+    distances = np.abs((x - best.x) / unit).max(1)
+    order = np.argsort(distances)
+    others = [others[i] for i in order[distances[order] >= near][: LOOKED_AT * model_size(n)]]
+    values = np.array([np.append(e.fun, e.constr) for e in (best, *others)])
+    values[~np.isfinite(values)] = 0.0  # only rows without limits can be
+    keep = ordinary(values)[1:]
+    if keep.sum() < n:
+        return None
+    offsets = np.array([variables.encode(e.x) - u for e in others])[keep]
+    changes, shapes = values[1:][keep] - values[0], Shapes(values.shape[1], n)
+    try:
+        for _ in range(3):
+            models = Models(offsets, changes, values[0], shapes, np.ones(values.shape[1]))
+            models.learn()
+    except np.linalg.LinAlgError:
+        return None
+    return models.slopes if np.isfinite(models.slopes).all() else None
