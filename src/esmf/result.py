@@ -49,7 +49,7 @@ MESSAGES = {
         "fixed penalty raise it, since runs may have ended outside the constraints."
     ),
     Status.INTERRUPTED: "The search was interrupted; x is the best point so far.",
-    Status.CALLBACK: "The callback raised StopIteration; x is the best point so far.",
+    Status.CALLBACK: "`callback` raised `StopIteration`. x is the best point so far.",
     **{
         status: f"Stopped at {name} before convergence. Raise {name} to go further."
         for status, name in LIMITS.items()
@@ -163,7 +163,7 @@ def _optima(dispatcher: Dispatcher) -> list[OptimizeResult]:
     """Return the distinct feasible places where runs ended, best first."""
     found = []
     for outcome in dispatcher.engine.context.optima:
-        if outcome.point.index >= 0:
+        if outcome.converged or outcome.ending is Ending.OUTCLASSED:
             end = dispatcher.ledger.evaluations[outcome.point.index]
             if end.violation <= dispatcher.options.feasibility_tol:
                 found.append(

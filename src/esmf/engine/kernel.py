@@ -25,6 +25,8 @@ QUARTIC = 0.5
 RIDGE = 1e-2
 # Keeps the fit well posed when points nearly coincide, or outnumber the coefficients.
 NUGGET = 1e-11
+# Keeps a point almost on top of the iterate from passing off its rounding error as a slope.
+ROUNDING_NOISE = 1e-16
 # Pseudo-counts that damp an update on little evidence, and the pull back to the first shape.
 DAMPING = 0.2
 REVERSION = 0.1
@@ -63,7 +65,7 @@ class Kernel:
         squares = a @ z2.T
         self._ridge = RIDGE * h * squares**3 * (1 + (h * squares) ** 2)
         self.diagonal = self.matrix.reshape(len(a), -1)[:, :: count + 1]
-        self.diagonal += NUGGET * (self.diagonal + NUGGET * squares) + self._ridge
+        self.diagonal += NUGGET * self.diagonal + self._ridge + ROUNDING_NOISE
         if NOISE:
             self.diagonal += NOISE * np.sort(self.diagonal, axis=1)[:, min(n, count - 1), None]
 

@@ -18,7 +18,9 @@ WEIGHT_DECAY = 0.9
 # The proofs need weights that are constant in the end. After this many changes they can only
 # double, up to the cap.
 FREE_CHANGES = 10_000
-WEIGHT_RANGE = 1e20
+LARGEST_WEIGHT = 1e200
+# Weights and the unit of ρ fall by no more than this from their first values.
+LARGEST_FALL = 1e-30
 
 
 class Merit:
@@ -63,7 +65,7 @@ class Merit:
         """Adapt to a generation's values. The paper's merit does not."""
 
     def follow_model(
-        self, now: Floats, predicted: Floats, multipliers: Floats, step: float
+        self, now: Floats, predicted: Floats, multipliers: Floats | None, step: float
     ) -> None:
         """Adapt to the solution of the model subproblem. The paper's merit does not."""
 
@@ -75,15 +77,15 @@ class WeightedMerit(Merit):
         super().__init__(context)
         self._caution = caution
         self._changes = 0
-        self._floor = self._cap = 0.0
+        self._floor = self._least_unit = 0.0
 
     def calibrate(self, start: Floats, values: Floats) -> None:
         """Start each weight at spread(f) / spread(cᵢ)."""
         spreads = spread(values[ordinary(values)] if ordinary(values).any() else values)
         self.unit, self.scales = float(spreads[0]), spreads[1:]
         self.weights = np.full(self.scales.size, self.unit * self._caution)
-        self._floor = self.unit / WEIGHT_RANGE if self._caution == 1 else self.unit * self._caution
-        self._cap = self.unit * WEIGHT_RANGE
+        self._least_unit = LARGEST_FALL * self.unit
+        self._floor = self._least_unit if self._caution == 1 else self.unit * self._caution
         self.ready = True
 
     def follow_generation(self, iterate: Floats, offspring: Floats, step: float) -> None:
@@ -98,16 +100,25 @@ class WeightedMerit(Merit):
             self._move(np.where(violated & (share > 0.5), noticed * WEIGHT_GROWTH, self.weights))
 
     def follow_model(
-        self, now: Floats, predicted: Floats, multipliers: Floats, step: float
+        self, now: Floats, predicted: Floats, multipliers: Floats | None, step: float
     ) -> None:
-        """Keep each weight above its multiplier, and let it fall back towards it."""
+        """Keep each weight above its multiplier, and let it fall back towards it.
+
+        There are no `multipliers` while the limits are out of the step's reach.
+        """
         self._refine_unit(abs(float(predicted[0] - now[0])), step)
         if not self.weights.size:
             return
-        needed = ABOVE_MULTIPLIER * np.abs(multipliers) * self.scales
-        weights = np.maximum(needed, np.where(needed > 0, 0.5, WEIGHT_DECAY) * self.weights)
+        before, after = self.terms(np.array([now, predicted]))
+        if multipliers is None:
+            # The step trades one violation for another as g does, so the merit must too.
+            violated = before + after > 0
+            weights = np.where(violated, self.weights.max(where=violated, initial=0), self.weights)
+        else:
+            needed = ABOVE_MULTIPLIER * np.abs(multipliers) * self.scales
+            weights = np.maximum(needed, np.where(needed > 0, 0.5, WEIGHT_DECAY) * self.weights)
         # A step that buys feasibility with f must still lower the merit.
-        relief = self.terms(now) - self.terms(predicted)
+        relief = before - after
         shortfall = ABOVE_MULTIPLIER * (predicted[0] - now[0]) - weights @ relief
         if shortfall > 0 and relief.sum() > 0:
             weights = weights + shortfall / relief.sum()
@@ -117,13 +128,13 @@ class WeightedMerit(Merit):
         # Far from the optimum f may vary by many orders more than near it, and ρ must not
         # then forbid the last steps.
         if change > 0 and step > 0 and self._changes < FREE_CHANGES:
-            self.unit = max(min(self.unit, change / step), self._cap / WEIGHT_RANGE**3)
+            self.unit = max(min(self.unit, change / step), self._least_unit)
 
     def _move(self, weights: Floats) -> None:
         self._changes += 1
         if self._changes > FREE_CHANGES:
             weights = np.where(weights > self.weights, 2 * self.weights, self.weights)
-        self.weights = np.minimum(np.maximum(weights, self._floor), self._cap)
+        self.weights = np.minimum(np.maximum(weights, self._floor), LARGEST_WEIGHT)
 
 
 def spread(values: Floats) -> Floats:

@@ -6,8 +6,8 @@ from esmf._types import EPS
 from esmf.engine.context import Context, Ending, Outcome
 from esmf.engine.point import Point
 
-# Two ends are the same optimum within this many box widths.
-SAME_PLACE = 1e-3
+# Two ends are the same optimum within this many box widths: if both converged, and if not.
+SAME_PLACE, ROUGH_PLACE = 1e-3, 0.05
 # Two values are the same if they differ by less than a move of this length typically causes.
 SAME_VALUE = 1e-6
 # Only the best optima are remembered, so that the work per run stays bounded.
@@ -92,8 +92,8 @@ class Optima:
     def _same(self, one: Outcome, other: Outcome) -> bool:
         if one.point is other.point:
             return True
-        noisy = Ending.NOISE_FLOOR in (one.ending, other.ending)
-        close = np.abs(one.point.u - other.point.u).max() <= SAME_PLACE * (100 if noisy else 1)
+        exact = one.ending is other.ending is Ending.CONVERGED
+        close = np.abs(one.point.u - other.point.u).max() <= (SAME_PLACE if exact else ROUGH_PLACE)
         return bool(close) and self._same_value(one, other)
 
     def _resolution(self, point: Point) -> float:

@@ -16,9 +16,10 @@ NOISE_SPAN = 30.0
 NOISE_WIDTH = 4.0
 # A run within this many box widths of a known optimum, and no better, is in its basin.
 SAME_BASIN = 0.02
-# A run is outclassed if this many of its next, short, step would not catch up with the best.
-OUTCLASSED_STEPS, SHORT_STEP = 10.0, 0.01
-# It has stalled if this many windows at its present pace would not.
+# A run behind the best needs no generation to end it, if its models' doubt this far away is
+# below this share of the gap.
+LOOK_AHEAD, SAFE_SHARE = 0.1, 0.01
+# A run has stalled if this many windows at its present pace would not catch up with the best.
 STALLED_WINDOWS = 3.0
 # Coordinates this large, in units of the start, have run off.
 RUNAWAY = 1e18
@@ -92,13 +93,18 @@ class Progress:
         slack = optimum.resolution + 0.1 * abs(proposal.gain)
         return optimum if abs(proposal.step.predicted[0] - optimum.point.fun) <= slack else None
 
-    def outclassed(self, search: ModelSearch, tested: bool) -> bool:
-        """Whether the run is settling clearly behind the best. `tested`: by a generation."""
-        state, proposal, best = self._state, search.proposal, self._state.context.best
-        if best is None or proposal is None or best.point.violation > 0:
+    def behind(self) -> float:
+        """Return how far the merit of the iterate is above the best run's value."""
+        state, best = self._state, self._state.context.best
+        if best is None or best.point.violation > 0 or not state.merit.ready:
+            return 0.0
+        return max(0.0, float(state.merit.of(state.values)) - best.point.fun - best.resolution)
+
+    def outclassed(self, search: ModelSearch, behind: float, tested: bool) -> bool:
+        """Whether the run has settled behind the best. `tested`: a generation has agreed."""
+        best, proposal = self._state.context.best, search.proposal
+        if not search.stationary or proposal is None or best is None or best.point.violation > 0:
             return False
-        behind = float(state.merit.of(state.values)) - best.point.fun - best.resolution
-        if search.stationary:
-            return (tested or search.trusted) and (behind > 0 or not proposal.step.attainable)
-        settling = search.trusted and proposal.length < min(SHORT_STEP, 0.9 * search.radius)
-        return settling and OUTCLASSED_STEPS * proposal.gain < behind
+        if not proposal.step.attainable:
+            return tested
+        return behind > 0 and (tested or search.doubt(LOOK_AHEAD) < SAFE_SHARE * behind)

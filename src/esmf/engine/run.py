@@ -22,6 +22,7 @@ from esmf.engine.models import model_size
 from esmf.engine.point import Point, Pool
 from esmf.engine.progress import Progress
 from esmf.engine.search import ModelSearch
+from esmf.engine.sentinels import ordinary
 from esmf.engine.state import State
 
 # The proofs let σ fall by any bounded factor. These are the default preset's: after a
@@ -32,6 +33,8 @@ HOPELESS_BETA, RADIUS_BETA, STATIONARY_BETA = 0.6, 0.2, 1e-2
 RESCUES = 6
 # The pool holds this many times the points of one fit.
 POOL_FITS = 4
+# The value of a run that ended early is good to this share of its gap to the best.
+ROUGH_VALUE = 1e-2
 WINDOW = 10
 
 
@@ -162,7 +165,7 @@ class Run:
 
     def _begin(self, points: list[Point]) -> None:
         state, start = self.state, self.start
-        valid = [point for point in points + self._candidates if point.valid]
+        valid = [point for point in points + self._candidates if self._usable(point)]
         if not valid:
             self._rescues += 1
             self.iterations += 1
@@ -173,7 +176,7 @@ class Run:
         self.stage = Stage.SEARCH
         if self.search is None:
             return
-        if not points[0].valid or self._rescues:
+        if valid[0] is not points[0] or self._rescues:
             self.search = self._search_kind(state, min(start.radius, 0.1), probed=False)
         if start.borrowed is not None and (state.held or self._search_kind is ModelSearch):
             own, state.pool = state.pool, start.borrowed.joined(state.pool)
@@ -182,28 +185,36 @@ class Run:
             else:
                 state.pool = own
 
+    def _usable(self, point: Point) -> bool:
+        """Whether a run can start from `point`: it is valid, and holds no sentinel."""
+        landmarks = self.state.context.landmarks
+        if not point.valid or not len(landmarks) or self.search is None:
+            return point.valid
+        return bool(ordinary(np.append(landmarks.values[:, 0], point.fun)[:, None])[-1])
+
     def _search_step(self, search: ModelSearch) -> Floats | None:
         """Return the search's next points; or set σ for a generation and return None."""
         state = self.state
         if not search.probing:
             self._adopt_candidate()
-        points = search.propose()
+        behind = self.progress.behind()
+        points = search.propose(behind)
         if points is None or search.phase == "model":
             known = self.progress.known_optimum(search)
             if known is not None:
                 self.outcome = Outcome(Ending.OUTCLASSED, known.point)
-            elif self._scout_is_beaten(search, points) or self.progress.outclassed(
-                search, self._tested
-            ):
+            elif self._scout_is_beaten(search, points):
                 self._end(Ending.OUTCLASSED)
+            elif self.progress.outclassed(search, behind, self._tested and not search.gains):
+                self.outcome = Outcome(Ending.OUTCLASSED, state.iterate, ROUGH_VALUE * behind)
         if self.outcome is not None:
             return np.empty((0, 0))
         if points is not None:
             self.stage = Stage.SEARCH
-        elif search.stationary and (search.gains or self._tested):
-            state.sigma *= STATIONARY_BETA
         elif search.stationary:
-            state.sigma *= RADIUS_BETA
+            agreed = search.gains or self.generation.hopeless
+            enough = state.finest_step() / float(self.generation.deviations.max())
+            state.sigma *= min(1.0, max(STATIONARY_BETA if agreed else RADIUS_BETA, enough))
         return points
 
     def _scout_is_beaten(self, search: ModelSearch, points: Floats | None) -> bool:
@@ -233,7 +244,9 @@ class Run:
         if not search.struggling:
             wanted = search.radius / float(np.linalg.norm(self.generation.cma.deviations))
             wanted = wanted if moved else min(wanted, state.sigma)
-            state.sigma = max(wanted, RADIUS_BETA * state.sigma)
+            state.sigma = max(
+                wanted, RADIUS_BETA * state.sigma, min(state.sigma, state.finest_step())
+            )
 
     def _adopt_candidate(self) -> bool:
         """Move to the best extra point, if it gives sufficient decrease in the merit."""
@@ -260,7 +273,7 @@ class Run:
             decision = decide_main(*scores, options.violation_factor)
 
         self.iterations += 1
-        self._tested = generation.hopeless
+        self._tested = self.search is not None and self.search.stationary
         if decision is Decision.SUCCESSFUL:
             state.move_to(trial)
             state.sigma *= max(1.0, generation.factor)
@@ -282,7 +295,7 @@ class Run:
             self._end(self.progress.after_generation(step, generation.scatter))
             beta = min(beta, HOPELESS_BETA) if generation.hopeless else beta
         state.sigma *= beta
-        if beta * step <= max(state.accuracy().max(), 1e-16 * np.abs(state.iterate.u).max(), 1e-30):
+        if beta * step <= state.finest_step():
             self._end(Ending.CONVERGED)
 
     def _end(self, ending: Ending | None) -> None:

@@ -27,6 +27,10 @@ BORROWED_DOUBT = 0.1
 OTHER_RADII = (3.0, 0.3)
 # The spread of a batch's other points around the step, as a share of its length.
 CLOUD = 0.3
+# Gains below this share of a run's distance behind the best are not worth an evaluation.
+INDIFFERENCE = 1e-4
+# Blindness, in box widths, past which no point says anything about a direction.
+UNEXPLORED = 100.0
 PROBE = 1.0
 BLIND = 1.0
 LAZY = 1
@@ -82,8 +86,11 @@ class ModelSearch:
         self._unprobed = self._state.moving
         self._misses = self._repairs = self._rest = 0
 
-    def propose(self) -> Floats | None:
-        """Return the next points to evaluate, or None to hand over to a generation."""
+    def propose(self, behind: float) -> Floats | None:
+        """Return the next points to evaluate, or None to hand over to a generation.
+
+        A run that is `behind` the best one by this much does not chase far smaller gains.
+        """
         state = self._state
         self.stationary, self._spares, self._models = False, 0, None
         self.surrogate = self.surrogate or Surrogate(state)
@@ -107,10 +114,14 @@ class ModelSearch:
                 return beside(state, state.iterate.u, GEOM * self.radius * directions[0])[None]
             self._repairs = 0
         self.proposal = proposal = self._best_step(self.surrogate, models)
+        interior = proposal.length < 0.9 * self.radius
+        if interior and abs(proposal.gain) < INDIFFERENCE * behind:
+            self.stationary = True
+            return None
         # Even a negligible step is worth its evaluation if it ends just inside the limits.
         enters = state.iterate.violation > 0 and proposal.step.attainable and self._misses < 2
         if self._negligible(proposal) and not (enters and proposal.length > 0):
-            self.stationary = True
+            self.stationary = interior or proposal.gain >= 0
             return None
         self.phase = "model"
         return proposal.u[None]
@@ -129,6 +140,8 @@ class ModelSearch:
         state = self._state
         if proposal.gain <= 4 * EPS * abs(state.iterate.fun):
             return True
+        if proposal.length < min(state.context.options.tol, 1e-8) * self.radius:
+            return True  # within the rounding of a subproblem this wide
         return bool((np.abs(proposal.u - state.iterate.u) <= state.accuracy()).all())
 
     def _blind_directions(self, models: Models) -> tuple[Floats, Floats]:
@@ -146,6 +159,16 @@ class ModelSearch:
         possible = np.linalg.norm(directions, axis=1) > 0.5
         return blindness[possible], directions[possible]
 
+    def doubt(self, distance: float) -> float:
+        """Return the standard error of the Lagrangian's model `distance` away, at its blindest."""
+        if self._models is None or self.surrogate is None:
+            return math.inf
+        blindness, directions = self._blind_directions(self._models)
+        if not blindness.size or blindness[0] > UNEXPLORED:
+            return math.inf
+        weights = np.abs(np.append(1.0, self.surrogate.multipliers))
+        return float(weights @ self._models.doubt(distance * directions[0]))
+
     def skip_probes_if_known(self) -> bool:
         """Do without probes if the points in the pool already predict the start's surroundings."""
         state = self._state
@@ -160,7 +183,7 @@ class ModelSearch:
         change = self.radius * np.linalg.norm(models.slopes, axis=1)
         if (models.doubt(d) > BORROWED_DOUBT * change).any():
             return False
-        if self._blind_directions(models)[0].max(initial=0.0) > 1e2:
+        if self._blind_directions(models)[0].max(initial=0.0) > UNEXPLORED:
             return False
         self.surrogate, self._unprobed = surrogate, self._unprobed[:0]
         self.radius *= GROWTH

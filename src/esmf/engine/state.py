@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from esmf._types import Flags, Floats
+from esmf._types import EPS, Flags, Floats
 from esmf.engine.acceptance import Score
 from esmf.engine.context import Context
 from esmf.engine.merit import Merit
@@ -46,7 +46,11 @@ class State:
     @property
     def rho(self) -> float:
         """The forcing function ρ(σ)."""
-        return self.context.options.forcing * self.sigma**2
+        rho = self.context.options.forcing * self.sigma**2
+        if self.context.options.parts.adaptive_steps:
+            # A fall within rounding is no progress, and would keep the run from converging.
+            rho = max(rho, min(2 * EPS * abs(self.iterate.fun) / self.merit.unit, 1e-12))
+        return rho
 
     @property
     def score(self) -> Score:
@@ -83,6 +87,11 @@ class State:
         size = np.minimum(np.maximum(self._magnitudes(), SMALLEST_MAGNITUDE), self.axes)
         accuracy: Floats = options.tol * size
         return accuracy
+
+    def finest_step(self) -> float:
+        """Return the length of step at which the run has converged."""
+        resolvable = 4 * EPS * float(np.abs(self.iterate.u).max())
+        return max(float(self.accuracy().max()), resolvable, 1e-30)
 
     def _magnitudes(self) -> Floats:
         return np.abs(self.iterate.u - self.context.region.variables.zero)

@@ -17,6 +17,10 @@ SQP_STEPS = 5
 SQP_TOLERANCE = 0.1
 # The least curvature that the QP solver is given, relative to the largest slope or curvature.
 LEAST_CURVATURE = 1e-7
+# So little costs the QP digits. Once its steps are this short, as much curvature wins them back.
+SHORT_STEP = 1e-3
+# The curvature that calms steps which fail to shorten.
+CALM = 1.0
 # Curvature added across active constraints, which leaves the step along them as it is.
 ACROSS_ACTIVE = 10.0
 # The step aims one standard error inside a limit, but by no more than this share of its length.
@@ -70,8 +74,9 @@ class Subproblem:
         margin, doubt = np.zeros(lower.size), np.zeros(m)
         room = 0.45 * (upper - lower)[:m]
         weights, area = np.ones(m + 1), unit * unit[:, None]
-        on_bound, attainable, reach = (low == 0) | (high == 0), True, 0.0
-        aim = self.rounding is not None and m > 0
+        on_bound, attainable = (low == 0) | (high == 0), True
+        reach, moved = 0.0, math.inf
+        aim, least = self.rounding is not None and m > 0, LEAST_CURVATURE
 
         for iteration in range(SQP_STEPS):
             rows, now = slopes[1:], values[1:]
@@ -93,7 +98,7 @@ class Subproblem:
             size = max(np.abs(gradient).max(), np.abs(hessian).max()) or 1.0
             if not math.isfinite(size + lengths.sum()):
                 break
-            hessian = _convex(hessian / size, rows[:m], multipliers, on_bound)
+            hessian = _convex(hessian / size, least, rows[:m], multipliers, on_bound)
             p, duals, attainable = self._step(
                 hessian, gradient / size, rows, top, bottom, margin / lengths, lengths
             )
@@ -103,8 +108,13 @@ class Subproblem:
                 multipliers = duals[n : n + m] * size / lengths[:m]
                 on_bound = duals[:n] != 0
             reach = float(np.linalg.norm(d / unit * (high > low)))
-            if (iteration or not aim) and math.sqrt(p @ p) <= SQP_TOLERANCE * reach:
+            before, moved = moved, math.sqrt(p @ p)
+            if least == SHORT_STEP or ((iteration or not aim) and moved <= SQP_TOLERANCE * reach):
                 break
+            if moved < SHORT_STEP > least:
+                least = SHORT_STEP
+            elif moved > 0.5 * before:  # it is swinging, as it does on negative curvature
+                least = max(10 * least, CALM)
         return Step(d, values, multipliers, attainable)
 
     def _step(
@@ -118,7 +128,8 @@ class Subproblem:
         lengths: Floats,
     ) -> tuple[Floats, Floats | None, bool]:
         """Return the QP's step, its duals, and whether the limits could be met."""
-        p, _, flag, info = daqp.solve(hessian, gradient, rows, top, bottom, primal_tol=1e-13)
+        tolerance = 1e-13 if hessian.diagonal().min() >= SHORT_STEP else 1e-9
+        p, _, flag, info = daqp.solve(hessian, gradient, rows, top, bottom, primal_tol=tolerance)
         if flag > 0 and math.isfinite(p @ p):
             return p, info["lam"], True
         n, m = gradient.size, self.scales.size
@@ -127,16 +138,18 @@ class Subproblem:
         cost = np.ones(len(rows))
         cost[:m] = lengths[:m] / self.scales
         nearest, attainable = _relax(rows, top, bottom, cost)
-        p, _, flag, info = daqp.solve(hessian, gradient, rows, top, bottom, primal_tol=1e-10)
+        p, _, flag, info = daqp.solve(hessian, gradient, rows, top, bottom, primal_tol=1e-9)
         if flag > 0 and math.isfinite(p @ p):
             return p, info["lam"], attainable
         return nearest, None, attainable
 
 
-def _convex(hessian: Floats, rows: Floats, multipliers: Floats, on_bound: Flags) -> Floats:
+def _convex(
+    hessian: Floats, least: float, rows: Floats, multipliers: Floats, on_bound: Flags
+) -> Floats:
     """Return a positive definite matrix that acts like `hessian` along the active set."""
     diagonal = hessian.reshape(-1)[:: len(hessian) + 1]
-    diagonal += LEAST_CURVATURE
+    diagonal += least
     if dpotrf(hessian)[1] == 0:
         return hessian
     weight, active = ACROSS_ACTIVE * np.abs(hessian).max(), rows[multipliers != 0]
@@ -144,7 +157,7 @@ def _convex(hessian: Floats, rows: Floats, multipliers: Floats, on_bound: Flags)
     diagonal += weight * on_bound
     curvatures, vectors, _ = dsyevd(hessian)
     # Negative curvature turns into a little positive, so the step runs far along it.
-    curvatures = np.maximum(np.maximum(curvatures, -0.1 * curvatures), LEAST_CURVATURE)
+    curvatures = np.maximum(np.maximum(curvatures, -0.1 * curvatures), least)
     convex: Floats = (vectors * curvatures) @ vectors.T
     return convex
 

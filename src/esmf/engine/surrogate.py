@@ -96,7 +96,7 @@ class Surrogate:
             return Proposal(state.iterate.u, 0.0, 0.0, step)
         if lead:
             self.multipliers = step.multipliers
-            exact = step.multipliers * step.attainable
+            exact = step.multipliers if step.attainable else None
             state.merit.follow_model(state.values, step.predicted, exact, length)
         before, after = state.merit.of(np.array([state.values, step.predicted]))
         target = state.shifted(step.d)
