@@ -15,6 +15,7 @@ ABOVE_MULTIPLIER = 2.0
 # Growth of a weight in each generation that mostly violates its constraint, and its fall otherwise.
 WEIGHT_GROWTH = 2.0
 WEIGHT_DECAY = 0.9
+FALL_BACK = 0.5
 # The proofs need weights that are constant in the end. After this many changes they can only
 # double, up to the cap.
 FREE_CHANGES = 10_000
@@ -116,7 +117,9 @@ class WeightedMerit(Merit):
             weights = np.where(violated, self.weights.max(where=violated, initial=0), self.weights)
         else:
             needed = ABOVE_MULTIPLIER * np.abs(multipliers) * self.scales
-            weights = np.maximum(needed, np.where(needed > 0, 0.5, WEIGHT_DECAY) * self.weights)
+            weights = np.maximum(
+                needed, np.where(needed > 0, FALL_BACK, WEIGHT_DECAY) * self.weights
+            )
         # A step that buys feasibility with f must still lower the merit.
         relief = before - after
         shortfall = ABOVE_MULTIPLIER * (predicted[0] - now[0]) - weights @ relief

@@ -28,7 +28,7 @@ from esmf.engine.state import State
 # The proofs let σ fall by any bounded factor. These are the default preset's: after a
 # generation with no better offspring, along with the trust radius, and when the models and a
 # generation agree that the iterate is stationary.
-HOPELESS_BETA, RADIUS_BETA, STATIONARY_BETA = 0.6, 0.2, 1e-2
+HOPELESS_BETA, RADIUS_BETA, STATIONARY_BETA = 0.6, 0.2, 1e-4
 # Tries at finding a first valid point.
 RESCUES = 6
 # The pool holds this many times the points of one fit.

@@ -32,7 +32,7 @@ INDIFFERENCE = 1e-4
 # Blindness, in box widths, past which no point says anything about a direction.
 UNEXPLORED = 100.0
 PROBE = 1.0
-BLIND = 1.0
+BLIND = 2.0
 LAZY = 1
 GEOM = 0.5
 

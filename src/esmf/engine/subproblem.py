@@ -13,7 +13,7 @@ from esmf.engine.models import Models
 from esmf.problem.rows import Limits
 
 # The models are only so good, so the subproblem is solved roughly.
-SQP_STEPS = 5
+SQP_STEPS = 4
 SQP_TOLERANCE = 0.1
 # The least curvature that the QP solver is given, relative to the largest slope or curvature.
 LEAST_CURVATURE = 1e-7
@@ -21,6 +21,8 @@ LEAST_CURVATURE = 1e-7
 SHORT_STEP = 1e-3
 # The curvature that calms steps which fail to shorten.
 CALM = 1.0
+# Caps on a constraint's pull, in objective gradients: with the limits in reach, and out of it.
+LARGEST_MULTIPLIER, RELAXED_MULTIPLIER = 1e3, 3.0
 # Curvature added across active constraints, which leaves the step along them as it is.
 ACROSS_ACTIVE = 10.0
 # The step aims one standard error inside a limit, but by no more than this share of its length.
@@ -75,7 +77,7 @@ class Subproblem:
         room = 0.45 * (upper - lower)[:m]
         weights, area = np.ones(m + 1), unit * unit[:, None]
         on_bound, attainable = (low == 0) | (high == 0), True
-        reach, moved = 0.0, math.inf
+        reach, pull, moved = 0.0, 0.0, math.inf
         aim, least = self.rounding is not None and m > 0, LEAST_CURVATURE
 
         for iteration in range(SQP_STEPS):
@@ -95,7 +97,8 @@ class Subproblem:
 
             weights[1:] = multipliers
             hessian, gradient = models.hessian(d, weights) * area, slopes[0] * unit
-            size = max(np.abs(gradient).max(), np.abs(hessian).max()) or 1.0
+            pull = max(pull, np.abs(gradient).max())
+            size = max(pull, np.abs(hessian).max()) or 1.0
             if not math.isfinite(size + lengths.sum()):
                 break
             hessian = _convex(hessian / size, least, rows[:m], multipliers, on_bound)
@@ -105,7 +108,10 @@ class Subproblem:
             d = np.minimum(np.maximum(d + p * unit, low), high)
             values, slopes = models.at(d)
             if duals is not None:
-                multipliers = duals[n : n + m] * size / lengths[:m]
+                # Multipliers feed the Hessian, which feeds them back: they must not run away.
+                most = (LARGEST_MULTIPLIER if attainable else RELAXED_MULTIPLIER) * pull
+                multipliers = np.maximum(np.minimum(duals[n : n + m] * size, most), -most)
+                multipliers /= lengths[:m]
                 on_bound = duals[:n] != 0
             reach = float(np.linalg.norm(d / unit * (high > low)))
             before, moved = moved, math.sqrt(p @ p)
