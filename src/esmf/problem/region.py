@@ -50,7 +50,7 @@ class Region:
         if not self.holds(variables.decode(self.start)):
             raise ValueError(
                 "constraints: no point satisfies both the bounds and the linear rows marked "
-                "keep_feasible. Widen them, or drop keep_feasible to get the least infeasible point."
+                "keep_feasible. Widen them, or drop keep_feasible for the least infeasible point."
             )
 
     def _gather_rows(self, blocks: Sequence[Block]) -> None:
