@@ -1,0 +1,29 @@
+"""What each preset solves."""
+
+import pytest
+
+from esmf import Status, testproblems
+from tests.support import solve_problem, target_of, three_seeds
+
+
+@pytest.mark.parametrize("name", ["G6", "G8", "G9", "G11", "G12"])
+def test_the_papers_algorithm_solves_most_runs_from_the_centre(name):
+    problem = testproblems.get(name)
+    options = {"preset": "paper", "maxfev": 20_000, "f_target": target_of(problem)}
+    results = [solve_problem(problem, rng=seed, **options) for seed in range(1, 6)]
+    solved = [result.status is Status.TARGET_REACHED for result in results]
+    assert sum(solved) >= 3, [(result.fun, result.maxcv) for result in results]
+
+
+def test_the_papers_algorithm_has_no_models_and_no_restarts():
+    result = solve_problem(testproblems.get("G6"), preset="paper", rng=1, tol=1e-3)
+    assert set(result.history["phase"]) <= {"start", "offspring", "trial", "restoration"}
+    assert set(result.history["run"]) == {0}
+
+
+@three_seeds
+def test_the_default_solves_the_wing_within_1000_evaluations(seed):
+    result = solve_problem(testproblems.get("wing"), maxfev=1000, rng=seed)
+    assert not result.history["feasible"][0]
+    assert (result.success, result.maxcv) == (True, 0), result.message
+    assert result.fun <= -16.6119
