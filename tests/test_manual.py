@@ -1,0 +1,98 @@
+"""The README and the manual: their code runs, and the reference is complete."""
+
+import inspect
+import re
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.optimize import OptimizeResult
+
+import esmf
+from esmf import testproblems
+
+ROOT = Path(__file__).parents[1]
+EXAMPLES = ROOT / "docs" / "examples"
+# Run by the tests of the same name in adapters/ and runtime/.
+RUN_ELSEWHERE = {"beam_program", "optuna_can", "parallel", "pymoo_can", "simulator", "watching"}
+
+
+def read(path):
+    return (ROOT / path).read_text(encoding="utf-8")
+
+
+def python_blocks(page):
+    return re.findall(r"```python\n(.*?)```", read(page), re.DOTALL)
+
+
+def check_tutorial(names):
+    radius = (500 / np.pi) ** (1 / 3)
+    result, area = names["result"], 6 * np.pi * radius**2
+    assert_allclose(result.x, [radius, 2 * radius], atol=1e-3)
+    assert_allclose(result.multipliers, [[-2 / radius]], rtol=1e-2)
+    assert_allclose([names["joint"].fun, names["optimizer"].result().fun], area, rtol=1e-5)
+    assert names["joint"].nfail > 0
+    assert names["tall"].fun == pytest.approx(8 * np.pi * (1000 / (3 * np.pi)) ** (2 / 3), 1e-5)
+
+
+def check_variables(names):
+    assert_allclose(names["result"].x, [5, 1.75, 1e-4, 2], rtol=1e-3)
+
+
+def check_with_scipy(names):
+    for name in ("direct", "hopped", "polished", "sampled"):
+        assert_allclose(names[name].x, [0.78642, 0.61770], atol=1e-4, err_msg=name)
+
+
+CHECKS = {"tutorial": check_tutorial, "variables": check_variables, "with_scipy": check_with_scipy}
+
+
+@pytest.mark.parametrize("name", sorted({p.stem for p in EXAMPLES.glob("*.py")} - RUN_ELSEWHERE))
+def test_each_example_solves_its_problem(name, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("sys.argv", [name])
+    names = runpy.run_path(str(EXAMPLES / f"{name}.py"), run_name="__main__")
+    assert capsys.readouterr().out
+    if name in CHECKS:
+        CHECKS[name](names)
+
+
+@pytest.mark.parametrize(
+    ("page", "script"),
+    [("tutorial", "tutorial"), ("variables", "variables"), ("scipy", "with_scipy")],
+)
+def test_each_page_quotes_its_script(page, script):
+    blocks, code = python_blocks(f"docs/{page}.md"), read(f"docs/examples/{script}.py")
+    assert blocks
+    assert [block for block in blocks if block not in code] == []
+
+
+def test_the_readmes_first_example_succeeds(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {"__name__": "__main__"}
+    exec(python_blocks("README.md")[0], names)
+    results = [value for value in names.values() if isinstance(value, OptimizeResult)]
+    assert results
+    assert all(result.success for result in results)
+
+
+def test_ci_runs_the_readmes_test_command():
+    (command,) = re.findall(r"^bash -c '(.*)'$", read(".ci/run"), re.MULTILINE)
+    assert command in read("README.md")
+
+
+def test_the_reference_names_everything_public():
+    result = esmf.minimize_esmf(np.sum, [0], None, {"type": "ineq", "fun": np.sum}, maxfev=1)
+    public = {
+        *esmf.__all__,
+        *testproblems.__all__,
+        *inspect.signature(esmf.minimize_esmf).parameters,
+        *(name for name in vars(esmf.Optimizer) if not name.startswith("_")),
+        *esmf.Status.__members__,
+        *result,
+        *result.history,
+    }
+    quoted = re.findall(r"\w+", " ".join(re.findall(r"`(.*?)`", read("docs/api.md"))))
+    assert public - set(quoted) == {"unknown"}
