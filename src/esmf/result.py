@@ -118,6 +118,11 @@ def _answer(dispatcher: Dispatcher) -> tuple[Evaluation | None, Outcome | None]:
     if best is None or not best.valid:
         return best, None
     certificate = engine.optima.certificate(dispatcher.point(best))
+    if certificate is None and best.violation > 0:
+        # Among points within tolerance, one that a run converged to beats a lucky lower one.
+        for outcome in engine.context.optima:
+            if outcome.converged and outcome.point.violation <= dispatcher.options.feasibility_tol:
+                return ledger.evaluations[outcome.point.index], outcome
     if dispatcher.options.parts.aim_inside:
         # A run that aimed inside and still ended on the edge has met a set with no interior.
         for outcome in engine.context.optima:

@@ -27,9 +27,12 @@ WIDE_SHARES = (0.5, 0.85)
 FRUITLESS_RUNS = 30
 # Runs that must agree that a problem is flat, infeasible, or fails everywhere.
 HOPELESS_RUNS = 3
+# A feasible point this far out, in units of the start, shows that a runaway was no mistake.
+FAR_OUT = 1e6
 # Local runs that end at this many values, far apart, show a landscape with many optima.
 RUGGED_KINDS, RUGGED_DISTANCE = 2, 0.1
-LANE_WIDTH = 4
+# Points a round that a run gets while others wait: n plus this for the oldest, and for the rest.
+LEAD_SPARES, OTHER_SPARES = 4, 6
 
 
 class Engine:
@@ -55,7 +58,6 @@ class Engine:
         self._starts = Starts(self.context, region.start if start is None else start)
         self._lanes: list[Lane] = []
         self._wide: Lane | None = None
-        self._side_by_side = max(1, options.batch_size // (region.size + LANE_WIDTH))
         self._unit = (region.size + 5) * math.sqrt(options.batch_size)
         self._numbered = self._past_iterations = self._wide_ended = 0
         self._spent = self._spent_at_gain = self._runs_at_gain = 0
@@ -124,12 +126,16 @@ class Engine:
             wide = self._wide
             if wide and self._wide_credit > wide.outstanding and not wide.waiting:
                 return wide
+        for rank, lane in enumerate(self._lanes):
+            appetite = context.region.size + LEAD_SPARES if rank == 0 else OTHER_SPARES
+            useful = lane.outstanding < appetite and lane.run.phase in ("start", "probe", "model")
+            if useful or not lane.waiting:
+                return lane
         allowed = parts.restarts if isinstance(parts.restarts, int) else math.inf
-        if not self._lanes or (
-            len(self._lanes) < self._side_by_side and self._starts.fresh <= allowed
-        ):
+        room = len(self._lanes) < context.options.batch_size // 2 and self._starts.fresh <= allowed
+        if room or not self._lanes:
             self._lanes.append(self._open(self._next_run()))
-        return min(self._lanes, key=lambda lane: (lane.waiting, lane.outstanding))
+        return min(self._lanes, key=lambda lane: lane.outstanding)
 
     def _open(self, run: Strategy) -> Lane:
         self._numbered += 1
@@ -144,7 +150,7 @@ class Engine:
         elif self._starts.scouting:
             start = self._starts.scout()
         else:
-            start = self._starts.new_place()
+            start = self._starts.new_place(self.optima.kinds > 1)
         run = Run(context, start)
         if self._numbered == 0 and record is not None:
             run.absorb(record)  # told before the first ask
@@ -176,7 +182,9 @@ class Engine:
             self._wide_find = outcome.point if outcome.point.valid else None
             return
         self._lanes.remove(lane)
-        self._unbounded |= outcome.ending is Ending.UNBOUNDED and outcome.point.violation == 0
+        if outcome.ending is Ending.UNBOUNDED and (record := self.context.record) is not None:
+            # That far out rounding breaks the constraints, so the last feasible point decides.
+            self._unbounded |= record.violation == 0 and np.abs(record.u).max() > FAR_OUT
         independent = run.start.held is None and run.start.caution == 1
         if not run.state.held and self.optima.add(outcome, independent):
             self._spent_at_gain, self._runs_at_gain = self._spent, self.optima.runs

@@ -33,7 +33,6 @@ REVERSION = 0.1
 # Limits on the logarithms of a, h and v, and on h times the squared size of the sample.
 LEAST_LOG, LARGEST_LOG = -12.0, 12.0
 ROUGHEST = 1e2
-NOISE = 0.0
 
 _DEGREES = np.array([2.0, 3.0, 4.0])
 
@@ -66,8 +65,6 @@ class Kernel:
         self._ridge = RIDGE * h * squares**3 * (1 + (h * squares) ** 2)
         self.diagonal = self.matrix.reshape(len(a), -1)[:, :: count + 1]
         self.diagonal += NUGGET * self.diagonal + self._ridge + ROUNDING_NOISE
-        if NOISE:
-            self.diagonal += NOISE * np.sort(self.diagonal, axis=1)[:, min(n, count - 1), None]
 
     def column(self, y: Floats) -> tuple[Floats, Floats]:
         """Return the covariance of the point `y` with the others, and its own variance."""

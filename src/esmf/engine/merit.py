@@ -16,6 +16,7 @@ ABOVE_MULTIPLIER = 2.0
 WEIGHT_GROWTH = 2.0
 WEIGHT_DECAY = 0.9
 FALL_BACK = 0.5
+EXCESS_WEIGHT = 10.0
 # The proofs need weights that are constant in the end. After this many changes they can only
 # double, up to the cap.
 FREE_CHANGES = 10_000
@@ -117,9 +118,10 @@ class WeightedMerit(Merit):
             weights = np.where(violated, self.weights.max(where=violated, initial=0), self.weights)
         else:
             needed = ABOVE_MULTIPLIER * np.abs(multipliers) * self.scales
-            weights = np.maximum(
-                needed, np.where(needed > 0, FALL_BACK, WEIGHT_DECAY) * self.weights
-            )
+            weights = np.where(needed > 0, FALL_BACK, WEIGHT_DECAY) * self.weights
+            if needed.any():
+                weights = np.minimum(weights, EXCESS_WEIGHT * needed.max())
+            weights = np.maximum(weights, needed)
         # A step that buys feasibility with f must still lower the merit.
         relief = before - after
         shortfall = ABOVE_MULTIPLIER * (predicted[0] - now[0]) - weights @ relief

@@ -26,7 +26,7 @@ BORROWED_DOUBT = 0.1
 # A batch also tries the step at these multiples of the radius.
 OTHER_RADII = (3.0, 0.3)
 # The spread of a batch's other points around the step, as a share of its length.
-CLOUD = 0.3
+CLOUD = 0.2
 # Gains below this share of a run's distance behind the best are not worth an evaluation.
 INDIFFERENCE = 1e-4
 # Blindness, in box widths, past which no point says anything about a direction.

@@ -70,7 +70,7 @@ class Starts:
         """Return a start that takes a good point to convergence."""
         return Start(point.u, POLISH_RADIUS, caution=POLISH_CAUTION)
 
-    def new_place(self) -> Start:
+    def new_place(self, several_optima: bool) -> Start:
         """Return the user's start the first time, and an unexplored place after that."""
         context = self._context
         self.fresh += 1
@@ -80,7 +80,7 @@ class Starts:
             u = relaxed
         else:
             u = self._random_place()
-            if NEAR_BEST and context.record is not None and self.fresh % NEAR_BEST == 0:
+            if several_optima and context.record is not None and self.fresh % NEAR_BEST == 0:
                 u = context.record.u + (u - context.record.u) * context.rng.uniform(0.1, 0.5)
             u = context.region.project(u)
         self._visited.append(u)

@@ -1,6 +1,7 @@
 """A wide run: CMA-ES with a free mean. It proves nothing, and only supplies starts."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 from scipy.optimize import nnls
@@ -108,10 +109,8 @@ class WideRun:
         if near.any() and residual.any():
             size = np.abs(residual).max()
             columns = (past - past.mean(0))[:, near]
-            try:
+            with suppress(RuntimeError, ValueError):  # it cycled or overflowed: rank without
                 multipliers[near] = size * nnls(columns, -residual / size)[0]
-            except RuntimeError:  # it cycled; the penalty alone ranks this generation
-                pass
             residual = residual + columns @ multipliers[near]
         self._stiffness = np.clip(
             self._stiffness * np.where(level > 1, GROW_STIFF, 1 / GROW_STIFF), 1, 1e6
