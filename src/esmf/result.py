@@ -64,12 +64,18 @@ class Result(OptimizeResult):
     """An `OptimizeResult` that prints on one screen, however large the problem."""
 
     def __repr__(self) -> str:
-        shown = OptimizeResult({name: self[name] for name in PRINTED_FIELDS if name in self})
+        shown = filled(OptimizeResult(), **{n: self[n] for n in PRINTED_FIELDS if n in self})
         others = ", ".join(name for name in self if name not in shown)
         return f"{shown!r}\n    also: {others}"
 
 
-def build_result(dispatcher: Dispatcher, reason: Status) -> Result:
+def filled(result: OptimizeResult, /, **fields: object) -> OptimizeResult:
+    """Return `result` holding `fields`; scipy's type stubs allow its constructor none."""
+    result.update(fields)
+    return result
+
+
+def build_result(dispatcher: Dispatcher, reason: Status) -> OptimizeResult:
     """Return the result of the search, which stopped for `reason`."""
     ledger, rows = dispatcher.ledger, dispatcher.constraints.rows
     best, certificate = _answer(dispatcher)
@@ -93,7 +99,8 @@ def build_result(dispatcher: Dispatcher, reason: Status) -> Result:
         sentences.append(
             f"{ledger.failures} of the {len(ledger.evaluations)} points in the history failed."
         )
-    return Result(
+    return filled(
+        Result(),
         x=(dispatcher.variables.decode(dispatcher.region.start) if best is None else best.x).copy(),
         fun=np.nan if best is None else best.fun,
         success=feasible and status in SUCCESSES,
@@ -172,6 +179,8 @@ def _optima(dispatcher: Dispatcher) -> list[OptimizeResult]:
             end = dispatcher.ledger.evaluations[outcome.point.index]
             if end.violation <= dispatcher.options.feasibility_tol:
                 found.append(
-                    OptimizeResult(x=end.x.copy(), fun=end.fun, runs=max(outcome.visits, 1))
+                    filled(
+                        OptimizeResult(), x=end.x.copy(), fun=end.fun, runs=max(outcome.visits, 1)
+                    )
                 )
     return sorted(found, key=lambda optimum: optimum.fun)

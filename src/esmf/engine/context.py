@@ -1,14 +1,19 @@
 """What all runs of one search share."""
 
+import math
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
 import numpy as np
 
+from esmf._types import EPS
 from esmf.engine.point import Point, Pool
 from esmf.options import Options
 from esmf.problem.region import Region
 from esmf.problem.rows import Limits
+
+# Two values are the same if they differ by less than a move of this many box widths causes.
+NEGLIGIBLE_MOVE = 1e-6
 
 
 @dataclass(eq=False)
@@ -35,6 +40,30 @@ class Context:
     record: Point | None = None
     optima: list["Outcome"] = field(default_factory=list)
     best: "Outcome | None" = None
+    evaluations: int = 0
+
+    @property
+    def effort(self) -> float:
+        """The evaluations so far in units of n + 5, discounted where batches make them cheap."""
+        return self.evaluations / ((self.region.size + 5) * math.sqrt(self.options.batch_size))
+
+    def resolution(self, point: Point) -> float:
+        """Return the difference in the objective that is too small to matter near `point`.
+
+        It comes from typical slopes, so it depends on neither the unit of f nor an offset.
+        """
+        rounding = 100 * EPS * abs(point.fun)
+        if not len(self.landmarks):
+            return rounding
+        distances = np.linalg.norm(self.landmarks.u - point.u, axis=1)
+        changes = np.abs(self.landmarks.values[:, 0] - point.fun)
+        usable = (distances > 1e3 * NEGLIGIBLE_MOVE) & (changes > 0)
+        slopes = np.sort(changes[usable] / distances[usable])
+        if not slopes.size:
+            return rounding
+        return max(
+            rounding, max(NEGLIGIBLE_MOVE, self.options.tol) * float(slopes[slopes.size // 4])
+        )
 
 
 class Ending(Enum):

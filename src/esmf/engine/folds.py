@@ -52,14 +52,14 @@ class Folds:
         roughness = _roughness_form(offsets)
         values = values.copy()
         self.limits = Limits(self.limits.lower.copy(), self.limits.upper.copy())
-        for row in suspects:
+        for row in suspects.tolist():
             signed = self._signed(row, past[:, row], roughness)
             if signed is not None:
                 values[:, 1 + row] = signed
                 self.limits.upper[row] = self._tolerances[row]
                 self.limits.lower[row] = -self._tolerances[row]
                 self._known[row] = True
-                self._open.append(int(row))
+                self._open.append(row)
         if looking and not self._open:
             self._wait, self._next_wait = self._next_wait, self._next_wait + 1
         return values
@@ -84,7 +84,7 @@ class Folds:
         # Given the signs, the smoothest tolerance solves a least-squares problem.
         pull = roughness @ signs
         tolerance = max(least, -float(pull @ (signs * past) / (abs(pull @ signs) + 1e-300)))
-        signed = signs * (past + tolerance)
+        signed: Floats = signs * (past + tolerance)
         proof = LATER_PROOF if self._known[row] else FIRST_PROOF
         if (signed / unit) @ roughness @ (signed / unit) >= proof * (sizes @ roughness @ sizes):
             return None

@@ -77,7 +77,7 @@ class Generation:
             merits[valid], violations[valid] = merit.of(values[1:]), merit.terms(values[1:]).sum(1)
         self.hopeless = bool(merits.min() >= merit.of(state.values))
 
-        excess = [point.excess for point in offspring]
+        excess = np.array([point.excess for point in offspring])
         order = np.lexsort((excess, merits, violations if state.restoring else merits))
         ranked = np.array([offspring[i].u for i in order])
         self.trial = self.cma.weights @ ranked[: self.cma.parents]

@@ -32,9 +32,9 @@ def enlarge_faint_axes(state: State, coordinates: Indices, changes: Floats) -> I
     variables = state.context.region.variables
     guessed = variables.guessed_scale[coordinates]
     if not guessed.any():
-        return coordinates[guessed]
+        return coordinates[:0]
     floor = np.maximum(FAINT_BESIDE_OTHERS * changes.max(0), FAINT_BESIDE_VALUE * abs(state.values))
-    faint = coordinates[guessed & (changes <= floor).all(1)]
+    faint: Indices = coordinates[guessed & (changes <= floor).all(1)]
     faint = faint[variables.scale[faint] * state.axes[faint] < 0.1]
     state.axes[faint] = 1 / variables.scale[faint]
     return faint

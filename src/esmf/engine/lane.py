@@ -1,11 +1,12 @@
 """Turns a run's requests into single points whose results may come in any order, or never."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Generic, Protocol, TypeVar
 
 from esmf._types import Floats
 from esmf.engine.context import Outcome
 from esmf.engine.point import Point
+from esmf.options import Options
 
 # Results of spare points to wait for, beyond two batches, before a missing result is given up.
 PATIENCE = 2
@@ -14,9 +15,12 @@ PATIENCE = 2
 class Strategy(Protocol):
     """A run: it requests points, and receives their results in the order of the request."""
 
-    sigma: float
     iterations: int
     outcome: Outcome | None
+
+    @property
+    def sigma(self) -> float:
+        """The step size."""
 
     @property
     def phase(self) -> str:
@@ -35,26 +39,29 @@ class Strategy(Protocol):
         """Take a result that the last request did not ask for."""
 
 
+RunT = TypeVar("RunT", bound=Strategy, covariant=True)
+
+
 @dataclass(frozen=True, slots=True, eq=False)
 class Ticket:
     """A proposed point. `slot` is its place in request number `request`, or None for a spare."""
 
     u: Floats
-    lane: "Lane"
+    lane: "Lane[Strategy]"
     request: int
     slot: int | None
     phase: str
     sigma: float
 
 
-class Lane:
+class Lane(Generic[RunT]):
     """One run, with the state of its current request."""
 
-    def __init__(self, run: Strategy, number: int, batch_size: int) -> None:
+    def __init__(self, run: RunT, number: int, options: Options) -> None:
         self.run = run
         self.number = number
         self.outstanding = 0
-        self._patience = PATIENCE + 2 * batch_size
+        self._patience = PATIENCE + 2 * options.batch_size
         self._request = 0
         self._wanted: list[Floats] = []
         self._results: dict[int, Point] = {}
@@ -67,10 +74,10 @@ class Lane:
 
     def propose(self) -> Ticket | None:
         """Return the next point, or None if the run has ended."""
-        if not self._wanted:
+        if not self._wanted and self.run.outcome is None:
             self._wanted = list(self.run.request())
-            if self.run.outcome is not None:
-                return None
+        if self.run.outcome is not None:
+            return None
         self.outstanding += 1
         if self.waiting:
             return Ticket(self.run.spare(), self, self._request, None, "spare", self.run.sigma)

@@ -12,10 +12,12 @@ from esmf.engine.sentinels import ordinary
 LEAST_PENALTY = 10.0
 # An ℓ1 merit is exact once each weight exceeds its multiplier; this is the safety factor.
 ABOVE_MULTIPLIER = 2.0
-# Growth of a weight in each generation that mostly violates its constraint, and its fall otherwise.
+# Growth of a weight in each generation that mostly violates its constraint.
 WEIGHT_GROWTH = 2.0
-WEIGHT_DECAY = 0.9
-FALL_BACK = 0.5
+# The fall of a weight at each model step: towards its multiplier, and if it has none.
+FALL_BACK, WEIGHT_DECAY = 0.5, 0.9
+# Weights left from where f was far steeper would refuse every step along a curved limit, so
+# none stays above this multiple of the largest that is needed.
 EXCESS_WEIGHT = 10.0
 # The proofs need weights that are constant in the end. After this many changes they can only
 # double, up to the cap.

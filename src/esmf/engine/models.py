@@ -13,12 +13,11 @@ SLOPE_RIDGE = 1e-10
 LINEAR = 1e-7
 # Outputs get kernels of their own while kernels × (points + n)³ stays below this.
 OWN_KERNEL_WORK = 1.5e6
-SIZE = 0.8
 
 
 def model_size(n: int) -> int:
-    """Return how many points a fit uses: a full quadratic's worth while that is cheap."""
-    return max(int(SIZE * min((n + 1) * (n + 2) // 2 + n, 5 * n + 20)), min(3 * n + 3, 9))
+    """Return how many points a fit uses: nearly a full quadratic's worth, while that is cheap."""
+    return max(min(2 * n * (n + 5) // 5 + 1, 4 * n + 16), min(3 * n + 3, 9))
 
 
 class Shapes:

@@ -2,14 +2,11 @@
 
 import numpy as np
 
-from esmf._types import EPS
-from esmf.engine.context import Context, Ending, Outcome
+from esmf.engine.context import NEGLIGIBLE_MOVE, Context, Ending, Outcome
 from esmf.engine.point import Point
 
 # Two ends are the same optimum within this many box widths: if both converged, and if not.
 SAME_PLACE, ROUGH_PLACE = 1e-3, 0.05
-# Two values are the same if they differ by less than a move of this length typically causes.
-SAME_VALUE = 1e-6
 # Only the best optima are remembered, so that the work per run stays bounded.
 MOST_OPTIMA = 100
 
@@ -36,7 +33,7 @@ class Optima:
         self.runs += independent
         if not point.valid:
             return False
-        outcome.resolution = max(outcome.resolution, self._resolution(point))
+        outcome.resolution = max(outcome.resolution, context.resolution(point))
         outcome.visits = int(independent)
         best = context.best
         better = best is None or self.beats(point, best)
@@ -65,7 +62,7 @@ class Optima:
     def certificate(self, point: Point) -> Outcome | None:
         """Return a converged run that ended at `point`, or at a value as good."""
         for outcome in self._context.optima:
-            close = np.abs(outcome.point.u - point.u).max(initial=0.0) <= SAME_VALUE
+            close = np.abs(outcome.point.u - point.u).max(initial=0.0) <= NEGLIGIBLE_MOVE
             if outcome.converged and (close or not self.beats(point, outcome)):
                 return outcome
         return None
@@ -95,19 +92,3 @@ class Optima:
         exact = one.ending is other.ending is Ending.CONVERGED
         close = np.abs(one.point.u - other.point.u).max() <= (SAME_PLACE if exact else ROUGH_PLACE)
         return bool(close) and self._same_value(one, other)
-
-    def _resolution(self, point: Point) -> float:
-        landmarks = self._context.landmarks
-        floor = 100 * EPS * abs(point.fun)
-        if not len(landmarks):
-            return floor
-        distances = np.linalg.norm(landmarks.u - point.u, axis=1)
-        changes = np.abs(landmarks.values[:, 0] - point.fun)
-        usable = (distances > SAME_PLACE) & (changes > 0)
-        slopes = np.sort(changes[usable] / distances[usable])
-        tol = (
-            max(SAME_VALUE, self._context.options.tol)
-            if self._context.options.parts.unit_box
-            else SAME_VALUE
-        )
-        return max(floor, tol * float(slopes[slopes.size // 4])) if slopes.size else floor

@@ -7,6 +7,7 @@ import numpy as np
 
 from esmf._types import EPS
 from esmf.engine.context import Ending, Outcome
+from esmf.engine.point import Point
 from esmf.engine.search import ModelSearch
 from esmf.engine.state import State
 
@@ -21,18 +22,30 @@ SAME_BASIN = 0.02
 LOOK_AHEAD, SAFE_SHARE = 0.1, 0.01
 # A run has stalled if this many windows at its present pace would not catch up with the best.
 STALLED_WINDOWS = 3.0
+# It is stuck outside if a window leaves more than this share of its violation.
+STUCK = 0.8
 # Coordinates this large, in units of the start, have run off.
 RUNAWAY = 1e18
 
 
 class Progress:
-    """Watches a run for noise, flatness, and signs that it cannot beat an earlier one."""
+    """Watches a run for noise, flatness, and signs that it cannot beat an earlier one.
+
+    Attributes
+    ----------
+    dawdling : bool
+        The last window of evaluations gained next to nothing, so other runs deserve a turn.
+    noise : float
+        The differences in merit that noise can hide, once noise has been seen.
+    """
 
     def __init__(self, state: State, window: int) -> None:
         self._state = state
         self._window = window
         self._spent = 0
-        self._mark: tuple[float, float] | None = None
+        self._mark: Point | None = None
+        self._stuck_windows = 0
+        self.dawdling = False
         self._scatters: deque[tuple[float, float]] = deque(maxlen=200)
         self.noise = 0.0
 
@@ -57,24 +70,24 @@ class Progress:
         self._spent += count
         if self._spent < self._window or not state.merit.ready:
             return None
-        before, self._spent = self._mark, 0
-        self._mark = violation, fun = state.iterate.violation, state.iterate.fun
-        best = state.context.best
+        before, now, self._spent = self._mark, state.iterate, 0
+        self._mark = now
         if before is None:
             return None
-        if violation > 0 and before[0] > 0 and 0.8 * before[0] < violation < 1.2 * before[0]:
-            # It is stuck outside, unless it is sliding along the limits.
-            return Ending.STALLED if best is not None and not self._leads(best) else None
-        if best is not None and best.point.violation == 0:
-            behind = fun - best.point.fun
-            return Ending.STALLED if behind > STALLED_WINDOWS * abs(before[1] - fun) else None
-        return None
-
-    def _leads(self, best: Outcome) -> bool:
-        iterate = self._state.iterate
-        return iterate.violation < best.point.violation or (
-            best.point.violation == 0 and iterate is self._state.context.record
+        # Both are valued with today's weights, which may have changed in between.
+        old, new = (state.merit.score(point).merit * state.merit.unit for point in (before, now))
+        self.dawdling = abs(old - new) < state.context.resolution(now)
+        stuck_outside = 0 < STUCK * before.violation < now.violation and now.violation > (
+            state.context.options.feasibility_tol
         )
+        self._stuck_windows = self._stuck_windows + 1 if stuck_outside else 0
+        self.dawdling |= self._stuck_windows > 1
+        best, record = state.context.best, state.context.record
+        if best is None or best.point.violation > 0 or now is record:
+            return None
+        if self._stuck_windows > 1 or new - best.point.fun > STALLED_WINDOWS * abs(old - new):
+            return Ending.STALLED
+        return None
 
     def known_optimum(self, search: ModelSearch) -> Outcome | None:
         """Return the earlier run's end that this run is about to reach, if there is one."""

@@ -35,6 +35,7 @@ RESCUES = 6
 POOL_FITS = 4
 # The value of a run that ended early is good to this share of its gap to the best.
 ROUGH_VALUE = 1e-2
+# The pace of a run is judged over this many times n + 4 evaluations.
 WINDOW = 10
 
 
@@ -69,6 +70,11 @@ class Start:
     borrowed: Pool | None = None
     held: Flags | None = None
     caution: float = 1.0
+
+    @property
+    def independent(self) -> bool:
+        """Whether its end can confirm another run's, since it does not start from one."""
+        return self.held is None and self.caution == 1
 
 
 class Run:
@@ -106,6 +112,11 @@ class Run:
         if self.stage is Stage.SEARCH and self.search is not None:
             return self.search.phase
         return "restoration" if self.state.restoring else self.stage.value
+
+    @property
+    def has_good_spares(self) -> bool:
+        """Whether spare points would help the next decision."""
+        return self.search is not None and self.stage in (Stage.START, Stage.SEARCH)
 
     def request(self) -> Floats:
         """Return the points that the next decision needs; none if the run has ended."""
@@ -151,6 +162,10 @@ class Run:
         self.state.pool.add(point)
         if point.valid and (self.search is not None or self.stage is Stage.START):
             self._candidates.append(point)
+
+    def abandon(self) -> None:
+        """End the run where it is."""
+        self._end(Ending.STALLED)
 
     def _first_points(self) -> Floats:
         """Return the start; after failures, points nearer a valid one, or else ever farther."""

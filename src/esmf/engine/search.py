@@ -31,10 +31,8 @@ CLOUD = 0.2
 INDIFFERENCE = 1e-4
 # Blindness, in box widths, past which no point says anything about a direction.
 UNEXPLORED = 100.0
-PROBE = 1.0
-BLIND = 2.0
-LAZY = 1
-GEOM = 0.5
+# After a miss, a direction this many radii blind gets a point at this share of the radius.
+BLIND, GEOMETRY_STEP = 2.0, 0.5
 
 
 class ModelSearch:
@@ -61,7 +59,7 @@ class ModelSearch:
         self.gains = 0
         self.surrogate: Surrogate | None = None
         self._unprobed = state.moving[: 0 if probed else None]
-        self._probe_share = probe_share * PROBE
+        self._probe_share = probe_share
         self._first_probes = probes(state, self._probe_share * radius, self._unprobed)
         self._models: Models | None = None
         self._misses = self._failures = self._repairs = self._spares = 0
@@ -101,9 +99,7 @@ class ModelSearch:
             return points if len(points) else probes(state, length, self._unprobed)
         if self._rest or self._misses >= MISSES:
             return None
-        self._models = models = self.surrogate.fit(
-            not (LAZY and self._exact), missed=not self.trusted
-        )
+        self._models = models = self.surrogate.fit(learn=not self._exact, missed=not self.trusted)
         if models is None:
             return None
         if self._repairs:
@@ -111,7 +107,9 @@ class ModelSearch:
             blindness, directions = self._blind_directions(models)
             if blindness.size and blindness[0] > BLIND * self.radius:
                 self.phase = "geometry"
-                return beside(state, state.iterate.u, GEOM * self.radius * directions[0])[None]
+                return beside(state, state.iterate.u, GEOMETRY_STEP * self.radius * directions[0])[
+                    None
+                ]
             self._repairs = 0
         self.proposal = proposal = self._best_step(self.surrogate, models)
         interior = proposal.length < 0.9 * self.radius
@@ -152,7 +150,7 @@ class ModelSearch:
         if region.tangent is None and not region.lattice.present and not state.held:
             return blindness, directions
         spacing = region.lattice.spacing(state.iterate.u) / state.axes
-        free = (state.lower < state.upper) & (spacing <= GEOM * self.radius)
+        free = (state.lower < state.upper) & (spacing <= GEOMETRY_STEP * self.radius)
         full = np.zeros((len(directions), free.size))
         full[:, moving] = directions
         directions = (region.along(full) * free)[:, moving]
@@ -194,7 +192,8 @@ class ModelSearch:
         state, index = self._state, self._spares
         self._spares += 1
         if index < len(self._first_probes) and self.probing:
-            return self._first_probes[index : index + 1][0]
+            probe: Floats = self._first_probes[index]
+            return probe
         models, proposal = self._models, self.proposal
         if models is None or proposal is None or self.surrogate is None or self.stationary:
             return None

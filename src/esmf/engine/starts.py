@@ -28,11 +28,8 @@ NEAR_BEST = 3
 OPEN_REACH = 2.0
 # The population of a global wide run, a variable, and its first σ.
 GLOBAL_POPULATION, GLOBAL_SIGMA = 5, 0.25
-RELAXED = 1
-LOCAL_POP = 2
-LOCAL_SIGMA = 0.02
-GLOBAL_AL = False
-BORROW = 1
+# The population of a wide run around the best point, in default populations, and its first σ.
+NEARBY_POPULATION, NEARBY_SIGMA = 2, 0.02
 
 
 class Starts:
@@ -76,7 +73,7 @@ class Starts:
         self.fresh += 1
         if self.fresh == 1:
             u = self._first
-        elif RELAXED and self.fresh == 2 and (relaxed := self._relaxed_minimum()) is not None:
+        elif self.fresh == 2 and (relaxed := self._relaxed_minimum()) is not None:
             u = relaxed
         else:
             u = self._random_place()
@@ -84,7 +81,7 @@ class Starts:
                 u = context.record.u + (u - context.record.u) * context.rng.uniform(0.1, 0.5)
             u = context.region.project(u)
         self._visited.append(u)
-        return Start(u, self._first_radius(), context.landmarks if BORROW else None)
+        return Start(u, self._first_radius(), context.landmarks)
 
     def wide_run(self, rugged: bool) -> WideRun:
         """Return a large population across the box if `rugged`, or else one around the best."""
@@ -95,9 +92,9 @@ class Starts:
             mean = (low + high) / 2 if self._wide_runs == 1 else self._random_place()
             popsize = min(max(GLOBAL_POPULATION * n, 30), 200)
             sigma = GLOBAL_SIGMA * float((high - low).mean())
-            return WideRun(context, context.region.project(mean), sigma, popsize, GLOBAL_AL)
-        popsize = int(LOCAL_POP * default_popsize(n) * math.sqrt(self._wide_runs))
-        return WideRun(context, context.record.u, LOCAL_SIGMA, popsize, lagrangian=True)
+            return WideRun(context, context.region.project(mean), sigma, popsize, lagrangian=False)
+        popsize = int(NEARBY_POPULATION * default_popsize(n) * math.sqrt(self._wide_runs))
+        return WideRun(context, context.record.u, NEARBY_SIGMA, popsize, lagrangian=True)
 
     def _first_radius(self) -> float:
         options, region = self._context.options, self._context.region

@@ -94,4 +94,5 @@ class State:
         return max(float(self.accuracy().max()), resolvable, 1e-30)
 
     def _magnitudes(self) -> Floats:
-        return np.abs(self.iterate.u - self.context.region.variables.zero)
+        magnitudes: Floats = np.abs(self.iterate.u - self.context.region.variables.zero)
+        return magnitudes

@@ -14,12 +14,12 @@ from esmf.engine.sentinels import ordinary
 
 # A limit within this many standard deviations of the population gets a multiplier.
 NEAR_LIMIT = 1.0
-# The quadratic penalty, in spreads of the Lagrangian, at one standard deviation from a limit.
-STIFFNESS = 1.0
 # The run hands over at this step size, in box widths.
 FINEST_STEP = 1e-10
+# The regression looks back over this many times n + 5 points.
 MEMORY = 3
-GROW_STIFF = 1.2
+# The change in a penalty each generation: up while the population is outside, else down.
+STIFFENING = 1.2
 
 
 class WideRun:
@@ -47,7 +47,7 @@ class WideRun:
 
     def spare(self) -> Floats:
         """Return one more offspring."""
-        return self._sample(1)[:1][0]
+        return self._sample(1).ravel()
 
     def _sample(self, count: int) -> Floats:
         region = self._context.region
@@ -113,11 +113,9 @@ class WideRun:
                 multipliers[near] = size * nnls(columns, -residual / size)[0]
             residual = residual + columns @ multipliers[near]
         self._stiffness = np.clip(
-            self._stiffness * np.where(level > 1, GROW_STIFF, 1 / GROW_STIFF), 1, 1e6
+            self._stiffness * np.where(level > 1, STIFFENING, 1 / STIFFENING), 1, 1e6
         )
-        weights = (
-            STIFFNESS * self._stiffness * max(residual.std(), 1e-6 * multipliers.max(), 1e-150)
-        )
+        weights = self._stiffness * max(residual.std(), 1e-6 * multipliers.max(), 1e-150)
         pressed = np.maximum(now, -multipliers / weights)
         ranking: Floats = values[:, 0] + pressed @ multipliers + pressed**2 @ weights / 2
         return ranking

@@ -1,0 +1,145 @@
+"""Which runs are under way, and whose turn it is."""
+
+import math
+
+import numpy as np
+
+from esmf.engine.context import Context
+from esmf.engine.lane import Lane, Strategy
+from esmf.engine.optima import Optima
+from esmf.engine.point import Point
+from esmf.engine.run import Run
+from esmf.engine.starts import Starts
+from esmf.engine.wide import WideRun
+
+# The effort, in units of n + 5 evaluations, after which wide runs join in.
+WIDE_AFTER = 60
+# Their share of the evaluations while local runs find better optima, and once those have found
+# none for this effort.
+WIDE_SHARE, LARGE_WIDE_SHARE, LOCAL_PATIENCE = 0.5, 0.85, 30
+# The share of a dawdling run in what is left.
+DAWDLER_SHARE = 0.5
+# Points a round for a run while others wait: n plus the first for the oldest, the second else.
+LEAD_POINTS, OTHER_POINTS = 4, 6
+# A run this near the best point, in box widths, is taken to be working on it.
+AT_WORK = 0.05
+# Optima this far apart show a landscape whose large-scale structure is worth finding.
+RUGGED = 0.1
+
+
+class Schedule:
+    """Local runs side by side, at most one of them dawdling, and at most one wide run."""
+
+    def __init__(self, context: Context, optima: Optima, starts: Starts) -> None:
+        self._context, self._optima, self._starts = context, optima, starts
+        self.local: list[Lane[Run]] = []
+        self._dawdler: Lane[Run] | None = None
+        self._wide: Lane[WideRun] | None = None
+        self._wide_credit = self._dawdler_credit = 0.0
+        self._opened = self._wide_ended = 0
+        self._polished: Point | None = None
+        self._wide_find: Point | None = None
+        self._open_ended = isinstance(context.options.parts.restarts, str)
+
+    @property
+    def lanes(self) -> list[Lane[Strategy]]:
+        """All runs under way."""
+        return [*self.local, self._wide] if self._wide else [*self.local]
+
+    @property
+    def unfinished(self) -> bool:
+        """Whether the best point awaits a run's convergence, or its neighbours a look."""
+        if self._starts.scouting or any(lane.run.state.held for lane in self.local):
+            return True
+        record = self._context.record
+        if record is None or self._optima.certificate(record):
+            return False
+        return self._needs_polish(record) or self._at_work_on(record)
+
+    def charge(self, lane: Lane[Strategy] | None, idle: float) -> None:
+        """Book an evaluation to `lane`, an effort of `idle` after the last better optimum."""
+        if self._wide is not None:
+            share = WIDE_SHARE if idle < LOCAL_PATIENCE else LARGE_WIDE_SHARE
+            self._wide_credit += share - (lane is self._wide)
+        if self._dawdler is not None and lane is not self._wide:
+            self._dawdler_credit += DAWDLER_SHARE - (lane is self._dawdler)
+
+    def next_lane(self) -> Lane[Strategy]:
+        """Return the run that proposes the next point, starting one if there is room."""
+        context, options = self._context, self._context.options
+        wide_is_due = context.effort >= WIDE_AFTER and context.record is not None
+        if self._wide is None and wide_is_due and self._open_ended and options.parts.wide_runs:
+            self._wide = Lane(self._starts.wide_run(self._rugged()), self._number(), options)
+        self._set_dawdler_aside()
+        for aside, credit in (self._wide, self._wide_credit), (self._dawdler, self._dawdler_credit):
+            if aside is not None and credit > aside.outstanding and not aside.waiting:
+                return aside
+
+        active = [lane for lane in self.local if lane is not self._dawdler]
+        for lane in active:
+            appetite = context.region.size + LEAD_POINTS if lane is active[0] else OTHER_POINTS
+            if not lane.waiting or (lane.outstanding < appetite and lane.run.has_good_spares):
+                return lane
+        restarts = options.parts.restarts
+        allowed = self._starts.fresh <= (restarts if isinstance(restarts, int) else math.inf)
+        if not active or (allowed and len(active) < options.batch_size // 2):
+            self.local.append(Lane(self._next_run(), self._number(), options))
+            return self.local[-1]
+        return min(active, key=lambda lane: lane.outstanding)
+
+    def remove(self, lane: Lane[Strategy]) -> None:
+        """Take a run that has ended off the schedule."""
+        if lane is self._wide:
+            outcome = lane.run.outcome
+            self._wide, self._wide_ended = None, self._wide_ended + 1
+            self._wide_find = outcome.point if outcome and outcome.point.valid else None
+        else:
+            self.local = [other for other in self.local if other is not lane]
+            self._dawdler = None if lane is self._dawdler else self._dawdler
+
+    def _number(self) -> int:
+        self._opened += 1
+        return self._opened - 1
+
+    def _set_dawdler_aside(self) -> None:
+        """Let a dawdling run go on at half pace. Of two, the worse one ends."""
+        for lane in self.local if self._open_ended else ():
+            if lane is not self._dawdler and lane.run.progress.dawdling and not lane.run.outcome:
+                keep, drop = lane, self._dawdler
+                if drop and drop.run.state.iterate.standing <= keep.run.state.iterate.standing:
+                    keep, drop = drop, keep
+                if drop is not None:
+                    drop.run.abandon()
+                self._dawdler = keep
+
+    def _next_run(self) -> Run:
+        record = self._context.record
+        if self._wide_find is not None:
+            start, self._wide_find = self._starts.polish(self._wide_find), None
+        elif record is not None and self._needs_polish(record):
+            start, self._polished = self._starts.polish(record), record
+        elif self._starts.scouting:
+            start = self._starts.scout()
+        else:
+            start = self._starts.new_place(several_optima=self._optima.kinds > 1)
+        run = Run(self._context, start)
+        if self._opened == 0 and record is not None:
+            run.absorb(record)  # it was told before the first ask
+        return run
+
+    def _needs_polish(self, record: Point) -> bool:
+        """Whether no run has converged at the best point, nor is likely to."""
+        context = self._context
+        if record is self._polished or not (context.optima and context.options.parts.model_search):
+            return False
+        return not (self._optima.certificate(record) or self._at_work_on(record))
+
+    def _at_work_on(self, record: Point) -> bool:
+        states = (lane.run.state for lane in self.local)
+        return any(np.abs((s.iterate.u - record.u) / s.axes).max() < AT_WORK for s in states)
+
+    def _rugged(self) -> bool:
+        """Whether the next wide run should cover the box. The two kinds take turns."""
+        ends = np.array([optimum.point.u for optimum in self._context.optima[:5]])
+        apart = len(ends) > 1 and np.ptp(ends, axis=0).max() > RUGGED
+        return bool(apart) != (self._wide_ended % 2 == 1)

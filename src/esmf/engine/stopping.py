@@ -1,0 +1,88 @@
+"""When a search has nothing more to gain."""
+
+import numpy as np
+
+from esmf.engine.context import Context, Ending, Outcome
+from esmf.engine.optima import Optima
+from esmf.engine.point import Point
+from esmf.status import Status
+
+# With no maxfev, in units of n + 5 evaluations: how long a search goes on without a better
+# optimum, and the most that it spends.
+PATIENCE, DEFAULT_BUDGET = 400, 2000
+# With no maxfev it also ends after this many fruitless runs, if this many ended at the best.
+FRUITLESS_RUNS, CONFIRMATIONS = 30, 3
+# Runs that must agree that a problem is flat, or fails everywhere.
+HOPELESS_RUNS = 3
+# A feasible point this far out, in units of the start, shows that a runaway was no mistake.
+FAR_OUT = 1e6
+
+
+class StoppingRule:
+    """Keeps the tallies of a search, and judges them."""
+
+    def __init__(self, context: Context, optima: Optima) -> None:
+        self._context = context
+        self._optima = optima
+        self._spent_at_gain = 0.0
+        self._runs_at_gain = 0
+        self._varied = self._unbounded = False
+
+    @property
+    def idle(self) -> float:
+        """The effort since a run last ended at a better optimum."""
+        return self._context.effort - self._spent_at_gain
+
+    @property
+    def overspent(self) -> bool:
+        """Whether a search that was given no budget has spent the default one."""
+        return self._context.options.maxfev is None and self._context.effort >= DEFAULT_BUDGET
+
+    def note_point(self, point: Point) -> None:
+        """See a valid point, before it can become the record."""
+        record = self._context.record
+        self._varied |= record is not None and point.fun != record.fun
+
+    def note_outcome(self, outcome: Outcome, better: bool) -> None:
+        """See the end of a local run."""
+        record = self._context.record
+        if better:
+            self._spent_at_gain, self._runs_at_gain = self._context.effort, self._optima.runs
+        if outcome.ending is Ending.UNBOUNDED and record is not None:
+            # That far out rounding breaks the constraints, so the last feasible point decides.
+            self._unbounded |= record.violation == 0 and np.abs(record.u).max() > FAR_OUT
+
+    def verdict(self, unfinished: bool) -> Status | None:
+        """Return why to stop, if at all. `unfinished`: work on the best point is under way."""
+        options, record, runs = self._context.options, self._context.record, self._optima.runs
+        restarts = options.parts.restarts
+        if restarts == "budget":
+            return None
+        if self._unbounded:
+            return Status.UNBOUNDED
+        if self.overspent:
+            return Status.MAXFEV
+        counted = isinstance(restarts, int)
+        if unfinished or runs < (restarts + 1 if isinstance(restarts, int) else HOPELESS_RUNS):
+            return None
+        if record is None:
+            return Status.ALL_FAILED
+        feasible = record.violation <= options.feasibility_tol
+        if feasible and not self._varied:
+            return Status.FLAT
+        if counted or self._confirmed():
+            return Status.CONVERGED if feasible else Status.INFEASIBLE
+        return None
+
+    def _confirmed(self) -> bool:
+        """Whether further runs are unlikely to find anything better."""
+        optima, kinds = self._optima, max(self._optima.kinds, 1)
+        # Boender and Rinnooy Kan's rule: about half an optimum or less is expected to be unseen.
+        if optima.runs > 2 * kinds**2 + 3 * kinds:
+            return True
+        if self._context.options.maxfev is not None:
+            return False
+        fruitless = optima.runs - self._runs_at_gain
+        if fruitless >= FRUITLESS_RUNS and optima.confirmations() >= CONFIRMATIONS:
+            return True
+        return self.idle >= max(PATIENCE, self._spent_at_gain)
