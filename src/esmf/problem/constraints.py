@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from esmf._types import Flags, Floats
@@ -103,7 +102,7 @@ def _block(name: str, lb: Any, ub: Any, keep_feasible: Any) -> Block:
 
 
 def _linear_block(matrix: Any, limits: LinearConstraint | Bounds, n: int, name: str) -> Block:
-    dense = matrix.toarray() if sparse.issparse(matrix) else matrix
+    dense = matrix.toarray() if hasattr(matrix, "toarray") else matrix
     block = _block(name, limits.lb, limits.ub, limits.keep_feasible)
     block.matrix = np.atleast_2d(real_array(dense, f"The matrix of {name}"))
     if block.matrix.shape[1:] != (n,) or block.size not in (None, len(block.matrix)):

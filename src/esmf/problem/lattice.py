@@ -53,7 +53,7 @@ class Lattice:
 
     def spacing(self, u: Floats) -> Floats:
         """Return the length of one step of each coordinate at `u`; zero if it is continuous."""
-        spacing = CATEGORY_HEIGHT * self.choices
+        spacing: Floats = CATEGORY_HEIGHT * self.choices
         if self.stepped.size:
             variables = self._variables
             i = variables.ordered[self.stepped]

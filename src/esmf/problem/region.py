@@ -106,7 +106,7 @@ class Region:
 
     def project(self, u: Floats) -> Floats:
         """Return a nearest legal point of the region, for one point or for rows of points."""
-        clipped = np.minimum(np.maximum(u, self.lower), self.upper)
+        clipped: Floats = np.minimum(np.maximum(u, self.lower), self.upper)
         if not (len(self.matrix) or self.lattice.present):
             return clipped
         if u.ndim == 2:

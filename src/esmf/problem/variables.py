@@ -137,7 +137,7 @@ class Variables:
 
     def encode(self, x: Floats) -> Floats:
         """Return the coordinates of a legal point."""
-        u = self._offset(x[self.ordered]) / self.scale
+        u: Floats = self._offset(x[self.ordered]) / self.scale
         if self.groups:
             u = np.concatenate([u, np.zeros(self.size - u.size)])
             for i, group in zip(self._choosers, self.groups, strict=True):
