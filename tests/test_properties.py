@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
-from esmf import minimize_esmf
+from esmf import Status, minimize_esmf
 from tests.support import Watched, both_presets
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -75,6 +75,8 @@ def test_invariants(seed, preset):
         assert (problem.matrix @ x <= problem.limits).all()
         assert not (x[problem.whole] % 1).any()
     assert all(problem.distance(x) <= problem.radius for x in fun.points)
+    if result.status is Status.EXHAUSTED:
+        assert (problem.whole | (problem.lower == problem.upper)).all()
 
     assert result.x.tolist() in gate.points.tolist()
     ranks = [(max(problem.relaxable(x), 0), problem.fun(x)) for x in fun.points]
