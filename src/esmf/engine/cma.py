@@ -52,7 +52,7 @@ class Cma:
         if active and self.c_mu > 0:
             self._rank_weights = np.concatenate([self.weights, self._negative(raw[self.parents :])])
 
-        self.covariance = np.ones(n) if self.diagonal else np.eye(n)
+        self.covariance: Floats = np.ones(n) if self.diagonal else np.eye(n)
         self.path_sigma, self.path_c = np.zeros(n), np.zeros(n)
         self._basis = None if self.diagonal else np.eye(n)
         self._lengths = np.ones(n)

@@ -6,7 +6,7 @@ recovered at each point, as the choice that makes the values smoothest, and h is
 
 import numpy as np
 
-from esmf._types import Floats
+from esmf._types import Flags, Floats
 from esmf.engine.models import Models, Shapes
 from esmf.problem.rows import Limits
 
@@ -33,19 +33,19 @@ class Folds:
         self._open: list[int] = []
         self._wait = self._next_wait = 0
 
-    def unfold(self, offsets: Floats, values: Floats, missed: bool) -> Floats:
+    def unfold(self, offsets: Floats, values: Floats, missed: Flags) -> Floats:
         """Return `values`, the iterate's first, with each folded row signed; and set `limits`.
 
-        New folds are looked for only after the models have `missed`.
+        New folds are looked for only in the rows that the last step `missed`.
         """
         self._open, self.limits = [], self._user_limits
-        self._wait -= missed
-        looking = missed and self._wait < 0
+        self._wait -= bool(missed.any())
+        looking = self._wait < 0 and bool(missed.any())
         if not (looking or self._known.any()) or len(offsets) < 2 * offsets.shape[1] + 3:
             return values
         past = self._outward * (values[:, 1:] - self._limit)
         shallow = (past.min(0) > -SHALLOW * past.max(0)) & ((past > 0).mean(0) > 0.5)
-        suspects = np.flatnonzero(self._known | (looking & self._one_sided & shallow))
+        suspects = np.flatnonzero(self._known | (looking & missed & self._one_sided & shallow))
         if not suspects.size or suspects.size > offsets.shape[1]:
             return values
 
@@ -95,7 +95,7 @@ class Folds:
         """Return signs s, the first positive, that about minimise sᵀ form s."""
         count = len(form)
         diagonal = np.abs(form.diagonal())
-        smoother = np.linalg.pinv(np.eye(count) + 1e3 * form / (np.median(diagonal) + 1e-300))
+        smoother = np.linalg.inv(np.eye(count) + 1e3 * form / (np.median(diagonal) + 1e-300))
         signs = self._rng.standard_normal((count, TRIES))
         for _ in range(SMOOTHINGS):
             signs = np.where(smoother @ signs < 0, -1.0, 1.0)

@@ -11,13 +11,14 @@ from esmf.engine.kernel import Kernel, phi, phi_curvature, phi_slope
 SLOPE_RIDGE = 1e-10
 # An output whose nonlinear part is below this share of its linear part counts as linear.
 LINEAR = 1e-7
+SZ = (4, 36)
 # Outputs get kernels of their own while kernels × (points + n)³ stays below this.
 OWN_KERNEL_WORK = 1.5e6
 
 
 def model_size(n: int) -> int:
     """Return how many points a fit uses: nearly a full quadratic's worth, while that is cheap."""
-    return max(min(2 * n * (n + 5) // 5 + 1, 4 * n + 16), min(3 * n + 3, 9))
+    return min((n + 1) * (n + 2) // 2 + n, SZ[0] * n + SZ[1])
 
 
 class Shapes:
@@ -114,7 +115,8 @@ class Models:
         # One round of refinement recovers the digits that an explicit inverse loses.
         solution = inverse @ padded
         solution += inverse @ (padded - system @ solution)
-        return solution[self._group, :, np.arange(len(right))]
+        own: Floats = solution[self._group, :, np.arange(len(right))]
+        return own
 
     def learn(self) -> None:
         """Improve the shapes for the next fit."""
@@ -136,7 +138,9 @@ class Models:
     def precisions(self) -> Floats:
         """Return each kernel's inverse on the part of the values that no slope explains."""
         count = len(self._z)
-        return self._inverse[:, :count, :count] * (self._scale[:, None] * self._scale[:, :, None])
+        scales = self._scale[:, None] * self._scale[:, :, None]
+        precisions: Floats = self._inverse[:, :count, :count] * scales
+        return precisions
 
     def at(self, d: Floats) -> tuple[Floats, Floats]:
         """Return the values, shape (outputs,), and the gradients at the offset `d`."""

@@ -78,9 +78,12 @@ class Pool:
     def joined(self, other: "Pool") -> "Pool":
         """Return a pool as large as `other` with the points of both, those of `other` last."""
         both = Pool(other._capacity)
-        for pool in (self, other):
-            for slot in np.argsort(pool._indices)[-other._capacity :]:
-                both._put(pool._u[slot], pool._values[slot], pool._indices[slot])
+        kept = np.argsort(self._indices)[-other._capacity :]
+        both._u, both._values = self._u[kept], self._values[kept]
+        both._indices = [self._indices[slot] for slot in kept]
+        both._held, both._added = set(both._indices), kept.size
+        for u, values, index in zip(other.u, other.values, other._indices, strict=True):
+            both._put(u, values, index)
         return both
 
     def _put(self, u: Floats, values: Floats, index: int) -> None:

@@ -27,6 +27,7 @@ BORROWED_DOUBT = 0.1
 OTHER_RADII = (3.0, 0.3)
 # The spread of a batch's other points around the step, as a share of its length.
 CLOUD = 0.2
+GL = 0
 # Gains below this share of a run's distance behind the best are not worth an evaluation.
 INDIFFERENCE = 1e-4
 # Blindness, in box widths, past which no point says anything about a direction.
@@ -99,7 +100,7 @@ class ModelSearch:
             return points if len(points) else probes(state, length, self._unprobed)
         if self._rest or self._misses >= MISSES:
             return None
-        self._models = models = self.surrogate.fit(learn=not self._exact, missed=not self.trusted)
+        self._models = models = self.surrogate.fit(learn=not self._exact and (self.phase != "geometry" or GL))
         if models is None:
             return None
         if self._repairs:
@@ -173,7 +174,7 @@ class ModelSearch:
         if len(state.pool) < 2 * state.moving.size + 3:
             return False
         surrogate = Surrogate(state)
-        for _ in range(3):
+        for _ in range(2):
             models = surrogate.fit()
         if models is None:
             return False
@@ -247,6 +248,8 @@ class ModelSearch:
             self._bold &= not forced
             return
         self._failures = 0
+        if self.surrogate is not None:
+            self.surrogate.check(proposal, point.values)
         before, after = state.merit.of(np.array([state.values, point.values]))
         ratio = float(before - after) / proposal.gain if proposal.gain > 0 else 0.0
         self.trusted = abs(ratio - 1) < 1 - GOOD

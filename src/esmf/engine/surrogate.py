@@ -16,6 +16,8 @@ from esmf.problem.rows import Limits
 ROUNDING = 1e-14
 # Passes over the neighbours of a rounded step.
 ROUNDING_PASSES = 3
+# An error in a violation above this share of its foreseen change is a surprise.
+SURPRISE = 0.2
 
 
 class Proposal(NamedTuple):
@@ -36,13 +38,14 @@ class Surrogate:
         self.shapes = Shapes(m + 1, state.moving.size)
         self.multipliers = np.zeros(m)
         self._relevance = np.ones(m + 1)
+        self._missed = np.zeros(m, dtype=bool)
         self._limits = state.context.limits
         self._folds = Folds(self._limits, state.context.rng)
 
-    def fit(self, learn: bool = True, missed: bool = False) -> Models | None:
+    def fit(self, learn: bool = True) -> Models | None:
         """Return models through the nearest points, or None if there are none.
 
-        `learn` improves the kernels' shapes too. `missed` says that the last step disappointed.
+        `learn` improves the kernels' shapes too. 
         """
         state = self._state
         pool, moving = state.pool, state.moving
@@ -64,7 +67,7 @@ class Surrogate:
         self._relevance[1:] = self._limits.violations(values[:, 1:]).any(0) / 4
         self._relevance[1:][self.multipliers != 0] = 0.5
         try:
-            values = self._folds.unfold(offsets, values, missed)
+            values = self._folds.unfold(offsets, values, self._missed)
             models = Models(
                 offsets, values[1:] - values[0], values[0], self.shapes, self._relevance
             )
@@ -73,6 +76,13 @@ class Surrogate:
         if learn:
             models.learn()
         return models
+
+    def check(self, proposal: Proposal, values: Floats) -> None:
+        """Note the rows that a step violated by far more than the models foresaw."""
+        before, foreseen, found = self._limits.violations(
+            np.array([self._state.values, proposal.step.predicted, values])[:, 1:]
+        )
+        self._missed = found - foreseen > SURPRISE * np.abs(before - foreseen)
 
     def propose(self, models: Models, radius: float, bold: bool, lead: bool = True) -> Proposal:
         """Return the best step within `radius`, after fitting the merit's weights to it.

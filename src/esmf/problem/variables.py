@@ -14,8 +14,9 @@ from esmf.problem.lattice import CATEGORY_HEIGHT, Lattice
 if TYPE_CHECKING:
     from esmf.options import Options
 
-# A box wider than this is a stand-in for "no bound" and says nothing about scale.
-WIDEST_BOX = 1e15
+# Bounds such as ±1e9 stand in for "no bound" and say nothing about scale. A box is taken for one
+# if it is this wide and this many times the start; or the second width around a start of zero.
+LOOSE_BOX, LOOSE_AROUND_ZERO = 1e5, 1e8
 # Forgives rounding when counting how many steps fit between two bounds.
 GRID_SLACK = 1e-9
 # The covariance, the probes and the history all grow with the number of coordinates.
@@ -90,7 +91,8 @@ class Variables:
 
     def _lay_out(self, counts: list[int], options: Options) -> None:
         low, high = (self._offset(end[self.ordered]) for end in (self.lower, self.upper))
-        boxed = high / 2 - low / 2 < WIDEST_BOX / 2
+        loose = LOOSE_BOX * np.maximum(np.abs(self._origin), 1)
+        boxed = high / 2 - low / 2 < np.where(self._origin == 0, LOOSE_AROUND_ZERO, loose) / 2
         magnitude = np.where(self._origin == 0, 1.0, np.abs(self._origin))
         magnitude[self._logged] = 1.0
         self.scale = np.maximum(magnitude, self.step[self.ordered] * ~self.log[self.ordered])
