@@ -175,7 +175,7 @@ def _optima(dispatcher: Dispatcher) -> list[OptimizeResult]:
     """Return the distinct feasible places where runs ended, best first."""
     found = []
     for outcome in dispatcher.engine.context.optima:
-        if outcome.converged or outcome.ending is Ending.OUTCLASSED:
+        if outcome.settled:
             end = dispatcher.ledger.evaluations[outcome.point.index]
             if end.violation <= dispatcher.options.feasibility_tol:
                 found.append(

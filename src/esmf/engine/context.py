@@ -71,6 +71,8 @@ class Ending(Enum):
 
     CONVERGED = auto()
     NOISE_FLOOR = auto()
+    # The step size collapsed though the models saw no optimum, as happens on a sharp ridge.
+    COLLAPSED = auto()
     OUTCLASSED = auto()
     STALLED = auto()
     UNBOUNDED = auto()
@@ -93,6 +95,11 @@ class Outcome:
     point: Point
     resolution: float = 0.0
     visits: int = 1
+
+    @property
+    def settled(self) -> bool:
+        """Whether the run came to rest at an optimum, converged or not."""
+        return self.converged or self.ending is Ending.OUTCLASSED
 
     @property
     def converged(self) -> bool:

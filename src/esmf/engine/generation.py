@@ -39,7 +39,7 @@ class Generation:
 
     @property
     def deviations(self) -> Floats:
-        """The standard deviation of the offspring in each coordinate."""
+        """The standard deviation of the offspring in each coordinate, or a bound on it."""
         return self._state.sigma * self.cma.deviations * self._state.axes
 
     def offspring(self) -> Floats:
@@ -56,7 +56,7 @@ class Generation:
         """Return `count` random points around the iterate."""
         state, context = self._state, self._state.context
         directions = self.cma.sample(context.rng, count) * (state.lower < state.upper)
-        directions = context.region.along(safeguard(directions) * state.axes)
+        directions = context.region.along(state.metric.moves(safeguard(directions)))
         points = state.iterate.u + state.sigma * directions
         barrier = context.options.unrelaxable == "barrier"
         return points if barrier else context.region.project(points)
@@ -83,5 +83,5 @@ class Generation:
         self.trial = self.cma.weights @ ranked[: self.cma.parents]
         if state.context.options.unrelaxable == "projection":
             self.trial = state.context.region.project(self.trial)  # against rounding
-        steps = (ranked - state.iterate.u) / (state.sigma * state.axes)
+        steps = state.metric.steps(ranked - state.iterate.u) / state.sigma
         self.factor = self.cma.update(self.cma.shorten(steps) if self._adaptive else steps)

@@ -1,5 +1,7 @@
 """The distinct places where runs have ended, and whether there are likely to be more."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from esmf.engine.context import NEGLIGIBLE_MOVE, Context, Ending, Outcome
@@ -37,19 +39,16 @@ class Optima:
         outcome.visits = int(independent)
         best = context.best
         better = best is None or self.beats(point, best)
-        self.kinds += not any(self._same_value(outcome, other) for other in context.optima)
-
-        twin = next((other for other in context.optima if self._same(outcome, other)), None)
-        if twin is not None and not (outcome.converged and self._replaces(outcome, twin)):
-            twin.visits += outcome.visits
-            return False
-        if twin is not None:
-            outcome.visits += twin.visits
+        for twin in [other for other in context.optima if self._same(outcome, other)]:
             context.optima.remove(twin)
+            keep, drop = (outcome, twin) if self._replaces(outcome, twin) else (twin, outcome)
+            keep.visits += drop.visits
+            outcome = keep
         context.optima.append(outcome)
         context.optima.sort(key=self._rank)
         del context.optima[MOST_OPTIMA:]
         context.best = context.optima[0]
+        self.kinds = 1 + sum(not self._same_value(*pair) for pair in pairwise(context.optima))
         return better
 
     def beats(self, point: Point, outcome: Outcome) -> bool:
@@ -81,7 +80,9 @@ class Optima:
         return self._violation(outcome.point), outcome.point.fun
 
     def _replaces(self, outcome: Outcome, twin: Outcome) -> bool:
-        return not twin.converged or self._rank(outcome) < self._rank(twin)
+        if outcome.converged != twin.converged and self._same_value(outcome, twin):
+            return outcome.converged
+        return self._rank(outcome) < self._rank(twin)
 
     def _same_value(self, one: Outcome, other: Outcome) -> bool:
         return not (self.beats(one.point, other) or self.beats(other.point, one))
@@ -91,4 +92,6 @@ class Optima:
             return True
         exact = one.ending is other.ending is Ending.CONVERGED
         close = np.abs(one.point.u - other.point.u).max() <= (SAME_PLACE if exact else ROUGH_PLACE)
-        return bool(close) and self._same_value(one, other)
+        # A run that got stuck on its way to a better end nearby has not found another optimum.
+        stuck = not max(one, other, key=self._rank).settled
+        return bool(close) and (stuck or self._same_value(one, other))

@@ -98,7 +98,7 @@ class Progress:
         gaps = np.abs(np.array([optimum.point.u for optimum in optima]) - proposal.u) / state.axes
         nearest = int(gaps.max(1).argmin())
         optimum = optima[nearest]
-        if gaps[nearest].max() > SAME_BASIN or optimum.point.violation > 0:
+        if gaps[nearest].max() > SAME_BASIN or optimum.point.violation > 0 or not optimum.settled:
             return None
         if gaps[nearest][state.context.region.lattice.discrete].any():
             return None

@@ -31,6 +31,8 @@ from esmf.engine.state import State
 HOPELESS_BETA, RADIUS_BETA, STATIONARY_BETA = 0.6, 0.2, 1e-4
 # Tries at finding a first valid point.
 RESCUES = 6
+# Models vouch for an optimum if they find it in a trust region this many tolerances wide.
+ROOMY = 30.0
 # The pool holds this many times the points of one fit.
 POOL_FITS = 4
 # The value of a run that ended early is good to this share of its gap to the best.
@@ -63,6 +65,8 @@ class Start:
         gives up early.
     caution : float
         A factor on the merit's weights, for a start that is already good.
+    vetted : bool
+        A wide run ended here, so a collapse of the step size is no false alarm.
     """
 
     u: Floats
@@ -70,6 +74,7 @@ class Start:
     borrowed: Pool | None = None
     held: Flags | None = None
     caution: float = 1.0
+    vetted: bool = False
 
     @property
     def independent(self) -> bool:
@@ -99,7 +104,7 @@ class Run:
         self.outcome: Outcome | None = None
         self._candidates: list[Point] = []
         self._rescues = 0
-        self._tested = False
+        self._tested = self._models_agree = False
 
     @property
     def sigma(self) -> float:
@@ -226,11 +231,14 @@ class Run:
             return np.empty((0, 0))
         if points is not None:
             self.stage = Stage.SEARCH
-        elif search.stationary:
+            return points
+        roomy = search.radius > ROOMY * state.finest_step()
+        self._models_agree = search.stationary and (roomy or self._models_agree)
+        if search.stationary:
             agreed = search.gains or self.generation.hopeless
             enough = state.finest_step() / float(self.generation.deviations.max())
             state.sigma *= min(1.0, max(STATIONARY_BETA if agreed else RADIUS_BETA, enough))
-        return points
+        return None
 
     def _scout_is_beaten(self, search: ModelSearch, points: Floats | None) -> bool:
         state, best = self.state, self.state.context.best
@@ -255,7 +263,7 @@ class Run:
             return
         self.iterations += 1
         if moved and state.iterate is not points[0]:
-            search.follow_jump(float(np.abs((state.iterate.u - origin.u) / state.axes).max()))
+            search.follow_jump(float(np.abs(state.metric.steps(state.iterate.u - origin.u)).max()))
         if not search.struggling:
             wanted = search.radius / float(np.linalg.norm(self.generation.cma.deviations))
             wanted = wanted if moved else min(wanted, state.sigma)
@@ -311,7 +319,8 @@ class Run:
             beta = min(beta, HOPELESS_BETA) if generation.hopeless else beta
         state.sigma *= beta
         if beta * step <= state.finest_step():
-            self._end(Ending.CONVERGED)
+            checked = self._models_agree or self.start.vetted or not options.parts.wide_runs
+            self._end(Ending.CONVERGED if checked else Ending.COLLAPSED)
 
     def _end(self, ending: Ending | None) -> None:
         if ending is not None and self.outcome is None:

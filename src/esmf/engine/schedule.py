@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from esmf.engine.context import Context
+from esmf.engine.context import Context, Ending, Outcome
 from esmf.engine.lane import Lane, Strategy
 from esmf.engine.optima import Optima
 from esmf.engine.point import Point
@@ -37,8 +37,8 @@ class Schedule:
         self._wide: Lane[WideRun] | None = None
         self._wide_credit = self._dawdler_credit = 0.0
         self._opened = self._wide_ended = 0
+        self._checking: Outcome | None = None
         self._polished: Point | None = None
-        self._wide_find: Point | None = None
         self._open_ended = isinstance(context.options.parts.restarts, str)
 
     @property
@@ -51,10 +51,18 @@ class Schedule:
         """Whether the best point awaits a run's convergence, or its neighbours a look."""
         if self._starts.scouting or any(lane.run.state.held for lane in self.local):
             return True
+        if self._in_doubt:
+            return True
         record = self._context.record
         if record is None or self._optima.certificate(record):
             return False
         return self._needs_polish(record) or self._at_work_on(record)
+
+    @property
+    def _in_doubt(self) -> bool:
+        """Whether the best run collapsed, and no wide run has checked on it yet."""
+        best = self._context.best
+        return best is not None and best.ending is Ending.COLLAPSED
 
     def charge(self, lane: Lane[Strategy] | None, idle: float) -> None:
         """Book an evaluation to `lane`, an effort of `idle` after the last better optimum."""
@@ -67,9 +75,7 @@ class Schedule:
     def next_lane(self) -> Lane[Strategy]:
         """Return the run that proposes the next point, starting one if there is room."""
         context, options = self._context, self._context.options
-        wide_is_due = context.effort >= WIDE_AFTER and context.record is not None
-        if self._wide is None and wide_is_due and self._open_ended and options.parts.wide_runs:
-            self._wide = Lane(self._starts.wide_run(self._rugged()), self._number(), options)
+        self._open_wide_run()
         self._set_dawdler_aside()
         for aside, credit in (self._wide, self._wide_credit), (self._dawdler, self._dawdler_credit):
             if aside is not None and credit > aside.outstanding and not aside.waiting:
@@ -82,6 +88,8 @@ class Schedule:
                 return lane
         restarts = options.parts.restarts
         allowed = self._starts.fresh <= (restarts if isinstance(restarts, int) else math.inf)
+        if self._wide and not (allowed or active):
+            return self._wide
         if not active or (allowed and len(active) < options.batch_size // 2):
             self.local.append(Lane(self._next_run(), self._number(), options))
             return self.local[-1]
@@ -90,12 +98,32 @@ class Schedule:
     def remove(self, lane: Lane[Strategy]) -> None:
         """Take a run that has ended off the schedule."""
         if lane is self._wide:
-            outcome = lane.run.outcome
             self._wide, self._wide_ended = None, self._wide_ended + 1
-            self._wide_find = outcome.point if outcome and outcome.point.valid else None
+            if lane.run.outcome is not None:
+                self._follow_up(lane.run.outcome.point)
         else:
             self.local = [other for other in self.local if other is not lane]
             self._dawdler = None if lane is self._dawdler else self._dawdler
+
+    def _follow_up(self, find: Point) -> None:
+        """Settle the doubt that a wide run was to check, and polish its best point."""
+        doubted, context = self._checking, self._context
+        if doubted is not None and doubted.ending is Ending.COLLAPSED:
+            beaten = self._optima.beats(find, doubted)
+            doubted.ending = Ending.STALLED if beaten else Ending.CONVERGED
+        if find.valid and not (self._optima.certificate(find) and doubted):
+            run = Run(context, self._starts.polish(find, vetted=True))
+            self.local.insert(0, Lane(run, self._number(), context.options))
+
+    def _open_wide_run(self) -> None:
+        context = self._context
+        if self._wide or not (context.options.parts.wide_runs and context.record):
+            return
+        due = self._open_ended and context.effort >= WIDE_AFTER
+        if due or self._in_doubt:
+            rugged = due and self._rugged()
+            self._checking = None if rugged else context.best
+            self._wide = Lane(self._starts.wide_run(rugged), self._number(), context.options)
 
     def _number(self) -> int:
         self._opened += 1
@@ -114,10 +142,8 @@ class Schedule:
 
     def _next_run(self) -> Run:
         record = self._context.record
-        if self._wide_find is not None:
-            start, self._wide_find = self._starts.polish(self._wide_find), None
-        elif record is not None and self._needs_polish(record):
-            start, self._polished = self._starts.polish(record), record
+        if record is not None and self._needs_polish(record):
+            start, self._polished = self._starts.polish(record, self._wide_ended > 0), record
         elif self._starts.scouting:
             start = self._starts.scout()
         else:

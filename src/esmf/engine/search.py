@@ -27,7 +27,8 @@ BORROWED_DOUBT = 0.1
 OTHER_RADII = (3.0, 0.3)
 # The spread of a batch's other points around the step, as a share of its length.
 CLOUD = 0.2
-GL = 0
+# The metric is reviewed every n + 2 fits: from this review on, and eagerly from this one.
+FIRST_REVIEW, EAGER_REVIEW = 4, 15
 # Gains below this share of a run's distance behind the best are not worth an evaluation.
 INDIFFERENCE = 1e-4
 # Blindness, in box widths, past which no point says anything about a direction.
@@ -65,6 +66,7 @@ class ModelSearch:
         self._models: Models | None = None
         self._misses = self._failures = self._repairs = self._spares = 0
         self._rest = self._next_rest = 0
+        self._fits = 0
         self._bold = True
         self._exact = False
         self._blind = np.empty((0, 0))
@@ -98,9 +100,9 @@ class ModelSearch:
             points, self._first_probes = self._first_probes, self._first_probes[:0]
             length = self._probe_share * self.radius
             return points if len(points) else probes(state, length, self._unprobed)
-        if self._rest or self._misses >= MISSES:
+        if self._rest or self._misses >= MISSES or self.radius < 0.1 * state.finest_step():
             return None
-        self._models = models = self.surrogate.fit(learn=not self._exact and (self.phase != "geometry" or GL))
+        self._models = models = self._fit(self.surrogate)
         if models is None:
             return None
         if self._repairs:
@@ -124,6 +126,21 @@ class ModelSearch:
             return None
         self.phase = "model"
         return proposal.u[None]
+
+    def _fit(self, surrogate: Surrogate) -> Models | None:
+        state = self._state
+        # Learning is half the cost of a fit, and buys little while the models are right.
+        models = surrogate.fit(learn=not self._exact and self.phase != "geometry")
+        self._fits += 1
+        review, between = divmod(self._fits, state.axes.size + 2)
+        if models is None or between or review < FIRST_REVIEW:
+            return models
+        factor = surrogate.whiten(models, eager=review >= EAGER_REVIEW)
+        if factor == 1:
+            return models
+        self.radius = min(self.radius * factor, LARGEST_RADIUS)
+        state.sigma = min(state.sigma * factor, LARGEST_RADIUS)
+        return surrogate.fit()
 
     def _best_step(self, surrogate: Surrogate, models: Models) -> Proposal:
         for _ in range(3):

@@ -63,9 +63,9 @@ class Starts:
         """Return the next queued scout."""
         return self._scouts.pop()
 
-    def polish(self, point: Point) -> Start:
+    def polish(self, point: Point, vetted: bool = False) -> Start:
         """Return a start that takes a good point to convergence."""
-        return Start(point.u, POLISH_RADIUS, caution=POLISH_CAUTION)
+        return Start(point.u, POLISH_RADIUS, caution=POLISH_CAUTION, vetted=vetted)
 
     def new_place(self, several_optima: bool) -> Start:
         """Return the user's start the first time, and an unexplored place after that."""

@@ -6,6 +6,7 @@ from esmf._types import EPS, Flags, Floats
 from esmf.engine.acceptance import Score
 from esmf.engine.context import Context
 from esmf.engine.merit import Merit
+from esmf.engine.metric import Metric
 from esmf.engine.point import Point, Pool
 
 # Accuracy follows a variable that is much smaller than its box down by this factor at most.
@@ -17,8 +18,6 @@ class State:
 
     Attributes
     ----------
-    axes : ndarray, shape (n,)
-        The length of a unit step in each coordinate.
     lower, upper : ndarray, shape (n,)
         The bounds, narrowed while some coordinates are `held` still.
     moving : ndarray of int
@@ -32,10 +31,15 @@ class State:
         self.restoring = False
         self.merit = merit
         self.pool = pool
-        self.axes = np.ones(start.size)
+        self.metric = Metric(start.size)
         self.lower, self.upper = context.region.lower, context.region.upper
         self.held = False
         self.moving = np.arange(start.size)
+
+    @property
+    def axes(self) -> Floats:
+        """The length of a unit step in each coordinate, before any shear."""
+        return self.metric.axes
 
     @property
     def values(self) -> Floats:
@@ -64,7 +68,7 @@ class State:
         if self.context.options.parts.adaptive_steps and not variables.boxed.all():
             # With no box to go by, a variable that has grown needs longer steps.
             grown = np.where(variables.boxed | np.isinf(variables.zero), 0, self._magnitudes())
-            self.axes = np.maximum(self.axes, grown)
+            self.metric.axes = np.maximum(self.axes, grown)
 
     def hold(self, coordinates: Flags | None) -> None:
         """Keep `coordinates` where they are, or with None release them all."""
@@ -75,9 +79,9 @@ class State:
 
     def shifted(self, d: Floats) -> Floats:
         """Return the iterate after the models' step `d`."""
-        u = self.iterate.u.copy()
-        u[self.moving] += d * self.axes[self.moving]
-        return u
+        step = np.zeros(self.axes.size)
+        step[self.moving] = d
+        return self.iterate.u + self.metric.moves(step)
 
     def accuracy(self) -> Floats:
         """Return the step in each coordinate below which it counts as converged."""

@@ -14,6 +14,8 @@ PATIENCE, DEFAULT_BUDGET = 400, 2000
 FRUITLESS_RUNS, CONFIRMATIONS = 30, 3
 # Runs that must agree that a problem is flat, or fails everywhere.
 HOPELESS_RUNS = 3
+# Runs in a row that fail to halve the violation before a problem is called infeasible.
+INFEASIBLE_RUNS, INFEASIBLE_RUNS_WITH_BUDGET = 8, 20
 # A feasible point this far out, in units of the start, shows that a runaway was no mistake.
 FAR_OUT = 1e6
 
@@ -25,7 +27,8 @@ class StoppingRule:
         self._context = context
         self._optima = optima
         self._spent_at_gain = 0.0
-        self._runs_at_gain = 0
+        self._runs_at_gain = self._runs_at_relief = 0
+        self._least_violation = np.inf
         self._varied = self._unbounded = False
 
     @property
@@ -48,6 +51,8 @@ class StoppingRule:
         record = self._context.record
         if better:
             self._spent_at_gain, self._runs_at_gain = self._context.effort, self._optima.runs
+        if outcome.point.violation < 0.5 * self._least_violation:
+            self._least_violation, self._runs_at_relief = outcome.point.violation, self._optima.runs
         if outcome.ending is Ending.UNBOUNDED and record is not None:
             # That far out rounding breaks the constraints, so the last feasible point decides.
             self._unbounded |= record.violation == 0 and np.abs(record.u).max() > FAR_OUT
@@ -70,6 +75,9 @@ class StoppingRule:
         feasible = record.violation <= options.feasibility_tol
         if feasible and not self._varied:
             return Status.FLAT
+        patience = INFEASIBLE_RUNS if options.maxfev is None else INFEASIBLE_RUNS_WITH_BUDGET
+        if not feasible and not counted and runs - self._runs_at_relief >= patience:
+            return Status.INFEASIBLE
         if counted or self._confirmed():
             return Status.CONVERGED if feasible else Status.INFEASIBLE
         return None

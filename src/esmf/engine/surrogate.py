@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import null_space
 
 from esmf._types import Floats
 from esmf.engine.folds import Folds
@@ -16,6 +17,9 @@ from esmf.problem.rows import Limits
 ROUNDING = 1e-14
 # Passes over the neighbours of a rounded step.
 ROUNDING_PASSES = 3
+# A step that ends within this share of its length from a bound was meant to end on it.
+ON_BOUND = 1e-12
+
 # An error in a violation above this share of its foreseen change is a surprise.
 SURPRISE = 0.2
 
@@ -45,11 +49,11 @@ class Surrogate:
     def fit(self, learn: bool = True) -> Models | None:
         """Return models through the nearest points, or None if there are none.
 
-        `learn` improves the kernels' shapes too. 
+        `learn` improves the kernels' shapes too.
         """
         state = self._state
         pool, moving = state.pool, state.moving
-        offsets = (pool.u - state.iterate.u) / state.axes
+        offsets = state.metric.steps(pool.u - state.iterate.u)
         squares = np.einsum("ij,ij->i", offsets, offsets)
         if moving.size < state.axes.size:
             # A point that differs in another variable says nothing about these.
@@ -92,9 +96,10 @@ class Surrogate:
         """
         state = self._state
         region, moving = state.context.region, state.moving
-        u, axes = state.iterate.u[moving], state.axes[moving]
-        low = np.maximum((state.lower[moving] - u) / axes, -radius)
-        high = np.minimum((state.upper[moving] - u) / axes, radius)
+        low, high = np.full(moving.size, -radius), np.full(moving.size, radius)
+        if state.metric.shear is None:
+            low = np.maximum(low, state.metric.steps(state.lower - state.iterate.u)[moving])
+            high = np.minimum(high, state.metric.steps(state.upper - state.iterate.u)[moving])
         problem = self._subproblem(models)
         if region.lattice.present:
             step = self._discrete_step(problem, low, high, radius, bold)
@@ -111,28 +116,47 @@ class Surrogate:
         before, after = state.merit.of(np.array([state.values, step.predicted]))
         target = state.shifted(step.d)
         # A step to a bound must land on it, not a rounding error away.
-        target[moving] = np.where(
-            step.d <= (region.lower[moving] - u) / axes, region.lower[moving], target[moving]
-        )
-        target[moving] = np.where(
-            step.d >= (region.upper[moving] - u) / axes, region.upper[moving], target[moving]
-        )
+        slack = ON_BOUND * length * state.axes
+        target = np.where(target <= region.lower + slack, region.lower, target)
+        target = np.where(target >= region.upper - slack, region.upper, target)
         return Proposal(region.project(target), length, float(before - after), step)
+
+    def whiten(self, models: Models, eager: bool) -> float:
+        """Fit the metric to the Lagrangian's curvature along the limits that bind.
+
+        Returns the factor for step lengths; one if nothing changed.
+        """
+        state = self._state
+        region, u = state.context.region, state.iterate.u
+        if region.lattice.present or region.tangent is not None or state.moving.size < u.size:
+            return 1.0
+        faces = np.eye(u.size)[(u <= region.lower) | (u >= region.upper)]
+        normals = np.vstack([models.slopes[1:][self.multipliers != 0], state.metric.rows(faces)])
+        normals /= np.maximum(np.abs(normals).max(1, keepdims=True), 1e-300)
+        if not np.isfinite(normals).all():
+            return 1.0
+        free = null_space(normals) if len(normals) else np.eye(u.size)
+        hessian = models.hessian(np.zeros(u.size), np.append(1.0, self.multipliers))
+        return state.metric.whiten(hessian, free, eager)
 
     def _subproblem(self, models: Models) -> Subproblem:
         state = self._state
-        region, moving, u = state.context.region, state.moving, state.iterate.u
-        at = region.matrix @ u
+        region, metric, u = state.context.region, state.metric, state.iterate.u
+        matrix, lower, upper = region.matrix, region.row_lower, region.row_upper
+        if metric.shear is not None:  # the bounds are no longer a box on the step
+            matrix = np.vstack([matrix, np.eye(u.size)])
+            lower, upper = np.append(lower, region.lower), np.append(upper, region.upper)
         rounding = None
         if state.context.options.parts.aim_inside:
             size = np.minimum(np.abs(u - region.variables.zero), 1e6) + np.abs(u) + 0.01
             size[region.lattice.discrete] = 0.0
-            rounding = (ROUNDING * size / state.axes)[moving]
+            rounding = np.abs(metric.steps(ROUNDING * size))[state.moving]
+        at = matrix @ u
         return Subproblem(
             models,
             self._folds.limits,
-            (region.matrix * state.axes)[:, moving],
-            Limits(region.row_lower - at, region.row_upper - at),
+            metric.rows(matrix)[:, state.moving],
+            Limits(lower - at, upper - at),
             state.merit.scales,
             rounding,
         )
