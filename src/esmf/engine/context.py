@@ -6,7 +6,7 @@ from enum import Enum, auto
 
 import numpy as np
 
-from esmf._types import EPS
+from esmf._types import EPS, Floats
 from esmf.engine.point import Point, Pool
 from esmf.options import Options
 from esmf.problem.region import Region
@@ -41,11 +41,29 @@ class Context:
     optima: list["Outcome"] = field(default_factory=list)
     best: "Outcome | None" = None
     evaluations: int = 0
+    least_axes: Floats = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.least_axes = np.ones(self.region.size)
 
     @property
     def effort(self) -> float:
         """The evaluations so far in units of n + 5, discounted where batches make them cheap."""
         return self.evaluations / ((self.region.size + 5) * math.sqrt(self.options.batch_size))
+
+    def axes_at(self, u: Floats) -> Floats:
+        """Return the natural length of a step in each coordinate at `u`.
+
+        It is one in a box. With no box to go by, a variable that has grown needs longer steps.
+        """
+        variables = self.region.variables
+        unboxed = ~variables.boxed & np.isfinite(variables.zero) & self.options.parts.unit_box
+        return np.maximum(self.least_axes, np.where(unboxed, np.abs(u - variables.zero), 0))
+
+    def distances(self, points: Floats, u: Floats) -> Floats:
+        """Return the largest coordinate distance of `points` from `u`, in natural lengths."""
+        distances: Floats = np.abs((points - u) / self.axes_at(u)).max(-1, initial=0.0)
+        return distances
 
     def resolution(self, point: Point) -> float:
         """Return the difference in the objective that is too small to matter near `point`.
@@ -55,7 +73,7 @@ class Context:
         rounding = 100 * EPS * abs(point.fun)
         if not len(self.landmarks):
             return rounding
-        distances = np.linalg.norm(self.landmarks.u - point.u, axis=1)
+        distances = self.distances(self.landmarks.u, point.u)
         changes = np.abs(self.landmarks.values[:, 0] - point.fun)
         usable = (distances > 1e3 * NEGLIGIBLE_MOVE) & (changes > 0)
         slopes = np.sort(changes[usable] / distances[usable])

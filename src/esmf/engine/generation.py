@@ -1,7 +1,5 @@
 """Steps 1, 2 and 4 of the paper's algorithms: offspring, their weighted mean, and adaptation."""
 
-import math
-
 import numpy as np
 
 from esmf._types import Floats
@@ -23,8 +21,8 @@ class Generation:
         σ_ES / σ, from the length of the evolution path.
     hopeless : bool
         No offspring had a lower merit than the iterate.
-    scatter : float
-        The typical difference in merit between the offspring and the iterate.
+    values : ndarray, shape (k, 1 + m)
+        The offspring's values, less failures and sentinels.
     """
 
     def __init__(self, state: State) -> None:
@@ -35,12 +33,12 @@ class Generation:
         self.trial = state.iterate.u
         self.factor = 1.0
         self.hopeless = False
-        self.scatter = math.inf
+        self.values = np.empty((0, 0))
 
     @property
-    def deviations(self) -> Floats:
-        """The standard deviation of the offspring in each coordinate, or a bound on it."""
-        return self._state.sigma * self.cma.deviations * self._state.axes
+    def step(self) -> float:
+        """The largest standard deviation of the offspring in any coordinate of a step."""
+        return self._state.sigma * float(self.cma.deviations.max())
 
     def offspring(self) -> Floats:
         """Step 1. Under the barrier, generators of the tangent cone join the directions."""
@@ -48,7 +46,7 @@ class Generation:
         points = self.sample(self.cma.popsize)
         if context.options.unrelaxable == "projection":
             return points
-        reach = float(self.deviations.max())
+        reach = self.step * float(state.axes.max())
         generators = cone_generators(context.region, state.iterate.u, reach, context.rng)
         return np.vstack([points, state.iterate.u + reach * generators])
 
@@ -66,14 +64,12 @@ class Generation:
         state, merit = self._state, self._state.merit
         valid = np.array([point.valid for point in offspring])
         merits, violations = np.full((2, len(offspring)), np.inf)
-        self.scatter = math.inf
+        self.values = np.empty((0, 0))
         if valid.any():
             values = np.array([state.values, *(p.values for p in offspring if p.valid)])
             if self._adaptive and len(plain := values[ordinary(values)]) > 1:
                 merit.follow_generation(state.values, plain[1:], state.sigma)
-                gaps = np.sort(np.abs(merit.of(plain[1:]) - merit.of(state.values)))
-                gaps = gaps[gaps > 0]
-                self.scatter = float(gaps[gaps.size // 2]) if gaps.size else 0.0
+                self.values = plain[1:]
             merits[valid], violations[valid] = merit.of(values[1:]), merit.terms(values[1:]).sum(1)
         self.hopeless = bool(merits.min() >= merit.of(state.values))
 

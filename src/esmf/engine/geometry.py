@@ -36,7 +36,7 @@ def enlarge_faint_axes(state: State, coordinates: Indices, changes: Floats) -> I
     floor = np.maximum(FAINT_BESIDE_OTHERS * changes.max(0), FAINT_BESIDE_VALUE * abs(state.values))
     faint: Indices = coordinates[guessed & (changes <= floor).all(1)]
     faint = faint[variables.scale[faint] * state.axes[faint] < 0.1]
-    state.axes[faint] = 1 / variables.scale[faint]
+    state.axes[faint] = state.context.least_axes[faint] = 1 / variables.scale[faint]
     return faint
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from esmf._types import Floats
+from esmf._types import Flags, Floats
 from esmf.engine.acceptance import BARRED, Score
 from esmf.engine.context import Context
 from esmf.engine.point import Point
@@ -73,6 +73,9 @@ class Merit:
     ) -> None:
         """Adapt to the solution of the model subproblem. The paper's merit does not."""
 
+    def follow_surprise(self, now: Floats, found: Floats, unseen: Flags) -> None:
+        """Adapt to the values at a model step. The paper's merit does not."""
+
 
 class WeightedMerit(Merit):
     """M = f + Σ wᵢ vᵢ / sᵢ, free of the units of f and of each constraint."""
@@ -130,6 +133,13 @@ class WeightedMerit(Merit):
         if shortfall > 0 and relief.sum() > 0:
             weights = weights + shortfall / relief.sum()
         self._move(weights)
+
+    def follow_surprise(self, now: Floats, found: Floats, unseen: Flags) -> None:
+        """Let no step profit from crossing limits that the models did not see."""
+        terms = self.terms(found) * unseen
+        if terms.any():
+            even = (now[0] - found[0]) / terms.sum()
+            self._move(np.where(terms > 0, np.maximum(self.weights, even), self.weights))
 
     def _refine_unit(self, change: float, step: float) -> None:
         # Far from the optimum f may vary by many orders more than near it, and ρ must not

@@ -24,8 +24,8 @@ class Metric:
         Applied to a step first. It stretches along narrow valleys, and has norm one.
     """
 
-    def __init__(self, n: int) -> None:
-        self.axes = np.ones(n)
+    def __init__(self, axes: Floats) -> None:
+        self.axes = axes
         self.shear: Floats | None = None
         self._unshear = np.empty((0, 0))
 

@@ -61,7 +61,7 @@ class Optima:
     def certificate(self, point: Point) -> Outcome | None:
         """Return a converged run that ended at `point`, or at a value as good."""
         for outcome in self._context.optima:
-            close = np.abs(outcome.point.u - point.u).max(initial=0.0) <= NEGLIGIBLE_MOVE
+            close = self._context.distances(outcome.point.u, point.u) <= NEGLIGIBLE_MOVE
             if outcome.converged and (close or not self.beats(point, outcome)):
                 return outcome
         return None
@@ -91,7 +91,9 @@ class Optima:
         if one.point is other.point:
             return True
         exact = one.ending is other.ending is Ending.CONVERGED
-        close = np.abs(one.point.u - other.point.u).max() <= (SAME_PLACE if exact else ROUGH_PLACE)
+        close = self._context.distances(one.point.u, other.point.u) <= (
+            SAME_PLACE if exact else ROUGH_PLACE
+        )
         # A run that got stuck on its way to a better end nearby has not found another optimum.
         stuck = not max(one, other, key=self._rank).settled
         return bool(close) and (stuck or self._same_value(one, other))

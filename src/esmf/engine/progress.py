@@ -1,11 +1,10 @@
 """When a run should end, other than by its step size."""
 
-import math
 from collections import deque
 
 import numpy as np
 
-from esmf._types import EPS
+from esmf._types import EPS, Floats
 from esmf.engine.context import Ending, Outcome
 from esmf.engine.point import Point
 from esmf.engine.search import ModelSearch
@@ -46,26 +45,36 @@ class Progress:
         self._mark: Point | None = None
         self._stuck_windows = 0
         self.dawdling = False
-        self._scatters: deque[tuple[float, float]] = deque(maxlen=200)
+        self._scatters: deque[tuple[float, Floats]] = deque(maxlen=200)
         self.noise = 0.0
 
-    def after_generation(self, step: float, scatter: float) -> Ending | None:
-        """Judge an unsuccessful generation by how far its merits scatter at this `step`."""
-        if scatter <= 4 * EPS * abs(self._state.iterate.fun):
+    def after_generation(self, step: float, offspring: Floats) -> Ending | None:
+        """Judge an unsuccessful generation by how far its values scatter at this `step`."""
+        state = self._state
+        if len(offspring) < 2:
+            return None
+        merits = np.abs(state.merit.of(offspring) - state.merit.of(state.values))
+        if merits.max() <= 4 * EPS * abs(state.iterate.fun):
             return Ending.CONVERGED
-        if math.isfinite(scatter):
-            self._scatters.append((step, scatter))
-            coarse = [old for size, old in self._scatters if size > NOISE_SPAN * step]
-            recent = [new for _, new in list(self._scatters)[-2:]]
-            if coarse and min(recent) > 0.5 * coarse[-1] and len(self._scatters) > 2:
-                self.noise = NOISE_WIDTH * max(recent)
-                return Ending.NOISE_FLOOR
+        scatter = np.median(np.abs(offspring - state.values), axis=0)
+        coarse = [old for size, old in self._scatters if size > NOISE_SPAN * step]
+        recent = np.minimum(scatter, self._scatters[-1][1]) if self._scatters else scatter
+        self._scatters.append((step, scatter))
+        if not coarse or len(self._scatters) < 3:
+            return None
+        # Noise in a constraint matters only if it decides who is feasible.
+        violated = state.merit.terms(offspring) > 0
+        matters = np.append(True, violated.any(0) & ~violated.all(0))
+        noisy = (recent > 0.5 * coarse[-1]) & (recent > 1e3 * EPS * np.abs(state.values))
+        if (noisy & matters).any():
+            self.noise = NOISE_WIDTH * float(np.median(merits))
+            return Ending.NOISE_FLOOR
         return None
 
     def after_evaluations(self, count: int) -> Ending | None:
         """Judge the run's pace."""
         state = self._state
-        if np.abs(state.iterate.u).max() > RUNAWAY:
+        if np.abs(state.iterate.u / state.context.least_axes).max() > RUNAWAY:
             return Ending.UNBOUNDED
         self._spent += count
         if self._spent < self._window or not state.merit.ready:

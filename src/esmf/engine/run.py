@@ -33,6 +33,9 @@ HOPELESS_BETA, RADIUS_BETA, STATIONARY_BETA = 0.6, 0.2, 1e-4
 RESCUES = 6
 # Models vouch for an optimum if they find it in a trust region this many tolerances wide.
 ROOMY = 30.0
+# A run that is this fine, and still sees no way to the feasible set, has none.
+STUCK_STEP = 1e-6
+
 # The pool holds this many times the points of one fit.
 POOL_FITS = 4
 # The value of a run that ended early is good to this share of its gap to the best.
@@ -236,7 +239,7 @@ class Run:
         self._models_agree = search.stationary and (roomy or self._models_agree)
         if search.stationary:
             agreed = search.gains or self.generation.hopeless
-            enough = state.finest_step() / float(self.generation.deviations.max())
+            enough = state.finest_step() / self.generation.step
             state.sigma *= min(1.0, max(STATIONARY_BETA if agreed else RADIUS_BETA, enough))
         return None
 
@@ -309,13 +312,15 @@ class Run:
         if self.search is not None:
             reach = state.sigma * float(np.linalg.norm(generation.cma.deviations))
             self.search.follow_generation(reach)
+            if self.search.out_of_reach and generation.step < STUCK_STEP and not self.start.vetted:
+                self._end(Ending.STALLED)
 
     def _shrink(self) -> None:
         """End an unsuccessful iteration. Only here can a run converge."""
         state, generation, options = self.state, self.generation, self.state.context.options
-        step, beta = float(generation.deviations.max()), options.beta
+        step, beta = generation.step, options.beta
         if options.parts.adaptive_steps:
-            self._end(self.progress.after_generation(step, generation.scatter))
+            self._end(self.progress.after_generation(step, generation.values))
             beta = min(beta, HOPELESS_BETA) if generation.hopeless else beta
         state.sigma *= beta
         if beta * step <= state.finest_step():

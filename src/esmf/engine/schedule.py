@@ -62,7 +62,7 @@ class Schedule:
     def _in_doubt(self) -> bool:
         """Whether the best run collapsed, and no wide run has checked on it yet."""
         best = self._context.best
-        return best is not None and best.ending is Ending.COLLAPSED
+        return best is not None and best.ending is Ending.COLLAPSED and best.point.violation == 0
 
     def charge(self, lane: Lane[Strategy] | None, idle: float) -> None:
         """Book an evaluation to `lane`, an effort of `idle` after the last better optimum."""
@@ -97,22 +97,21 @@ class Schedule:
 
     def remove(self, lane: Lane[Strategy]) -> None:
         """Take a run that has ended off the schedule."""
-        if lane is self._wide:
+        if (wide := self._wide) is not None and lane is wide:
             self._wide, self._wide_ended = None, self._wide_ended + 1
-            if lane.run.outcome is not None:
-                self._follow_up(lane.run.outcome.point)
+            self._follow_up(wide.run.best, wide.run.step)
         else:
             self.local = [other for other in self.local if other is not lane]
             self._dawdler = None if lane is self._dawdler else self._dawdler
 
-    def _follow_up(self, find: Point) -> None:
+    def _follow_up(self, find: Point, step: float) -> None:
         """Settle the doubt that a wide run was to check, and polish its best point."""
         doubted, context = self._checking, self._context
         if doubted is not None and doubted.ending is Ending.COLLAPSED:
             beaten = self._optima.beats(find, doubted)
             doubted.ending = Ending.STALLED if beaten else Ending.CONVERGED
         if find.valid and not (self._optima.certificate(find) and doubted):
-            run = Run(context, self._starts.polish(find, vetted=True))
+            run = Run(context, self._starts.polish(find, vetted=True, radius=step))
             self.local.insert(0, Lane(run, self._number(), context.options))
 
     def _open_wide_run(self) -> None:
@@ -161,11 +160,11 @@ class Schedule:
         return not (self._optima.certificate(record) or self._at_work_on(record))
 
     def _at_work_on(self, record: Point) -> bool:
-        states = (lane.run.state for lane in self.local)
-        return any(np.abs((s.iterate.u - record.u) / s.axes).max() < AT_WORK for s in states)
+        places = (lane.run.state.iterate.u for lane in self.local)
+        return any(self._context.distances(u, record.u) < AT_WORK for u in places)
 
     def _rugged(self) -> bool:
         """Whether the next wide run should cover the box. The two kinds take turns."""
         ends = np.array([optimum.point.u for optimum in self._context.optima[:5]])
-        apart = len(ends) > 1 and np.ptp(ends, axis=0).max() > RUGGED
+        apart = len(ends) > 1 and self._context.distances(ends, ends[0]).max() > RUGGED
         return bool(apart) != (self._wide_ended % 2 == 1)

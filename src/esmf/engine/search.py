@@ -81,6 +81,12 @@ class ModelSearch:
         """Whether the models have gained nothing for a whole iteration or more."""
         return self._next_rest > 0 and not self.gains
 
+    @property
+    def out_of_reach(self) -> bool:
+        """Whether the iterate is infeasible, and the last step could not end that."""
+        blocked = self.proposal is not None and not self.proposal.step.attainable
+        return blocked and self._state.iterate.violation > 0
+
     def reopen(self) -> None:
         """Forget the models and probe again, since other variables are now moving."""
         self.surrogate = self.proposal = None

@@ -15,8 +15,8 @@ from esmf.engine.subproblem import Subproblem
 from esmf.engine.wide import WideRun
 from esmf.problem.rows import Limits
 
-# The first trust radius, in box widths, of a run from a new place and from a good point.
-FIRST_RADIUS, POLISH_RADIUS = 0.25, 0.01
+# The first trust radius, in box widths, of a run from a new place; its range from a good point.
+FIRST_RADIUS, POLISH_RADIUS, LEAST_RADIUS = 0.25, 0.01, 1e-7
 # A run from a good point must not trade its feasibility away.
 POLISH_CAUTION = 10.0
 # A random start is the one of this many that lies farthest from the earlier starts and ends.
@@ -63,9 +63,10 @@ class Starts:
         """Return the next queued scout."""
         return self._scouts.pop()
 
-    def polish(self, point: Point, vetted: bool = False) -> Start:
+    def polish(self, point: Point, vetted: bool, radius: float = POLISH_RADIUS) -> Start:
         """Return a start that takes a good point to convergence."""
-        return Start(point.u, POLISH_RADIUS, caution=POLISH_CAUTION, vetted=vetted)
+        radius = min(max(radius, LEAST_RADIUS), POLISH_RADIUS)
+        return Start(point.u, radius, caution=POLISH_CAUTION, vetted=vetted)
 
     def new_place(self, several_optima: bool) -> Start:
         """Return the user's start the first time, and an unexplored place after that."""
@@ -91,7 +92,7 @@ class Starts:
             low, high = self._box()
             mean = (low + high) / 2 if self._wide_runs == 1 else self._random_place()
             popsize = min(max(GLOBAL_POPULATION * n, 30), 200)
-            sigma = GLOBAL_SIGMA * float((high - low).mean())
+            sigma = GLOBAL_SIGMA * float(((high - low) / context.axes_at(mean)).mean())
             return WideRun(context, context.region.project(mean), sigma, popsize, lagrangian=False)
         popsize = int(NEARBY_POPULATION * default_popsize(n) * math.sqrt(self._wide_runs))
         return WideRun(context, context.record.u, NEARBY_SIGMA, popsize, lagrangian=True)
@@ -108,7 +109,7 @@ class Starts:
     def _box(self) -> tuple[Floats, Floats]:
         region, record = self._context.region, self._context.record
         centre = self._first if record is None else record.u
-        reach = np.where(region.variables.boxed, np.inf, OPEN_REACH * np.maximum(abs(centre), 1))
+        reach = np.where(region.variables.boxed, np.inf, OPEN_REACH * self._context.axes_at(centre))
         return np.maximum(region.lower, centre - reach), np.minimum(region.upper, centre + reach)
 
     def _random_place(self) -> Floats:

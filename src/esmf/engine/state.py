@@ -31,7 +31,7 @@ class State:
         self.restoring = False
         self.merit = merit
         self.pool = pool
-        self.metric = Metric(start.size)
+        self.metric = Metric(context.axes_at(start))
         self.lower, self.upper = context.region.lower, context.region.upper
         self.held = False
         self.moving = np.arange(start.size)
@@ -64,11 +64,8 @@ class State:
     def move_to(self, point: Point) -> None:
         """Make `point` the iterate."""
         self.iterate = point
-        variables = self.context.region.variables
-        if self.context.options.parts.adaptive_steps and not variables.boxed.all():
-            # With no box to go by, a variable that has grown needs longer steps.
-            grown = np.where(variables.boxed | np.isinf(variables.zero), 0, self._magnitudes())
-            self.metric.axes = np.maximum(self.axes, grown)
+        if not self.context.region.variables.boxed.all():
+            self.metric.axes = np.maximum(self.axes, self.context.axes_at(point.u))
 
     def hold(self, coordinates: Flags | None) -> None:
         """Keep `coordinates` where they are, or with None release them all."""
@@ -84,19 +81,15 @@ class State:
         return self.iterate.u + self.metric.moves(step)
 
     def accuracy(self) -> Floats:
-        """Return the step in each coordinate below which it counts as converged."""
-        options = self.context.options
+        """Return the move in each coordinate below which it counts as converged."""
+        options, variables = self.context.options, self.context.region.variables
         if not options.parts.unit_box:
             return np.full(self.axes.size, options.tol)
-        size = np.minimum(np.maximum(self._magnitudes(), SMALLEST_MAGNITUDE), self.axes)
-        accuracy: Floats = options.tol * size
+        magnitudes = np.abs(self.iterate.u - variables.zero) / self.axes
+        accuracy: Floats = options.tol * self.axes * np.clip(magnitudes, SMALLEST_MAGNITUDE, 1)
         return accuracy
 
     def finest_step(self) -> float:
         """Return the length of step at which the run has converged."""
-        resolvable = 4 * EPS * float(np.abs(self.iterate.u).max())
-        return max(float(self.accuracy().max()), resolvable, 1e-30)
-
-    def _magnitudes(self) -> Floats:
-        magnitudes: Floats = np.abs(self.iterate.u - self.context.region.variables.zero)
-        return magnitudes
+        resolvable = 4 * EPS * np.abs(self.iterate.u)
+        return max(float((np.maximum(self.accuracy(), resolvable) / self.axes).max()), 1e-30)

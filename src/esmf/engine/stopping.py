@@ -55,7 +55,8 @@ class StoppingRule:
             self._least_violation, self._runs_at_relief = outcome.point.violation, self._optima.runs
         if outcome.ending is Ending.UNBOUNDED and record is not None:
             # That far out rounding breaks the constraints, so the last feasible point decides.
-            self._unbounded |= record.violation == 0 and np.abs(record.u).max() > FAR_OUT
+            far = np.abs(record.u / self._context.least_axes).max() > FAR_OUT
+            self._unbounded |= record.violation == 0 and bool(far)
 
     def verdict(self, unfinished: bool) -> Status | None:
         """Return why to stop, if at all. `unfinished`: work on the best point is under way."""

@@ -87,6 +87,8 @@ class Surrogate:
             np.array([self._state.values, proposal.step.predicted, values])[:, 1:]
         )
         self._missed = found - foreseen > SURPRISE * np.abs(before - foreseen)
+        unseen = (proposal.step.multipliers == 0) & (before + foreseen == 0)
+        self._state.merit.follow_surprise(self._state.values, values, unseen)
 
     def propose(self, models: Models, radius: float, bold: bool, lead: bool = True) -> Proposal:
         """Return the best step within `radius`, after fitting the merit's weights to it.

@@ -32,14 +32,20 @@ class WideRun:
     ) -> None:
         self._context = context
         self._mean, self.sigma = mean, sigma
+        self._axes = context.axes_at(mean)
         self._cma = Cma(mean.size, popsize, active=True)
         self._lagrangian = lagrangian
         self._recent = Pool(max(popsize, MEMORY * (mean.size + 5)))
-        self._best = Point(mean, None)
+        self.best = Point(mean, None)
         self._stiffness = np.ones(context.limits.lower.size)
         self._smallest, self._idle = math.inf, 0
         self.iterations = 0
         self.outcome: Outcome | None = None
+
+    @property
+    def step(self) -> float:
+        """The largest standard deviation of the offspring, in natural lengths."""
+        return self.sigma * float(self._cma.deviations.max())
 
     def request(self) -> Floats:
         """Return a generation, mirrored at the bounds."""
@@ -51,7 +57,7 @@ class WideRun:
 
     def _sample(self, count: int) -> Floats:
         region = self._context.region
-        directions = region.along(self._cma.sample(self._context.rng, count))
+        directions = region.along(self._cma.sample(self._context.rng, count) * self._axes)
         return region.reflect(self._mean + self.sigma * directions)
 
     def absorb(self, point: Point) -> None:
@@ -64,8 +70,8 @@ class WideRun:
             self._recent.add(point)
         ranked = sorted(points, key=lambda point: point.standing)
         self._idle += 1
-        if ranked[0].standing < self._best.standing:
-            self._best, self._idle = ranked[0], 0
+        if ranked[0].standing < self.best.standing:
+            self.best, self._idle = ranked[0], 0
         valid = [point for point in ranked if point.valid]
         values = np.array([point.values for point in valid])
         if self._lagrangian and len(valid) > 2 and values.shape[1] > 1:
@@ -73,18 +79,18 @@ class WideRun:
             ranked[: len(valid)] = [valid[i] for i in order]
 
         cma = self._cma
-        steps = (np.array([point.u for point in ranked]) - self._mean) / self.sigma
-        self._mean = self._mean + self.sigma * (cma.weights @ steps[: cma.parents])
+        steps = (np.array([point.u for point in ranked]) - self._mean) / (self.sigma * self._axes)
+        self._mean = self._mean + self.sigma * self._axes * (cma.weights @ steps[: cma.parents])
         self.sigma *= cma.update(cma.shorten(steps))
         self.iterations += 1
 
-        step = self.sigma * float(cma.deviations.max())
+        step = self.step
         if step < 0.5 * self._smallest:
             self._smallest, self._idle = step, 0
         flat = len(valid) > 2 and (np.ptp(values, axis=0) <= 10 * EPS * abs(values[0])).all()
         stagnant = self._idle > 40 + 120 * cma.n / cma.popsize
         if flat or stagnant or not FINEST_STEP < step < 1e12:
-            self.outcome = Outcome(Ending.STALLED, self._best)
+            self.outcome = Outcome(Ending.STALLED, self.best)
 
     def _augmented_lagrangian(self, values: Floats) -> Floats:
         """Return a ranking that has no kink at the limits.
