@@ -1,6 +1,7 @@
 """Between the user's points and the engine's: no point is handed out twice or outside."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,10 +17,11 @@ from esmf.problem.region import Region
 from esmf.problem.rows import ConstraintSet, Limits
 from esmf.problem.variables import Variables
 
-# Proposals in a row that were already known, after which a finite space is walked in order,
-# and after which the search gives up on finding a new point.
-REPEATS_BEFORE_WALK = 30
-REPEATS_BEFORE_GIVING_UP = 10_000
+# Proposals in a row that cost nothing, being known or outside, after which a small discrete space
+# is walked in order, and after which any other is sampled at random.
+REPEATS_BEFORE_WALK, REPEATS_BEFORE_JUMP = 30, 1000
+# Random points that must all be known for a space to count as used up.
+JUMPS = 100
 LARGEST_WALK = 100_000
 # A told point this close to a pending one, in box widths, is that point after rounding.
 SAME_POINT = 1e-6
@@ -73,11 +75,11 @@ class Dispatcher:
     @np.errstate(all="ignore")
     def hand_out(self, stop_at_verdict: bool) -> Floats | None:
         """Return a point that is neither known nor pending, or None if there is none."""
-        for repeats in range(REPEATS_BEFORE_GIVING_UP):
+        for repeats in range(REPEATS_BEFORE_JUMP):
             if self._space_size == 1 or (
                 repeats >= REPEATS_BEFORE_WALK and self._space_size <= LARGEST_WALK
             ):
-                return self._walk()
+                return self._first_new(self._walk())
             ticket = self.engine.propose()
             x = self.variables.decode(ticket.u)
             key = x.tobytes()
@@ -93,10 +95,18 @@ class Dispatcher:
                 return x
             if stop_at_verdict and self.engine.verdict is not None:
                 return None
+        return self._first_new(self.variables.decode(self.engine.anywhere()) for _ in range(JUMPS))
+
+    def _first_new(self, points: Iterator[Floats]) -> Floats | None:
+        for x in points:
+            key = x.tobytes()
+            if key not in self.ledger.by_key and key not in self.pending and self.region.holds(x):
+                self.pending[key] = Pending(self.round, [])
+                return x
         self._dry = True
         return None
 
-    def _walk(self) -> Floats | None:
+    def _walk(self) -> Iterator[Floats]:
         variables = self.variables
         while self._walked < self._space_size:
             rungs = np.zeros(len(self._levels))
@@ -104,13 +114,7 @@ class Dispatcher:
             for i, level in enumerate(self._levels):
                 rest, rungs[i] = divmod(rest, int(level))
             self._walked += 1
-            x = variables.legal(variables.lower + rungs * variables.step)
-            key = x.tobytes()
-            if key not in self.ledger.by_key and key not in self.pending and self.region.holds(x):
-                self.pending[key] = Pending(self.round, [])
-                return x
-        self._dry = True
-        return None
+            yield variables.legal(variables.lower + rungs * variables.step)
 
     @np.errstate(all="ignore")
     def take_in(self, x: Floats, fun: float, constr: Floats) -> Evaluation:

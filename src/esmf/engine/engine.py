@@ -61,6 +61,10 @@ class Engine:
             ticket = self._schedule.next_lane().propose()
         return ticket
 
+    def anywhere(self) -> Floats:
+        """Return a random point of the region, away from the places already visited."""
+        return self.context.region.project(self._starts.random_place())
+
     def note(self, point: Point, ticket: Ticket | None) -> None:
         """Count a paid evaluation. `observe` must follow."""
         context = self.context

@@ -48,7 +48,10 @@ class Optima:
         context.optima.sort(key=self._rank)
         del context.optima[MOST_OPTIMA:]
         context.best = context.optima[0]
-        self.kinds = 1 + sum(not self._same_value(*pair) for pair in pairwise(context.optima))
+        # Beside a feasible end, all the infeasible ones are one kind: a run that got lost.
+        feasible = sum(not self._violation(other.point) for other in context.optima)
+        counted = context.optima[: feasible + 1] if feasible else context.optima
+        self.kinds = 1 + sum(not self._same_value(*pair) for pair in pairwise(counted))
         return better
 
     def beats(self, point: Point, outcome: Outcome) -> bool:

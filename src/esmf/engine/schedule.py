@@ -39,6 +39,7 @@ class Schedule:
         self._opened = self._wide_ended = 0
         self._checking: Outcome | None = None
         self._polished: Point | None = None
+        self._polish_failed = False
         self._open_ended = isinstance(context.options.parts.restarts, str)
 
     @property
@@ -60,7 +61,9 @@ class Schedule:
 
     @property
     def _in_doubt(self) -> bool:
-        """Whether the best run collapsed, and no wide run has checked on it yet."""
+        """Whether local runs failed to settle the best point, and no wide run has checked it."""
+        if self._polish_failed and self._context.options.parts.wide_runs:
+            return True
         best = self._context.best
         return best is not None and best.ending is Ending.COLLAPSED and best.point.violation == 0
 
@@ -103,10 +106,15 @@ class Schedule:
         else:
             self.local = [other for other in self.local if other is not lane]
             self._dawdler = None if lane is self._dawdler else self._dawdler
+            run, record = lane.run, self._context.record
+            if isinstance(run, Run) and run.start.caution > 1 and not run.start.vetted:
+                settled = run.outcome is not None and run.outcome.settled
+                self._polish_failed = not settled and record is not None and record.violation == 0
 
     def _follow_up(self, find: Point, step: float) -> None:
         """Settle the doubt that a wide run was to check, and polish its best point."""
         doubted, context = self._checking, self._context
+        self._polish_failed = False
         if doubted is not None and doubted.ending is Ending.COLLAPSED:
             beaten = self._optima.beats(find, doubted)
             doubted.ending = Ending.STALLED if beaten else Ending.CONVERGED
@@ -155,7 +163,11 @@ class Schedule:
     def _needs_polish(self, record: Point) -> bool:
         """Whether no run has converged at the best point, nor is likely to."""
         context = self._context
-        if record is self._polished or not (context.optima and context.options.parts.model_search):
+        if (
+            record is self._polished
+            or self._in_doubt
+            or not (context.optima and context.options.parts.model_search)
+        ):
             return False
         return not (self._optima.certificate(record) or self._at_work_on(record))
 
@@ -165,6 +177,6 @@ class Schedule:
 
     def _rugged(self) -> bool:
         """Whether the next wide run should cover the box. The two kinds take turns."""
-        ends = np.array([optimum.point.u for optimum in self._context.optima[:5]])
+        ends = np.array([o.point.u for o in self._context.optima[:5] if o.settled])
         apart = len(ends) > 1 and self._context.distances(ends, ends[0]).max() > RUGGED
         return bool(apart) != (self._wide_ended % 2 == 1)

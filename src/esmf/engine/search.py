@@ -85,7 +85,8 @@ class ModelSearch:
     def out_of_reach(self) -> bool:
         """Whether the iterate is infeasible, and the last step could not end that."""
         blocked = self.proposal is not None and not self.proposal.step.attainable
-        return blocked and self._state.iterate.violation > 0
+        state = self._state
+        return blocked and state.iterate.violation > state.context.options.feasibility_tol
 
     def reopen(self) -> None:
         """Forget the models and probe again, since other variables are now moving."""
@@ -151,7 +152,7 @@ class ModelSearch:
     def _best_step(self, surrogate: Surrogate, models: Models) -> Proposal:
         for _ in range(3):
             proposal = surrogate.propose(models, self.radius, self._bold)
-            if proposal.gain > 0 or proposal.length < 1e-3 * self.radius:
+            if proposal.gain >= 0 or proposal.length < 1e-3 * self.radius:
                 break
             # SQP lost its way, since the models are wild this far out.
             self.radius = SHRINKAGE**2 * min(proposal.length, self.radius)

@@ -77,7 +77,7 @@ class Starts:
         elif self.fresh == 2 and (relaxed := self._relaxed_minimum()) is not None:
             u = relaxed
         else:
-            u = self._random_place()
+            u = self.random_place()
             if several_optima and context.record is not None and self.fresh % NEAR_BEST == 0:
                 u = context.record.u + (u - context.record.u) * context.rng.uniform(0.1, 0.5)
             u = context.region.project(u)
@@ -90,7 +90,7 @@ class Starts:
         self._wide_runs += 1
         if rugged or context.record is None:
             low, high = self._box()
-            mean = (low + high) / 2 if self._wide_runs == 1 else self._random_place()
+            mean = (low + high) / 2 if self._wide_runs == 1 else self.random_place()
             popsize = min(max(GLOBAL_POPULATION * n, 30), 200)
             sigma = GLOBAL_SIGMA * float(((high - low) / context.axes_at(mean)).mean())
             return WideRun(context, context.region.project(mean), sigma, popsize, lagrangian=False)
@@ -112,7 +112,8 @@ class Starts:
         reach = np.where(region.variables.boxed, np.inf, OPEN_REACH * self._context.axes_at(centre))
         return np.maximum(region.lower, centre - reach), np.minimum(region.upper, centre + reach)
 
-    def _random_place(self) -> Floats:
+    def random_place(self) -> Floats:
+        """Return a point of the box far from the earlier starts and ends."""
         context = self._context
         low, high = self._box()
         candidates = context.rng.uniform(low, high, (CANDIDATES, low.size))

@@ -116,12 +116,16 @@ class Surrogate:
             exact = step.multipliers if step.attainable else None
             state.merit.follow_model(state.values, step.predicted, exact, length)
         before, after = state.merit.of(np.array([state.values, step.predicted]))
+        gain = float(before - after)
+        # Aiming inside costs about this much, so a smaller loss does not mean a bad solve.
+        if -10 * ROUNDING * (abs(before) + np.abs(models.slopes[0]).sum()) < gain < 0:
+            gain = 0.0
         target = state.shifted(step.d)
         # A step to a bound must land on it, not a rounding error away.
         slack = ON_BOUND * length * state.axes
         target = np.where(target <= region.lower + slack, region.lower, target)
         target = np.where(target >= region.upper - slack, region.upper, target)
-        return Proposal(region.project(target), length, float(before - after), step)
+        return Proposal(region.project(target), length, gain, step)
 
     def whiten(self, models: Models, eager: bool) -> float:
         """Fit the metric to the Lagrangian's curvature along the limits that bind.
