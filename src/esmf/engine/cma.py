@@ -56,7 +56,7 @@ class Cma:
         self.path_sigma, self.path_c = np.zeros(n), np.zeros(n)
         self._basis = None if self.diagonal else np.eye(n)
         self._lengths = np.ones(n)
-        self.generations = 0
+        self._updates = self._moves = 0
         # The covariance moves slowly in high dimension, so its decomposition can wait.
         self._refresh_gap = max(1, int(1 / (10 * n * (self.c_1 + self.c_mu))))
 
@@ -93,23 +93,17 @@ class Cma:
         shortened: Floats = steps * (longest / np.maximum(lengths, longest))
         return shortened
 
-    def update(self, steps: Floats) -> float:
-        """Learn from `steps`, shape (λ, n), best first. Return the path-length factor for σ."""
-        self.generations += 1
-        mean = self.weights @ steps[: self.parents]
-        c_s, c_c = self.c_sigma, self.c_c
-        self.path_sigma *= 1 - c_s
-        self.path_sigma += math.sqrt(c_s * (2 - c_s) * self.mu_eff) * self.whiten(mean)
-        length = math.sqrt(self.path_sigma @ self.path_sigma)
-        settled = length / math.sqrt(1 - (1 - c_s) ** (2 * self.generations))
-        # While σ is far too small, a growing path must not also stretch the covariance.
-        steady = settled < (1.4 + 2 / (self.n + 1)) * self._expected_length
-        self.path_c *= 1 - c_c
-        self.path_c += steady * math.sqrt(c_c * (2 - c_c) * self.mu_eff) * mean
+    def update(self, steps: Floats, moved: bool = True) -> float:
+        """Learn from `steps`, shape (λ, n), best first. Return the path-length factor for σ.
 
+        The evolution paths are the track of the mean, so they take no part unless it `moved`.
+        Fed with refused steps, they stretch the distribution towards what keeps failing.
+        """
+        c_1 = self.c_1 * moved
+        factor, lost = self._extend_paths(steps) if moved else (1.0, 0.0)
         weights = self._rank_weights[: len(steps)].copy()
         steps = steps[: len(weights)]
-        kept = 1 - self.c_1 * (1 - (not steady) * c_c * (2 - c_c)) - self.c_mu * weights.sum()
+        kept = 1 - c_1 * (1 - lost) - self.c_mu * weights.sum()
         if len(weights) > self.parents:
             squares = np.square(self.whiten(steps[self.parents :])).sum(axis=1)
             weights[self.parents :] *= self.n / np.maximum(squares, 1e-12)
@@ -117,10 +111,25 @@ class Cma:
             rank_one, rank_mu = self.path_c**2, weights @ steps**2
         else:
             rank_one, rank_mu = np.outer(self.path_c, self.path_c), (steps.T * weights) @ steps
-        self.covariance = kept * self.covariance + self.c_1 * rank_one + self.c_mu * rank_mu
-        if self.generations % self._refresh_gap == 0:
+        self.covariance = kept * self.covariance + c_1 * rank_one + self.c_mu * rank_mu
+        self._updates += 1
+        if self._updates % self._refresh_gap == 0:
             self._decompose()
-        return math.exp(min(1.0, c_s / self.d_sigma * (length / self._expected_length - 1)))
+        return factor
+
+    def _extend_paths(self, steps: Floats) -> tuple[float, float]:
+        """Return the factor for σ, and the variance that a paused `path_c` has lost."""
+        self._moves += 1
+        mean = self.weights @ steps[: self.parents]
+        c_s, c_c = self.c_sigma, self.c_c
+        self.path_sigma *= 1 - c_s
+        self.path_sigma += math.sqrt(c_s * (2 - c_s) * self.mu_eff) * self.whiten(mean)
+        length = math.sqrt(self.path_sigma @ self.path_sigma) / self._expected_length
+        # While σ is far too small, a growing path must not also stretch the covariance.
+        steady = length / math.sqrt(1 - (1 - c_s) ** (2 * self._moves)) < 1.4 + 2 / (self.n + 1)
+        self.path_c *= 1 - c_c
+        self.path_c += steady * math.sqrt(c_c * (2 - c_c) * self.mu_eff) * mean
+        return math.exp(min(1.0, c_s / self.d_sigma * (length - 1))), (not steady) * c_c * (2 - c_c)
 
     def _decompose(self) -> None:
         if self.diagonal:

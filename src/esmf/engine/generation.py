@@ -17,8 +17,6 @@ class Generation:
     ----------
     trial : ndarray, shape (n,)
         The weighted mean of the parents.
-    factor : float
-        σ_ES / σ, from the length of the evolution path.
     hopeless : bool
         No offspring had a lower merit than the iterate.
     values : ndarray, shape (k, 1 + m)
@@ -31,7 +29,7 @@ class Generation:
         self._adaptive = options.parts.adaptive_steps
         self.cma = Cma(n, options.popsize or default_popsize(n), active=self._adaptive)
         self.trial = state.iterate.u
-        self.factor = 1.0
+        self._steps = np.empty((0, n))
         self.hopeless = False
         self.values = np.empty((0, 0))
 
@@ -60,7 +58,7 @@ class Generation:
         return points if barrier else context.region.project(points)
 
     def recombine(self, offspring: list[Point]) -> None:
-        """Steps 2 and 4: rank on M, or on g in Restoration; take the mean; adapt."""
+        """Step 2: rank on M, or on g in Restoration, and take the weighted mean."""
         state, merit = self._state, self._state.merit
         valid = np.array([point.valid for point in offspring])
         merits, violations = np.full((2, len(offspring)), np.inf)
@@ -80,4 +78,8 @@ class Generation:
         if state.context.options.unrelaxable == "projection":
             self.trial = state.context.region.project(self.trial)  # against rounding
         steps = state.metric.steps(ranked - state.iterate.u) / state.sigma
-        self.factor = self.cma.update(self.cma.shorten(steps) if self._adaptive else steps)
+        self._steps = self.cma.shorten(steps) if self._adaptive else steps
+
+    def adapt(self, moved: bool) -> float:
+        """Step 4. Return σ_ES / σ, from the length of the evolution path."""
+        return self.cma.update(self._steps, moved)

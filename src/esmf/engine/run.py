@@ -300,9 +300,10 @@ class Run:
 
         self.iterations += 1
         self._tested = self.search is not None and self.search.stationary
+        factor = generation.adapt(moved=decision is Decision.SUCCESSFUL)
         if decision is Decision.SUCCESSFUL:
             state.move_to(trial)
-            state.sigma *= max(1.0, generation.factor)
+            state.sigma *= max(1.0, factor)
         elif decision is Decision.ENTER_RESTORATION:
             state.restoring = True
             self._candidates.clear()  # or a point of lower merit would undo it at once
@@ -324,8 +325,16 @@ class Run:
             beta = min(beta, HOPELESS_BETA) if generation.hopeless else beta
         state.sigma *= beta
         if beta * step <= state.finest_step():
-            checked = self._models_agree or self.start.vetted or not options.parts.wide_runs
-            self._end(Ending.CONVERGED if checked else Ending.COLLAPSED)
+            self._end(Ending.COLLAPSED if self._worth_checking() else Ending.CONVERGED)
+
+    def _worth_checking(self) -> bool:
+        """Whether a wide run might get further than this one, whose step size has run out."""
+        state, offspring = self.state, self.generation.values
+        if self._models_agree or self.start.vetted or not state.context.options.parts.wide_runs:
+            return False
+        # A population is no use in a set with no interior.
+        on_edge = 0 < state.iterate.violation <= state.context.options.feasibility_tol
+        return not (on_edge and len(offspring) and state.merit.terms(offspring).any(1).all())
 
     def _end(self, ending: Ending | None) -> None:
         if ending is not None and self.outcome is None:

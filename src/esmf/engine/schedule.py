@@ -62,10 +62,12 @@ class Schedule:
     @property
     def _in_doubt(self) -> bool:
         """Whether local runs failed to settle the best point, and no wide run has checked it."""
-        if self._polish_failed and self._context.options.parts.wide_runs:
+        if self._polish_failed:
             return True
         best = self._context.best
-        return best is not None and best.ending is Ending.COLLAPSED and best.point.violation == 0
+        if best is None or best.ending is not Ending.COLLAPSED:
+            return False
+        return best.point.violation <= self._context.options.feasibility_tol
 
     def charge(self, lane: Lane[Strategy] | None, idle: float) -> None:
         """Book an evaluation to `lane`, an effort of `idle` after the last better optimum."""
@@ -107,7 +109,8 @@ class Schedule:
             self.local = [other for other in self.local if other is not lane]
             self._dawdler = None if lane is self._dawdler else self._dawdler
             run, record = lane.run, self._context.record
-            if isinstance(run, Run) and run.start.caution > 1 and not run.start.vetted:
+            polish = isinstance(run, Run) and run.start.caution > 1 and not run.start.vetted
+            if polish and self._context.options.parts.wide_runs:
                 settled = run.outcome is not None and run.outcome.settled
                 self._polish_failed = not settled and record is not None and record.violation == 0
 
