@@ -1,6 +1,7 @@
 """Who can race. A solver is any ``solve(meter, x0, seed)``; add a variant to `VARIANTS`."""
 
 import esmf
+from esmf.options import Preset
 from tests.benchmarks import peers
 
 
@@ -17,6 +18,14 @@ def esmf_with(**options):
 VARIANTS = {
     "esmf": esmf_with(),
     "esmf-paper": esmf_with(preset="paper"),
+    # Each addition to the paper, switched off alone.
+    "no-scaling": esmf_with(preset=Preset(unit_box=False)),
+    "no-weights": esmf_with(preset=Preset(adaptive_weights=False)),
+    "no-models": esmf_with(preset=Preset(model_search=False)),
+    "no-aiming": esmf_with(preset=Preset(aim_inside=False)),
+    "no-fast-steps": esmf_with(preset=Preset(adaptive_steps=False)),
+    "no-wide-runs": esmf_with(preset=Preset(wide_runs=False)),
+    "no-restarts": esmf_with(restarts=0),
 }
 PEERS = {
     "slsqp": peers.slsqp,

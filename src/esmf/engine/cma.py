@@ -107,6 +107,7 @@ class Cma:
         if len(weights) > self.parents:
             squares = np.square(self.whiten(steps[self.parents :])).sum(axis=1)
             weights[self.parents :] *= self.n / np.maximum(squares, 1e-12)
+        rank_one: Floats
         if self.diagonal:
             rank_one, rank_mu = self.path_c**2, weights @ steps**2
         else:

@@ -2,8 +2,6 @@
 
 from itertools import pairwise
 
-import numpy as np
-
 from esmf.engine.context import NEGLIGIBLE_MOVE, Context, Ending, Outcome
 from esmf.engine.point import Point
 

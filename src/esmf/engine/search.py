@@ -16,6 +16,7 @@ GOOD, POOR = 0.6, 0.1
 # After a good step the radius is this multiple of its length, and more after a near-exact one.
 GROWTH, FAST_GROWTH, NEAR_EXACT = 2.0, 3.0, 0.05
 SHRINKAGE = 0.5
+# In widths of the box, or in natural lengths where there is none.
 LARGEST_RADIUS = 2.0
 # Misses in a row that end the search step and call for a generation.
 MISSES = 5
@@ -27,6 +28,8 @@ BORROWED_DOUBT = 0.1
 OTHER_RADII = (3.0, 0.3)
 # The spread of a batch's other points around the step, as a share of its length.
 CLOUD = 0.2
+# Model steps go on to this share of the tolerance: they are cheap, and a steep f needs them.
+BELOW_TOLERANCE = 1e-2
 # The metric is reviewed every n + 2 fits: from this review on, and eagerly from this one.
 FIRST_REVIEW, EAGER_REVIEW = 4, 15
 # Gains below this share of a run's distance behind the best are not worth an evaluation.
@@ -55,6 +58,9 @@ class ModelSearch:
     def __init__(self, state: State, radius: float, probed: bool, probe_share: float = 1.0) -> None:
         self._state = state
         self.radius = radius
+        widths = (state.context.region.upper - state.context.region.lower) / state.axes
+        boxed = state.context.region.variables.boxed
+        self._largest = LARGEST_RADIUS * float(widths.max(where=boxed, initial=1.0))
         self.phase = "probe"
         self.proposal: Proposal | None = None
         self.stationary = self.trusted = False
@@ -107,7 +113,11 @@ class ModelSearch:
             points, self._first_probes = self._first_probes, self._first_probes[:0]
             length = self._probe_share * self.radius
             return points if len(points) else probes(state, length, self._unprobed)
-        if self._rest or self._misses >= MISSES or self.radius < 0.1 * state.finest_step():
+        if (
+            self._rest
+            or self._misses >= MISSES
+            or self.radius < BELOW_TOLERANCE * state.finest_step()
+        ):
             return None
         self._models = models = self._fit(self.surrogate)
         if models is None:
@@ -145,8 +155,8 @@ class ModelSearch:
         factor = surrogate.whiten(models, eager=review >= EAGER_REVIEW)
         if factor == 1:
             return models
-        self.radius = min(self.radius * factor, LARGEST_RADIUS)
-        state.sigma = min(state.sigma * factor, LARGEST_RADIUS)
+        self.radius = min(self.radius * factor, self._largest)
+        state.sigma = min(state.sigma * factor, self._largest)
         return surrogate.fit()
 
     def _best_step(self, surrogate: Surrogate, models: Models) -> Proposal:
@@ -165,7 +175,9 @@ class ModelSearch:
             return True
         if proposal.length < min(state.context.options.tol, 1e-8) * self.radius:
             return True  # within the rounding of a subproblem this wide
-        return bool((np.abs(proposal.u - state.iterate.u) <= state.accuracy()).all())
+        return bool(
+            (np.abs(proposal.u - state.iterate.u) <= BELOW_TOLERANCE * state.accuracy()).all()
+        )
 
     def _blind_directions(self, models: Models) -> tuple[Floats, Floats]:
         """Leave out the directions in which no small step is possible."""
@@ -280,7 +292,7 @@ class ModelSearch:
         self._exact = abs(ratio - 1) < NEAR_EXACT
         if ratio > POOR and before - after > state.rho * state.merit.unit:
             growth = FAST_GROWTH if self._exact else GROWTH if ratio > GOOD else 1.0
-            self.radius = min(max(growth * length, SHRINKAGE * self.radius), LARGEST_RADIUS)
+            self.radius = min(max(growth * length, SHRINKAGE * self.radius), self._largest)
             self._misses, self._bold = 0, True
             self.gains += 1
         elif forced:
@@ -292,7 +304,7 @@ class ModelSearch:
 
     def follow_jump(self, length: float) -> None:
         """Widen the trust region after another point of the batch won, `length` away."""
-        self.radius = min(max(self.radius, length), LARGEST_RADIUS)
+        self.radius = min(max(self.radius, length), self._largest)
 
     def follow_generation(self, reach: float) -> None:
         """Start afresh after a generation whose steps were about `reach` long."""
