@@ -1,0 +1,72 @@
+"""The models, and the subproblem on them."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from esmf.engine.metric import Metric
+from esmf.engine.models import Models, Shapes, model_size
+from esmf.engine.subproblem import Subproblem
+from esmf.problem.rows import Limits
+
+NO_ROWS = Limits(np.empty(0), np.empty(0))
+
+
+def fit(outputs, n, seed, radius=0.1):
+    offsets = radius * np.random.default_rng(seed).standard_normal((model_size(n), n))
+    offsets = offsets[np.argsort(np.linalg.norm(offsets, axis=1))]
+    centre = outputs(np.zeros(n))
+    changes = np.array([outputs(d) for d in offsets]) - centre
+    shapes = Shapes(centre.size, n)
+    for _ in range(6):
+        models = Models(offsets, changes, centre, shapes, np.ones(centre.size))
+        models.learn()
+    return models, shapes
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_linear_and_quadratic_outputs_are_recovered_in_any_unit(seed):
+    rng = np.random.default_rng(seed)
+    slopes, root = rng.normal(size=(2, 4)), rng.normal(size=(4, 4))
+    hessian, units = root + root.T, 10.0 ** rng.integers(-100, 100, 2)
+    models, shapes = fit(lambda d: units * (slopes @ d + [0, d @ hessian @ d / 2]), 4, seed)
+    assert shapes.curved.tolist() == [False, True]
+    assert_allclose(models.slopes / units[:, None], slopes, atol=1e-4)
+    assert_allclose(models.hessian(np.zeros(4), np.array([0, 1 / units[1]])), hessian, atol=1e-2)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_derivatives_agree_with_the_values(seed):
+    models, _ = fit(lambda d: np.array([np.exp(3 * d[0]) * d[1], np.sin(5 * d).sum()]), 3, seed)
+    d, weights = np.array([0.05, -0.08, 0.02]), np.array([1.0, -2.0])
+    pairs = [(models.at(d + step), models.at(d - step)) for step in 1e-5 * np.eye(3)]
+    slopes = np.array([(ahead[0] - behind[0]) / 2e-5 for ahead, behind in pairs])
+    hessian = np.array([weights @ (ahead[1] - behind[1]) / 2e-5 for ahead, behind in pairs])
+    assert_allclose(models.at(d)[1], slopes.T, atol=1e-5)
+    assert_allclose(models.hessian(d, weights), hessian, atol=1e-4)
+
+
+def test_the_shape_learns_which_variable_bends_an_output():
+    _, shapes = fit(lambda d: np.array([np.exp(8 * d[0]) + d[1] + d[2]]), 3, seed=0)
+    assert shapes.logs[0, 0] > shapes.logs[0, 1:3].max() + 2
+
+
+@pytest.mark.parametrize("reach", [1.0, 0.1])
+def test_the_step_meets_a_curved_limit_or_gets_as_near_as_it_can(reach):
+    # The disc of radius 0.1 around (0.5, 0) is lowest at (0.5, -0.1).
+    models, _ = fit(lambda d: np.array([d[1], (d[0] - 0.5) ** 2 + d[1] ** 2 - 0.01]), 2, seed=0)
+    limits = Limits(np.array([-np.inf]), np.zeros(1))
+    problem = Subproblem(models, limits, np.empty((0, 2)), NO_ROWS, np.ones(1), None)
+    step = problem.solve(np.full(2, -reach), np.full(2, reach), np.array([5.0]))
+    assert step.attainable == (reach == 1)
+    assert step.d[0] == pytest.approx(min(reach, 0.5), rel=0.1)
+    assert step.predicted[1] < (0.03 if step.attainable else 0.18)
+
+
+def test_the_metric_evens_out_curvature_and_stays_invertible():
+    turn = np.linalg.qr(np.random.default_rng(0).normal(size=(3, 3)))[0]
+    hessian, metric = turn * [1, 1e3, 1e6] @ turn.T, Metric(np.array([1.0, 2.0, 3.0]))
+    for _ in range(10):
+        metric.whiten(metric.rows(metric.rows(hessian).T), np.eye(3), eager=False)
+    assert np.linalg.cond(metric.rows(metric.rows(hessian).T)) <= 30
+    assert_allclose(metric.steps(metric.moves(np.eye(3))), np.eye(3), atol=1e-9)

@@ -1,0 +1,72 @@
+"""Kinds of problem that defeat a plain model-based search, and batches that must be filled."""
+
+import numpy as np
+import pytest
+from scipy.optimize import NonlinearConstraint, rosen
+
+from esmf import minimize_esmf, testproblems
+from tests.support import solve_problem, target_of, two_seeds
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+@two_seeds
+def test_a_narrow_rotated_valley(seed):
+    turn = np.linalg.qr(np.random.default_rng(seed).normal(size=(6, 6)))[0]
+
+    def fun(x):
+        return np.logspace(0, 6, 6) @ (turn @ x - 1) ** 2
+
+    assert minimize_esmf(fun, np.zeros(6), [(-9, 9)], rng=seed, maxfev=300, f_target=1e-9).success
+
+
+@two_seeds
+def test_a_collapse_on_a_ridge_is_not_taken_for_convergence(seed):
+    result = minimize_esmf(lambda x: abs(x - [0, 1, 2, 3]).sum(), [7] * 4, rng=seed, restarts=0)
+    assert result.success
+    assert result.fun < 1e-5
+
+
+@two_seeds
+def test_bounds_that_stand_in_for_none(seed):
+    bounds = [(-1e9, 1e9), (-5, 5), (0, 1e6)]
+    assert minimize_esmf(rosen, [-1, 2, 1], bounds, rng=seed, restarts=0).fun < 1e-10
+
+
+@two_seeds
+def test_a_tiny_start_that_only_means_near_zero(seed):
+    result = minimize_esmf(lambda x: ((x - 2) ** 2).sum(), [1e-17, 1, 1e-9], rng=seed, maxfev=100)
+    assert result.fun < 1e-12
+
+
+@two_seeds
+@pytest.mark.parametrize("sign", [1, -1])
+def test_equalities_written_as_absolute_values(sign, seed):
+    g5 = testproblems.get("G5")
+    inequalities, equalities = g5.constraints
+    limits = (-np.inf, 0) if sign > 0 else (0, np.inf)
+    folded = NonlinearConstraint(lambda x: sign * (np.abs(equalities.fun(x)) - 1e-4), *limits)
+    options = {"rng": seed, "maxfev": 400, "f_target": target_of(g5)}
+    assert minimize_esmf(g5.fun, g5.x0, g5.bounds, [inequalities, folded], **options).success
+
+
+def test_more_variables_than_one_model_holds():
+    centre = np.linspace(-1, 1, 200)
+    row = NonlinearConstraint(np.sum, 20, np.inf)
+    result = minimize_esmf(
+        lambda x: ((x - centre) ** 2).sum(), np.ones(200), [(-2, 2)], row, rng=1, maxfev=3000
+    )
+    assert result.maxcv == 0
+    assert result.fun < 2.5  # from 267, and the optimum is 2
+
+
+@pytest.mark.parametrize("name", ["G7", "G10"])
+def test_a_batch_saves_rounds(name):
+    problem = testproblems.get(name)
+    results = [
+        solve_problem(problem, rng=1, batch_size=size, f_target=target_of(problem))
+        for size in (1, 16)
+    ]
+    serial, batched = (result.history["round"].max() for result in results)
+    assert all(result.success for result in results)
+    assert batched <= serial / 2
