@@ -12,6 +12,8 @@ from esmf.status import Status
 PATIENCE, DEFAULT_BUDGET = 400, 2000
 # With no maxfev it also ends after this many fruitless runs, if this many ended at the best.
 FRUITLESS_RUNS, CONFIRMATIONS = 30, 3
+# Runs on exact models cost a few evaluations each, so they must also add up to this effort.
+LEAST_IDLE = 30
 # Runs that must agree that a problem is flat, or fails everywhere.
 HOPELESS_RUNS = 3
 # Runs in a row that fail to halve the violation before a problem is called infeasible.
@@ -91,7 +93,7 @@ class StoppingRule:
             return True
         if self._context.options.maxfev is not None:
             return False
-        fruitless = optima.runs - self._runs_at_gain
-        if fruitless >= FRUITLESS_RUNS and optima.confirmations() >= CONFIRMATIONS:
+        fruitless = optima.runs - self._runs_at_gain >= FRUITLESS_RUNS and self.idle >= LEAST_IDLE
+        if fruitless and optima.confirmations() >= CONFIRMATIONS:
             return True
         return self.idle >= max(PATIENCE, self._spent_at_gain)
