@@ -46,12 +46,11 @@ class Engine:
         self._starts = Starts(self.context, region.start if start is None else start)
         self._schedule = Schedule(self.context, self.optima, self._starts)
         self._rule = StoppingRule(self.context, self.optima)
-        self._past_iterations = 0
 
     @property
     def iterations(self) -> int:
         """The iterations of all runs so far."""
-        return self._past_iterations + sum(lane.run.iterations for lane in self._schedule.lanes)
+        return self._schedule.iterations
 
     def propose(self) -> Ticket:
         """Return the next point to evaluate."""
@@ -98,7 +97,6 @@ class Engine:
             lane.advance()
             if (outcome := lane.run.outcome) is not None:
                 self._schedule.remove(lane)
-                self._past_iterations += lane.run.iterations
                 if isinstance(lane.run, Run):
                     self._learn_from(lane.run, outcome)
 

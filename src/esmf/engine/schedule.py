@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from esmf.engine.context import Context, Ending, Outcome
 from esmf.engine.lane import Lane, Strategy
 from esmf.engine.optima import Optima
@@ -23,8 +21,9 @@ DAWDLER_SHARE = 0.5
 LEAD_POINTS, OTHER_POINTS = 4, 6
 # A run this near the best point, in box widths, is taken to be working on it.
 AT_WORK = 0.05
-# Optima this far apart show a landscape whose large-scale structure is worth finding.
-RUGGED = 0.1
+# Ends this far apart show a landscape whose large-scale structure is worth finding: for optima,
+# and for runs that got stuck, which may have been on their way to the same place.
+SETTLED_APART, STUCK_APART = 0.1, 0.3
 
 
 class Schedule:
@@ -39,13 +38,19 @@ class Schedule:
         self._opened = self._wide_ended = 0
         self._checking: Outcome | None = None
         self._polished: Point | None = None
-        self._polish_failed = False
+        self._polish_failed = self._covered = False
+        self._past_iterations = 0
         self._open_ended = isinstance(context.options.parts.restarts, str)
 
     @property
     def lanes(self) -> list[Lane[Strategy]]:
         """All runs under way."""
         return [*self.local, self._wide] if self._wide else [*self.local]
+
+    @property
+    def iterations(self) -> int:
+        """The iterations of all runs so far."""
+        return self._past_iterations + sum(lane.run.iterations for lane in self.lanes)
 
     @property
     def unfinished(self) -> bool:
@@ -102,6 +107,7 @@ class Schedule:
 
     def remove(self, lane: Lane[Strategy]) -> None:
         """Take a run that has ended off the schedule."""
+        self._past_iterations += lane.run.iterations
         if (wide := self._wide) is not None and lane is wide:
             self._wide, self._wide_ended = None, self._wide_ended + 1
             self._follow_up(wide.run.best, wide.run.step)
@@ -127,13 +133,20 @@ class Schedule:
 
     def _open_wide_run(self) -> None:
         context = self._context
-        if self._wide or not (context.options.parts.wide_runs and context.record):
+        if not (context.options.parts.wide_runs and context.record):
             return
         due = self._open_ended and context.effort >= WIDE_AFTER
-        if due or self._in_doubt:
-            rugged = due and self._rugged()
-            self._checking = None if rugged else context.best
-            self._wide = Lane(self._starts.wide_run(rugged), self._number(), context.options)
+        if self._wide is None and (due or self._in_doubt):
+            # The two kinds take turns.
+            rugged = due and self._rugged() != (self._wide_ended % 2 == 1)
+        elif due and not (self._wide_ended or self._covered) and self._rugged():
+            rugged = True  # refining one of many optima must not hold up the look at them all
+            self._past_iterations += self._wide.run.iterations if self._wide else 0
+        else:
+            return
+        self._covered |= rugged
+        self._checking = None if rugged else context.best
+        self._wide = Lane(self._starts.wide_run(rugged), self._number(), context.options)
 
     def _number(self) -> int:
         self._opened += 1
@@ -179,7 +192,13 @@ class Schedule:
         return any(self._context.distances(u, record.u) < AT_WORK for u in places)
 
     def _rugged(self) -> bool:
-        """Whether the next wide run should cover the box. The two kinds take turns."""
-        ends = np.array([o.point.u for o in self._context.optima[:5] if o.settled])
-        apart = len(ends) > 1 and self._context.distances(ends, ends[0]).max() > RUGGED
-        return bool(apart) != (self._wide_ended % 2 == 1)
+        """Whether the best runs have ended in places far apart."""
+        context, best = self._context, self._context.best
+        if best is None:
+            return False
+        stuck = STUCK_APART if context.region.variables.boxed.all() else math.inf
+        return any(
+            context.distances(other.point.u, best.point.u)
+            > (SETTLED_APART if other.settled and best.settled else stuck)
+            for other in context.optima[1:5]
+        )

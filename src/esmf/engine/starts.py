@@ -42,6 +42,7 @@ class Starts:
         self._scouts: list[Start] = []
         self.fresh = 0
         self._wide_runs = 0
+        self._covered = False
 
     @property
     def scouting(self) -> bool:
@@ -90,7 +91,8 @@ class Starts:
         self._wide_runs += 1
         if rugged or context.record is None:
             low, high = self._box()
-            mean = (low + high) / 2 if self._wide_runs == 1 else self.random_place()
+            mean = self.random_place() if self._covered else (low + high) / 2
+            self._covered = True
             popsize = min(max(GLOBAL_POPULATION * n, 30), 200)
             sigma = GLOBAL_SIGMA * float(((high - low) / context.axes_at(mean)).mean())
             return WideRun(context, context.region.project(mean), sigma, popsize, lagrangian=False)
