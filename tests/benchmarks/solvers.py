@@ -43,7 +43,7 @@ _PEERS_BY_FAMILY = {
     "coco": ("slsqp", "cobyla", "de", "pycma"),
     "large": ("slsqp", "slsqp-scaled"),
 }
-_STARTS_OF_SLOW_PEERS = {"cobyqa": 3, "sres": 3, "nomad": 1, "de": 5, "pycma": 5}
+_STARTS_OF_SLOW_PEERS = {"cobyqa": 2, "sres": 2, "nomad": 1, "de": 2, "pycma": 2}
 _SHORT_BUDGET = 1000
 
 
