@@ -13,7 +13,7 @@ PATIENCE, DEFAULT_BUDGET = 400, 2000
 # With no maxfev it also ends after this many fruitless runs, if this many ended at the best.
 FRUITLESS_RUNS, CONFIRMATIONS = 30, 3
 # Runs on exact models cost a few evaluations each, so they must also add up to this effort.
-LEAST_IDLE = 30
+LEAST_IDLE = 100
 # Runs that must agree that a problem is flat, or fails everywhere.
 HOPELESS_RUNS = 3
 # Runs in a row that fail to halve the violation before a problem is called infeasible.
