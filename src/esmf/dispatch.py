@@ -54,6 +54,7 @@ class Dispatcher:
         self._levels = variables.levels()
         self._space_size = math.inf if math.inf in self._levels else math.prod(self._levels)
         self._walked = 0
+        self._patience = REPEATS_BEFORE_JUMP
         self._dry = False
         # While no point has passed the nonlinear keep_feasible rows, the engine works on those
         # rows alone, as ordinary constraints under a constant objective.
@@ -75,7 +76,7 @@ class Dispatcher:
     @np.errstate(all="ignore")
     def hand_out(self, stop_at_verdict: bool) -> Floats | None:
         """Return a point that is neither known nor pending, or None if there is none."""
-        for repeats in range(REPEATS_BEFORE_JUMP):
+        for repeats in range(self._patience):
             if self._space_size == 1 or (
                 repeats >= REPEATS_BEFORE_WALK and self._space_size <= LARGEST_WALK
             ):
@@ -92,9 +93,12 @@ class Dispatcher:
                 self.pending[key].tickets.append(ticket)
             else:
                 self.pending[key] = Pending(self.round, [ticket])
+                self._patience = min(self._patience + 1, REPEATS_BEFORE_JUMP)
                 return x
             if stop_at_verdict and self.engine.verdict is not None:
                 return None
+        # An engine that has run dry once is likely to again, and each repeat takes time.
+        self._patience = REPEATS_BEFORE_WALK + 1
         return self._first_new(self.variables.decode(self.engine.anywhere()) for _ in range(JUMPS))
 
     def _first_new(self, points: Iterator[Floats]) -> Floats | None:
