@@ -1,10 +1,12 @@
 """The pictures show what the result holds."""
 
+from itertools import pairwise
+
 import matplotlib
 import numpy as np
 import pytest
 from matplotlib import pyplot
-from scipy.optimize import LinearConstraint, NonlinearConstraint
+from scipy.optimize import LinearConstraint, NonlinearConstraint, OptimizeResult
 
 from esmf import Optimizer, minimize_esmf, plot
 
@@ -58,6 +60,24 @@ def test_margins_keep_the_tightest_of_many_rows():
     assert (len(ax.texts), ax.texts[-1].get_text()) == (30, "violated by 1.5")
 
 
+def test_margins_stay_legible_over_many_decades():
+    optimizer = Optimizer([0.0])
+    optimizer.tell([0.0], 1.0, [1e6, -60, 7, -1.23e8])
+    figure = plot.margins(optimizer.result(), ())
+    figure.canvas.draw()
+    (ax,) = figure.axes
+    assert all(text.get_window_extent().x1 < ax.bbox.x1 for text in ax.texts)
+    ticks = [label.get_window_extent().padded(4) for label in ax.get_xticklabels()]
+    assert not any(left.overlaps(right) for left, right in pairwise(ticks))
+
+
+def test_path_shows_a_result_in_a_corner_whole():
+    figure = plot.path(minimize_esmf(np.sum, [-2, -2], BOUNDS, maxfev=3, rng=1), BOUNDS)
+    figure.canvas.draw()
+    (ax,) = figure.axes
+    assert ax.bbox.contains(*line(ax, "result").get_window_extent().min)
+
+
 def test_path_runs_from_the_start_to_the_result_over_the_region(result):
     _, (left, right) = pyplot.subplots(1, 2)
     plot.path(result, BOUNDS, CONSTRAINTS, ax=left)
@@ -80,6 +100,8 @@ def test_degenerate_searches_can_be_drawn(value):
 def test_mismatched_input_is_named(result):
     with pytest.raises(ValueError, match="Pass the constraints of the search"):
         plot.margins(result, CONSTRAINTS[0])
+    with pytest.raises(ValueError, match="must come from esmf"):
+        plot.margins(OptimizeResult(x=result.x), CONSTRAINTS)
     with pytest.raises(ValueError, match="exactly two"):
         plot.path(minimize_esmf(np.sum, [0, 0, 0], maxfev=1))
     with pytest.raises(ValueError, match="at least one evaluation"):

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from esmf._types import Floats
+from esmf.options import Options
 from esmf.problem.arrays import real_array
 from esmf.problem.bounds import read_start_and_bounds
 from esmf.problem.constraints import read_constraints
@@ -20,10 +21,19 @@ __all__ = ["convergence", "margins", "path"]
 
 # Told apart under the common kinds of colour blindness.
 BLUE, ORANGE, GREEN, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#999999"
+# Labelled bars that fit on one page.
 MOST_BARS = 30
+# Along each side: about one for every five pixels, so that the limits look smooth.
 GRID_POINTS = 120
-# A violation this small at a reported solution is the solver's own tolerance.
-DEFAULT_EQ_TOL, DEFAULT_FEASIBILITY_TOL = 1e-4, 1e-8
+# A value this large is a simulator's stand-in for an error, and must not set an axis.
+STAND_IN = 1e15
+LEGEND_STYLE: dict[str, Any] = {
+    "loc": "outside upper center",
+    "ncols": 6,
+    "frameon": False,
+    "columnspacing": 1.0,
+    "handletextpad": 0.4,
+}
 
 
 def convergence(result: OptimizeResult) -> Figure:
@@ -72,7 +82,7 @@ def convergence(result: OptimizeResult) -> Figure:
     step.set(xlabel="evaluation", ylabel="step size")
     if (history["sigma"] > 0).any():
         step.set_yscale("log")
-    figure.legend(*value.get_legend_handles_labels(), **_legend_style(6))
+    figure.legend(*value.get_legend_handles_labels(), **LEGEND_STYLE)
     return _figure_of(value)
 
 
@@ -93,11 +103,12 @@ def margins(result: OptimizeResult, constraints: Any, *, ax: Axes | None = None)
     -------
     matplotlib.figure.Figure
     """
+    history = _history(result)
     names, margin, equality = _margins_of_rows(result, constraints)
-    active = np.concatenate(result.get("active") or [np.zeros(margin.size, dtype=bool)])
-    multipliers = np.concatenate(result.get("multipliers") or [np.full(margin.size, np.nan)])
-    feasible = result["success"] or result["history"]["feasible"].any()
-    allowed = np.where(equality, DEFAULT_EQ_TOL, DEFAULT_FEASIBILITY_TOL)
+    active, multipliers = np.concatenate(result["active"]), np.concatenate(result["multipliers"])
+    feasible = result["success"] or history["feasible"].any()
+    # A result does not hold its tolerances, so the defaults judge the rows of an infeasible one.
+    allowed = np.where(equality, Options.eq_tol, Options.feasibility_tol)
     violated = (margin < -allowed) & (not feasible)
     limited = np.flatnonzero(np.isfinite(margin))
     rows = np.sort(limited[np.argsort(margin[limited], kind="stable")[:MOST_BARS]])
@@ -111,16 +122,11 @@ def margins(result: OptimizeResult, constraints: Any, *, ax: Axes | None = None)
     for place, i in zip(places.tolist(), rows, strict=True):
         text = f"violated by {-margin[i]:.3g}" if violated[i] else f"{margin[i]:.3g}"
         if binding[i]:
-            text = "binds" + f", multiplier {multipliers[i]:.3g}" * bool(
-                np.isfinite(multipliers[i])
-            )
+            known = np.isfinite(multipliers[i])
+            text = f"binds, multiplier {multipliers[i]:.3g}" if known else "binds"
         end = (max(lengths[i], 0.0), place)
         ax.annotate(text, end, (8, 0), textcoords="offset points", va="center")
-    sizes = np.abs(lengths[rows][lengths[rows] != 0])
-    largest = sizes.max() if sizes.size else 1.0
-    smallest = max(sizes.min(initial=largest), largest * 1e-6)
-    ax.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(smallest)))
-    ax.set_xlim(2 * lengths[rows].min(initial=0.0), 10 * largest)
+    _scale_bars(ax, lengths[rows])
     ax.set_ylim(max(rows.size, 1) - 0.4, -0.6)
     ax.axvline(0, c="k", lw=0.8, zorder=1)
     ax.set_yticks(places, [names[i] for i in rows])
@@ -174,9 +180,12 @@ def path(
     ax.plot(*result["x"], "*", ms=14, c=ORANGE, mec="k", mew=0.6, label="result")
     ax.set(xlabel="x[0]", ylabel="x[1]")
     if (lower < upper).all():
-        ax.set(xlim=(lower[0], upper[0]), ylim=(lower[1], upper[1]))
+        # Answers often lie on a bound, where the frame would cut their markers off.
+        rim = 0.025 * (upper - lower)
+        xlim, ylim = np.transpose([lower - rim, upper + rim])
+        ax.set(xlim=xlim, ylim=ylim)
     if own_figure:
-        _figure_of(ax).legend(**_legend_style(6))
+        _figure_of(ax).legend(**LEGEND_STYLE)
     else:
         ax.legend(fontsize="small")
     return _figure_of(ax)
@@ -203,14 +212,9 @@ def _figure_of(ax: Any) -> Figure:
     return figure
 
 
-def _legend_style(columns: int) -> dict[str, Any]:
-    spacing = {"columnspacing": 1.0, "handletextpad": 0.4}
-    return {"loc": "outside upper center", "ncols": columns, "frameon": False, **spacing}
-
-
 def _frame_values(ax: Axes, fun: Floats, best: Floats) -> None:
     """Frame the bulk of the values, so that a few huge ones do not flatten the rest."""
-    usual = fun[np.abs(fun) < 1e15]
+    usual = fun[np.abs(fun) < STAND_IN]
     if usual.size:
         low, high = np.percentile(usual, [2, 90])
         low, high = np.fmin(low, best[-1]), np.fmax(high, best[-1])
@@ -220,7 +224,7 @@ def _frame_values(ax: Axes, fun: Floats, best: Floats) -> None:
 
 def _scale_from_zero(ax: Axes, amounts: Floats) -> None:
     """Use a logarithmic scale that also has a place for zero."""
-    usual = amounts[(amounts > 0) & (amounts < 1e15)]
+    usual = amounts[(amounts > 0) & (amounts < STAND_IN)]
     if usual.size:
         floor = 10 ** np.floor(np.log10(max(usual.min(), usual.max() * 1e-12)))
         ax.set_yscale("symlog", linthresh=floor)
@@ -228,6 +232,16 @@ def _scale_from_zero(ax: Axes, amounts: Floats) -> None:
         decades = int(np.log10(usual.max() / floor))
         stride = decades // 5 + 1
         ax.set_yticks([0, *floor * 10.0 ** np.arange(decades, stride // 2 - 1, -stride)])
+
+
+def _scale_bars(ax: Axes, lengths: Floats) -> None:
+    """Use a logarithmic scale on both sides of zero, with room for the longest bar's label."""
+    sizes = np.abs(lengths[lengths != 0])
+    largest = sizes.max() if sizes.size else 1.0
+    floor = 10 ** np.floor(np.log10(max(sizes.min(initial=largest), largest * 1e-6)))
+    ax.set_xscale("symlog", linthresh=floor)
+    ax.set_xlim(2 * lengths.min(initial=0.0), 10 * largest * (largest / floor) ** 0.25)
+    ax.locator_params("x", numticks=6)
 
 
 def _margins_of_rows(result: OptimizeResult, constraints: Any) -> tuple[list[str], Floats, Any]:
