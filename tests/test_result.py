@@ -89,6 +89,13 @@ def test_a_budget_that_ends_outside_does_not_call_the_problem_infeasible():
     assert_ends(result, Status.MAXFEV, False, "violates constraints[0] by 3")
 
 
+@pytest.mark.parametrize(("target", "missed"), [(-1, True), (0.1, False), (-np.inf, False)])
+def test_a_success_says_so_if_it_missed_the_target(target, missed):
+    result = one_run(bowl(0), X0, BOX, f_target=target)
+    assert result.success
+    assert ("f_target was not reached" in result.message) is missed
+
+
 def test_the_answer_is_the_best_feasible_point_or_else_the_least_infeasible():
     optimizer = Optimizer([0], [(0, 9)], rng=1)
     # x, f and c, and the x that is the answer from then on.

@@ -25,6 +25,7 @@ from esmf.runtime.simulation import Simulation, UserFunction
 from esmf.runtime.warm_start import tell_warm_start
 from esmf.runtime.workers import choose_evaluator
 
+# Offered, beside the options of the search, in place of a misspelt keyword.
 RUNTIME_KEYWORDS = (
     "args",
     "callback",
@@ -122,14 +123,14 @@ def minimize_esmf(
     maxtime : float, optional
         Seconds after which no new batch is started.
     f_target : float, optional
-        Stop at a feasible point with this value or less.
+        Stop at a feasible point with this value or less. Converging above it is a success too.
     tol : float, default 1e-8
         The step size, in scaled variables, at which a run has converged.
     eq_tol : float or array_like, default 1e-4
         An equality c = t is met where ``|c - t| <= eq_tol``. One value, or one for each
         equality, or one for each constraint row.
     feasibility_tol : float, default 1e-8
-        The violation accepted where no strictly feasible point is to be had.
+        The summed violation accepted where no strictly feasible point is to be had.
     preset : {"default", "paper"}
         "paper" is the published algorithm with its settings and nothing added.
     restarts : {"auto", "budget"} or int
@@ -139,7 +140,7 @@ def minimize_esmf(
         The typical range of each variable. By default it is the width of the bounds, or else
         the size of `x0`.
     sigma0 : float, optional
-        The first step size, in scaled variables.
+        The length of the first steps, in scaled variables. The default is 0.25, except for "paper".
     popsize : int, optional
         The number of offspring in a generation.
     integrality : array_like of bool, optional
@@ -182,7 +183,8 @@ def minimize_esmf(
         fun, maxcv : float
             The objective at `x`, and the largest violation with equalities not relaxed.
         success : bool
-            Whether `x` is feasible, and met `f_target` or ended a run that converged.
+            Whether `x` is feasible, and the search converged there, met `f_target`, found the
+            objective flat or evaluated every legal point.
         status : Status
             Why the search stopped; `message` explains it and says what to try.
         nfev, nfail, nit : int

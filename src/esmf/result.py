@@ -11,6 +11,7 @@ from esmf.sensitivity import sensitivities
 from esmf.status import Status
 
 LIMITS = {Status.MAXFEV: "maxfev", Status.MAXITER: "maxiter", Status.MAXTIME: "maxtime"}
+# The engine's verdicts on its own runs. The answer may come from another, so they are rechecked.
 ENDINGS = (Status.CONVERGED, Status.STALLED, Status.INFEASIBLE)
 SUCCESSES = (
     Status.CONVERGED,
@@ -93,6 +94,9 @@ def build_result(dispatcher: Dispatcher, reason: Status) -> OptimizeResult:
     sentences = [MESSAGES[status]]
     if status in (Status.CONVERGED, Status.NOISE_FLOOR) and certificate is not None:
         sentences.append(_confirmation(certificate, reason))
+    success, target = feasible and status in SUCCESSES, dispatcher.options.f_target
+    if success and best is not None and target is not None and -np.inf < target < best.fun:
+        sentences.append("f_target was not reached.")
     if best is not None and not feasible and status is not Status.ALL_FAILED:
         sentences.append(_violated_rows(best))
     if ledger.failures and status is not Status.ALL_FAILED:
@@ -103,7 +107,7 @@ def build_result(dispatcher: Dispatcher, reason: Status) -> OptimizeResult:
         Result(),
         x=(dispatcher.variables.decode(dispatcher.region.start) if best is None else best.x).copy(),
         fun=np.nan if best is None else best.fun,
-        success=feasible and status in SUCCESSES,
+        success=success,
         status=status,
         message=" ".join(sentences),
         nfev=len(ledger.evaluations),
@@ -173,14 +177,14 @@ def _violated_rows(best: Evaluation) -> str:
 
 def _optima(dispatcher: Dispatcher) -> list[OptimizeResult]:
     """Return the distinct feasible places where runs ended, best first."""
-    found = []
-    for outcome in dispatcher.engine.context.optima:
-        if outcome.settled:
-            end = dispatcher.ledger.evaluations[outcome.point.index]
-            if end.violation <= dispatcher.options.feasibility_tol:
-                found.append(
-                    filled(
-                        OptimizeResult(), x=end.x.copy(), fun=end.fun, runs=max(outcome.visits, 1)
-                    )
-                )
+    ends = [
+        (dispatcher.ledger.evaluations[outcome.point.index], max(outcome.visits, 1))
+        for outcome in dispatcher.engine.context.optima
+        if outcome.settled
+    ]
+    found = [
+        filled(OptimizeResult(), x=end.x.copy(), fun=end.fun, runs=runs)
+        for end, runs in ends
+        if end.violation <= dispatcher.options.feasibility_tol
+    ]
     return sorted(found, key=lambda optimum: optimum.fun)
