@@ -13,14 +13,14 @@ STRENGTH = {"steel": 25, "aluminium": 20}
 
 
 class Can(ElementwiseProblem):
-    def __init__(self):
+    def __init__(self, **kwargs):
         variables = {
             "radius": Real(bounds=(2, 10)),
             "height": Real(bounds=(5, 30)),
             "gauge": Integer(bounds=(2, 20)),
             "metal": Choice(options=list(PRICE)),
         }
-        super().__init__(vars=variables, n_ieq_constr=1, n_eq_constr=1)
+        super().__init__(vars=variables, n_ieq_constr=1, n_eq_constr=1, **kwargs)
 
     def _evaluate(self, x, out):
         radius, height, wall = x["radius"], x["height"], 0.05 * x["gauge"]

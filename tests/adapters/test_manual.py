@@ -1,6 +1,7 @@
 """The example on each host's page."""
 
 import math
+import re
 import runpy
 from pathlib import Path
 
@@ -20,3 +21,12 @@ def test_the_example_is_on_its_page_and_finds_the_cheapest_can(host, capsys):
     assert code in (DOCS / f"{host}.md").read_text(encoding="utf-8")
     runpy.run_path(str(script))
     assert float(capsys.readouterr().out.split()[0]) == pytest.approx(CHEAPEST_CAN, rel=1e-3)
+
+
+@pytest.mark.parametrize("host", ["pymoo", pytest.param("optuna", marks=needs_optuna_5)])
+def test_the_other_snippets_run_on_from_the_example(host, tmp_path, monkeypatch):
+    page = (DOCS / f"{host}.md").read_text(encoding="utf-8")
+    example, *others = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+    definitions, _search = example.rsplit("\n\n\n", 1)
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join([definitions, *others]), {})
