@@ -32,18 +32,20 @@ def test_linear_and_quadratic_outputs_are_recovered_in_any_unit(seed):
     models, shapes = fit(lambda d: units * (slopes @ d + [0, d @ hessian @ d / 2]), 4, seed)
     assert shapes.curved.tolist() == [False, True]
     assert_allclose(models.slopes / units[:, None], slopes, atol=1e-4)
-    assert_allclose(models.hessian(np.zeros(4), np.array([0, 1 / units[1]])), hessian, atol=1e-2)
+    found = models.ridges.hessian(models.ridges.at(np.zeros(4)), np.array([0, 1 / units[1]]))
+    assert_allclose(found, hessian, atol=1e-2)
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_derivatives_agree_with_the_values(seed):
     models, _ = fit(lambda d: np.array([np.exp(3 * d[0]) * d[1], np.sin(5 * d).sum()]), 3, seed)
     d, weights = np.array([0.05, -0.08, 0.02]), np.array([1.0, -2.0])
-    pairs = [(models.at(d + step), models.at(d - step)) for step in 1e-5 * np.eye(3)]
+    ridges = models.ridges
+    pairs = [(ridges.at(d + step), ridges.at(d - step)) for step in 1e-5 * np.eye(3)]
     slopes = np.array([(ahead[0] - behind[0]) / 2e-5 for ahead, behind in pairs])
     hessian = np.array([weights @ (ahead[1] - behind[1]) / 2e-5 for ahead, behind in pairs])
-    assert_allclose(models.at(d)[1], slopes.T, atol=1e-5)
-    assert_allclose(models.hessian(d, weights), hessian, atol=1e-4)
+    assert_allclose(ridges.at(d).slopes, slopes.T, atol=1e-5)
+    assert_allclose(ridges.hessian(ridges.at(d), weights), hessian, atol=1e-4)
 
 
 def test_the_shape_learns_which_variable_bends_an_output():

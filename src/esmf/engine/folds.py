@@ -114,5 +114,5 @@ def _roughness_form(offsets: Floats) -> Floats:
     count, n = offsets.shape
     blank = Models(offsets, np.zeros((count, 1)), np.zeros(1), Shapes(1, n), np.zeros(1))
     changes = np.hstack([-np.ones((count, 1)), np.eye(count)])
-    form: Floats = changes.T @ blank.precisions()[0] @ changes
+    form: Floats = changes.T @ blank.regression.precisions()[0] @ changes
     return form

@@ -1,26 +1,29 @@
 """The prior over functions behind the models, and how it learns from the data.
 
 A model is a Taylor series about the iterate: a free linear part, plus terms of degree 2 to 4
-with random coefficients. With t = Σ aᵢ dᵢ d′ᵢ and φ(t) = t² + h t³ + ½ h² t⁴, the covariance of
-those terms at two offsets d and d′ is
+with random coefficients. With φ(t) = t² + t³ + ½ t⁴, the covariance of those terms at two offsets
+d and d′ is proportional to
 
-    φ(t) + v Σ φ(aᵢ dᵢ d′ᵢ).
+    φ(Σ h aᵢ dᵢ d′ᵢ) + v Σ φ(h aᵢ dᵢ d′ᵢ).
 
 The *shape* (a, h, v) says how strongly each variable bends the output, how soon it stops being
-quadratic, and how nearly it is a sum of one-variable terms. With h = v = 0 and equal aᵢ, the fit
-is the quadratic whose Hessian has the least Frobenius norm.
+quadratic, and how nearly it is a sum of one-variable terms. As h and v go to zero with equal aᵢ,
+the fit becomes the quadratic whose Hessian has the least Frobenius norm.
 """
 
 import math
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from esmf._types import Floats
 
+# The coefficients of φ, lowest first.
+PHI = (0.0, 0.0, 1.0, 1.0, 0.5)
 # The shape before any data: nearly quadratic across a box, with few interactions.
 HIGHER_ORDER = 0.3
 SEPARABLE = 10.0
-QUARTIC = 0.5
 # Terms past the fourth degree count as noise that grows with distance.
 RIDGE = 1e-2
 # Keeps the fit well posed when points nearly coincide, or outnumber the coefficients.
@@ -30,97 +33,141 @@ ROUNDING_NOISE = 1e-16
 # Pseudo-counts that damp an update on little evidence, and the pull back to the first shape.
 DAMPING = 0.2
 REVERSION = 0.1
-# Limits on the logarithms of a, h and v, and on h times the squared size of the sample.
-LEAST_LOG, LARGEST_LOG = -12.0, 12.0
+# Limits on the logarithms of a, h and v, on their change, and on h times the sample's size squared.
+LEAST_LOG, LARGEST_LOG, LARGEST_MOVE = -12.0, 12.0, 2.0
 ROUGHEST = 1e2
-
-_DEGREES = np.array([2.0, 3.0, 4.0])
 
 
 class Kernel:
-    """The covariances at the points `z`, shape (k, n), under several shapes at once.
+    """The covariances at the offsets `z`, shape (k, n), under several shapes at once.
 
-    Each row of `shapes` holds the logarithms of a, h and v, relative to the first shape. The
-    points are offsets divided by `length`.
+    Each row of `shapes` holds the logarithms of a, h and v, relative to the first shape. `length`
+    is the size of the sample.
+
+    Attributes
+    ----------
+    stretched : ndarray, shape (shapes, k, n)
+        The offsets times h a.
+    powers : ndarray, shape (k, 3n)
+        Their second, third and fourth powers, to which each shape gives `power_weights`.
+    matrix : ndarray, shape (shapes, k, k)
     """
 
     def __init__(self, z: Floats, length: float, shapes: Floats) -> None:
         count, n = z.shape
-        self.z = z
-        shapes[:, n] = np.minimum(shapes[:, n], math.log(ROUGHEST / HIGHER_ORDER / length**2))
-        self._shapes = shapes
-        sizes = np.exp(shapes)
-        self.a = a = sizes[:, :n]
-        self.h = h = HIGHER_ORDER * length**2 * sizes[:, n : n + 1]
-        second, ha = SEPARABLE * sizes[:, n + 1 :] * a * a, h * a
-        self.power_weights = np.concatenate([second, second * ha, QUARTIC * second * ha * ha], 1)
+        self._z, self._shapes, self._layout = z, shapes, _layout(n)
+        log_h = shapes[:, n]
+        np.minimum(log_h, math.log(ROUGHEST / HIGHER_ORDER / length**2), out=log_h)
+        weights = np.exp(shapes.dot(self._layout.exponents)) * self._layout.first
+        self._bending, self.power_weights = weights[:, :n], weights[:, None, n:-1]
         z2 = z * z
-        self.powers = np.concatenate([z2, z2 * z, z2 * z2], 1)
+        self.powers = np.concatenate((z2, z2 * z, z2 * z2), 1)
+        self.stretched = z * weights[:, None, :n]
 
-        self._t = t = (z * a[:, None]) @ z.T
-        self._ht = ht = h[:, :, None] * t
-        self.matrix = (self.powers * self.power_weights[:, None]) @ self.powers.T
-        self.matrix += phi(t, ht)
-        squares = a @ z2.T
-        self._ridge = RIDGE * h * squares**3 * (1 + (h * squares) ** 2)
-        self.diagonal = self.matrix.reshape(len(a), -1)[:, :: count + 1]
-        self.diagonal += NUGGET * self.diagonal + self._ridge + ROUNDING_NOISE
+        self._t = t = self.stretched.reshape(-1, n).dot(z.T).reshape(-1, count, count)
+        self.matrix = phi(t)
+        weighted = (self.powers * self.power_weights).reshape(-1, 3 * n)
+        self.matrix += weighted.dot(self.powers.T).reshape(t.shape)
+        sizes = self._bending.dot(z2.T)
+        squares = sizes * sizes
+        self._ridge = RIDGE * sizes * squares * (1.0 + squares)
+        diagonal = _diagonals(self.matrix)
+        diagonal += NUGGET * diagonal + self._ridge + ROUNDING_NOISE * length**4 * weights[:, -1:]
 
-    def column(self, y: Floats) -> tuple[Floats, Floats]:
-        """Return the covariance of the point `y` with the others, and its own variance."""
-        t = (self.a * y) @ self.z.T
-        y2 = y * y
-        powers = np.concatenate([y2, y2 * y, y2 * y2])
-        weighted = self.power_weights * powers
-        own = self.a @ y2
-        return (
-            phi(t, self.h * t) + weighted @ self.powers.T,
-            phi(own, self.h[:, 0] * own) + weighted @ powers,
-        )
+    def column(self, coupled: Floats, powers: Floats) -> tuple[Floats, Floats]:
+        """Return a point's covariance with the others, shape (shapes, 1, k), and its variance.
 
-    def better_shapes(self, seen: Floats, expected: Floats) -> Floats:
+        `coupled` holds φ of its products with `stretched`, and `powers` its own powers.
+        """
+        weighted = self.power_weights[:, 0] * powers
+        column = coupled + weighted.dot(self.powers.T).ravel()
+        own = phi(self._bending.dot(powers[: self._z.shape[1]])) + weighted.dot(powers)
+        return column.reshape(len(own), 1, -1), own
+
+    def better_shapes(self, both: Floats) -> Floats:
         """Return the shapes after one fixed-point step on the marginal likelihood.
 
-        The likelihood's slope in a parameter is tr((seen - expected) ∂K). Each parameter is
-        multiplied by the ratio of the two traces, which needs no step size.
+        `both`, shape (2, shapes, k, k), holds the seen and the expected outer products of the
+        fit's weights. The likelihood's slope in a parameter is tr((seen - expected) ∂K). Each
+        parameter is multiplied by the ratio of the two traces, which needs no step size.
         """
-        groups, n = self.a.shape
-        t, ht = self._t, self._ht
-        both = np.array([seen, expected])
-        separable = ((both @ self.powers) * self.powers).sum(2) * self.power_weights
-        separable = separable.reshape(2, groups, 3, n)
-        by_degree = separable.sum(3)
-        traces = np.empty((2, groups, n + 2))
-        traces[..., :n] = (((both * phi_slope(t, ht)) @ self.z) * self.z).sum(2) * self.a
-        traces[..., :n] += _DEGREES @ separable
-        higher = t * t * ht * (1 + 2 * QUARTIC * ht)
-        higher.reshape(groups, -1)[:, :: len(self.z) + 1] += self._ridge
-        traces[..., n] = np.einsum("bgij,gij->bg", both, higher) + by_degree @ (_DEGREES - 2)
-        traces[..., n + 1] = by_degree.sum(2)
-        traces = np.abs(traces) + DAMPING
-        move = np.log(traces[0] / traces[1])
-        move[:, :n] /= 2  # a enters the covariance squared
-
-        shapes = (1 - REVERSION) * self._shapes + np.minimum(np.maximum(move, -2), 2)
+        (count, n), t, groups = self._z.shape, self._t, len(self._t)
+        higher = t * t
+        higher *= t
+        higher *= t + 1.0
+        _diagonals(higher)[:] += self._ridge
+        rise = t + 1.5  # φ′(t) / 2
+        rise *= t
+        rise += 1.0
+        rise *= t
+        coupled = (both * rise).reshape(-1, count).dot(self._z).reshape(2, groups, count, n)
+        separable = both.reshape(-1, count).dot(self.powers).reshape(2, groups, count, 3 * n)
+        traces = np.concatenate(
+            (
+                np.einsum("bgki,gki->bgi", coupled, self.stretched),
+                np.einsum("bgki,ki->bgi", separable, self.powers) * self.power_weights[:, 0],
+                np.vecdot(both.reshape(2, groups, 1, -1), higher.reshape(groups, 1, -1)),
+            ),
+            2,
+        )
+        seen, expected = np.abs(traces.dot(self._layout.shares)) + DAMPING
+        move = np.log(seen / expected) * self._layout.pace
+        shapes = (1 - REVERSION) * self._shapes + move.clip(-LARGEST_MOVE, LARGEST_MOVE)
         # A common factor in a is the same as a change in h, so a keeps a mean of one.
-        common = np.log(np.exp(shapes[:, :n]).sum(1) / n)
-        shapes[:, :n] -= common[:, None]
-        shapes[:, n] += common
-        np.minimum(shapes[:, n + 1], LARGEST_LOG, out=shapes[:, n + 1])
-        limited: Floats = np.maximum(shapes, LEAST_LOG)
+        common = np.log(np.exp(shapes).dot(self._layout.mean_of_a))
+        shapes += common[:, None] * self._layout.from_a_to_h
+        limited: Floats = np.maximum(np.minimum(shapes, self._layout.largest), LEAST_LOG)
         return limited
 
 
-def phi(t: Floats, ht: Floats) -> Floats:
-    """Return φ(t), given h t."""
-    return t * t * (1 + ht * (1 + QUARTIC * ht))
+def phi(t: Floats) -> Floats:
+    """Return φ(t). It works in place, since fresh arrays of this size are slow to come by."""
+    value = 0.5 * t
+    value += 1.0
+    value *= t
+    value += 1.0
+    value *= t
+    value *= t
+    return value
 
 
-def phi_slope(t: Floats, ht: Floats) -> Floats:
-    """Return φ′(t)."""
-    return t * (2 + ht * (3 + 4 * QUARTIC * ht))
+def _diagonals(matrices: Floats) -> Floats:
+    return matrices.reshape(len(matrices), -1)[:, :: matrices.shape[1] + 1]
 
 
-def phi_curvature(ht: Floats) -> Floats:
-    """Return φ″(t)."""
-    return 2 + ht * (6 + 12 * QUARTIC * ht)
+class _Layout(NamedTuple):
+    """How a shape's n + 2 logarithms map to the 4n + 1 weights of the kernel, and back.
+
+    The weights are h a, then the coefficients of the squares, cubes and fourth powers, then h².
+    """
+
+    first: Floats  # the weights under the first shape
+    exponents: Floats  # of a, h and v in each weight
+    shares: Floats  # of each weight's trace in each parameter's
+    pace: Floats
+    mean_of_a: Floats
+    from_a_to_h: Floats
+    largest: Floats
+
+
+@lru_cache(maxsize=8)
+def _layout(n: int) -> _Layout:
+    degrees = np.repeat([1, 2, 3, 4], n)
+    variables, separable = np.tile(np.eye(n), 4), degrees > 1
+    first = HIGHER_ORDER**degrees * np.where(separable, SEPARABLE * np.take(PHI, degrees), 1)
+    exponents = np.vstack([variables * degrees, degrees, separable])
+    # The kernel's overall size is free, so h answers only for the terms past the second degree.
+    shares = np.vstack([variables * np.maximum(degrees, 2), np.maximum(degrees - 2, 0), separable])
+
+    def by_part(a: float, h: float, v: float) -> Floats:
+        return np.repeat([a, h, v], [n, 1, 1])
+
+    return _Layout(
+        first=np.append(first, HIGHER_ORDER**2),
+        exponents=np.column_stack([exponents, by_part(0, 2, 0)]),
+        shares=np.vstack([shares.T, by_part(0, 1, 0)]),
+        pace=by_part(0.5, 1, 1),  # a enters the covariance squared
+        mean_of_a=by_part(1 / n, 0, 0),
+        from_a_to_h=by_part(-1.0, 1, 0),
+        largest=by_part(np.inf, np.inf, LARGEST_LOG),
+    )

@@ -65,63 +65,68 @@ class Subproblem:
 
     def solve(self, low: Floats, high: Floats, multipliers: Floats) -> Step:
         """Return the best step with `low` ≤ d ≤ `high`, starting from these `multipliers`."""
-        models, n, m = self.models, low.size, multipliers.size
-        d = np.minimum(np.maximum(low, 0.0), high)
-        values, slopes = models.at(d) if d.any() else (models.centre, models.slopes)
+        n, m = low.size, multipliers.size
+        start = np.minimum(np.maximum(low, 0.0), high)
         # The QP works in units of the box, with rows of unit length.
-        unit = np.maximum(high - d, d - low)
-        unit[unit == 0] = 1e-30
-        lower = np.concatenate([self.limits.lower, self.row_limits.lower])
-        upper = np.concatenate([self.limits.upper, self.row_limits.upper])
-        margin, doubt = np.zeros(lower.size), np.zeros(m)
-        room = 0.45 * (upper - lower)[:m]
-        weights, area = np.ones(m + 1), unit * unit[:, None]
-        on_bound, attainable = (low == 0) | (high == 0), True
-        reach, pull, moved = 0.0, 0.0, math.inf
-        aim, least = self.rounding is not None and m > 0, LEAST_CURVATURE
+        unit = np.maximum(np.maximum(high - start, start - low), 1e-30)
+        ridges, exact = self.models.ridges.in_units(unit), len(self.matrix) > 0
+        p, least_p, most_p, free = start / unit, low / unit, high / unit, high > low
+        lower, upper = self.limits.lower, self.limits.upper
+        if exact:
+            lower = np.concatenate((lower, self.row_limits.lower))
+            upper = np.concatenate((upper, self.row_limits.upper))
+        aim = self.rounding is not None and m > 0
+        if self.rounding is not None:
+            rounding, room = self.rounding / unit, 0.45 * (upper - lower)[:m]
+        margin, factors = np.zeros(lower.size), np.concatenate(((1.0,), multipliers))
+        on_bound, attainable = low * high == 0, True
+        reach, pull, moved, least = 0.0, 0.0, math.inf, LEAST_CURVATURE
+        here = ridges.at(p)
 
         for iteration in range(SQP_STEPS):
-            rows, now = slopes[1:], values[1:]
-            if len(self.matrix):
-                rows, now = np.vstack([rows, self.matrix]), np.append(now, self.matrix @ d)
-            rows = rows * unit
-            lengths = np.maximum(np.abs(rows).max(1), 1e-150)
-            rows /= lengths[:, None]
-            if self.rounding is not None and aim:
+            slopes, now = here.slopes, here.values[1:]
+            if exact:
+                slopes = np.concatenate((slopes, self.matrix * unit))
+                now = np.concatenate((now, self.matrix.dot(p * unit)))
+            magnitudes = np.abs(slopes)
+            lengths = np.maximum.reduce(magnitudes, 1, initial=1e-150)
+            pull, lengths = max(pull, float(lengths[0])), lengths[1:]
+            rows = slopes[1:] / lengths[:, None]
+            if aim:
+                wanted = magnitudes[1 : m + 1].dot(rounding)
                 if iteration == 1:
-                    doubt = models.doubt(d)[1:]
-                wanted = np.minimum(doubt, MARGIN_SHARE * reach * lengths[:m])
-                margin[:m] = np.minimum(wanted + np.abs(slopes[1:]) @ self.rounding, room)
-            top = np.concatenate([(high - d) / unit, (upper - margin - now) / lengths])
-            bottom = np.concatenate([(low - d) / unit, (lower + margin - now) / lengths])
+                    doubt = self.models.doubt(p * unit, here.heights)[1:]
+                if iteration:
+                    wanted += np.minimum(doubt, MARGIN_SHARE * reach * lengths[:m])
+                np.minimum(wanted, room, out=margin[:m])
+            top = np.concatenate((most_p - p, (upper - margin - now) / lengths))
+            bottom = np.concatenate((least_p - p, (lower + margin - now) / lengths))
 
-            weights[1:] = multipliers
-            hessian, gradient = models.hessian(d, weights) * area, slopes[0] * unit
-            pull = max(pull, np.abs(gradient).max())
-            size = max(pull, np.abs(hessian).max()) or 1.0
-            if not math.isfinite(size + lengths.sum()):
+            hessian = ridges.hessian(here, factors)
+            size = max(_largest(hessian), pull)
+            if not math.isfinite(size + np.add.reduce(lengths)):
                 break
-            hessian = _convex(hessian / size, least, rows[:m], multipliers, on_bound)
-            p, duals, attainable = self._step(
-                hessian, gradient / size, rows, top, bottom, margin / lengths, lengths
+            hessian = _convex(hessian / size, least, rows[:m], factors[1:], on_bound)
+            move, duals, attainable = self._step(
+                hessian, slopes[0] / size, rows, top, bottom, margin, lengths, least
             )
-            d = np.minimum(np.maximum(d + p * unit, low), high)
-            values, slopes = models.at(d)
+            p = np.minimum(np.maximum(p + move, least_p), most_p)
+            here = ridges.at(p)
             if duals is not None:
                 # Multipliers feed the Hessian, which feeds them back: they must not run away.
                 most = (LARGEST_MULTIPLIER if attainable else RELAXED_MULTIPLIER) * pull
-                multipliers = np.maximum(np.minimum(duals[n : n + m] * size, most), -most)
-                multipliers /= lengths[:m]
-                on_bound = duals[:n] != 0
-            reach = float(np.linalg.norm(d / unit * (high > low)))
-            before, moved = moved, math.sqrt(p @ p)
+                capped = np.maximum(np.minimum(duals[n : n + m] * size, most), -most)
+                np.divide(capped, lengths[:m], out=factors[1:])
+                on_bound = duals[:n]
+            reach = math.sqrt((p * free).dot(p))
+            before, moved = moved, math.sqrt(move.dot(move))
             if least == SHORT_STEP or ((iteration or not aim) and moved <= SQP_TOLERANCE * reach):
                 break
             if moved < SHORT_STEP > least:
                 least = SHORT_STEP
             elif moved > 0.5 * before:  # it is swinging, as it does on negative curvature
                 least = max(10 * least, CALM)
-        return Step(d, values, multipliers, attainable)
+        return Step(np.minimum(np.maximum(p * unit, low), high), here.values, factors[1:], attainable)
 
     def _step(
         self,
@@ -132,39 +137,47 @@ class Subproblem:
         bottom: Floats,
         margin: Floats,
         lengths: Floats,
+        least: float,
     ) -> tuple[Floats, Floats | None, bool]:
         """Return the QP's step, its duals, and whether the limits could be met."""
-        tolerance = 1e-13 if hessian.diagonal().min() >= SHORT_STEP else 1e-9
+        firm = least >= SHORT_STEP or min(hessian.diagonal().tolist()) >= SHORT_STEP
+        tolerance = 1e-13 if firm else 1e-9
         p, _, flag, info = daqp.solve(hessian, gradient, rows, top, bottom, primal_tol=tolerance)
-        if flag > 0 and math.isfinite(p @ p):
+        if flag > 0 and math.isfinite(p.dot(p)):
             return p, info["lam"], True
         n, m = gradient.size, self.scales.size
-        top[n:] += margin
-        bottom[n:] -= margin
+        top[n:] += margin / lengths
+        bottom[n:] -= margin / lengths
         cost = np.ones(len(rows))
         cost[:m] = lengths[:m] / self.scales
         nearest, attainable = _relax(rows, top, bottom, cost)
         p, _, flag, info = daqp.solve(hessian, gradient, rows, top, bottom, primal_tol=1e-9)
-        if flag > 0 and math.isfinite(p @ p):
+        if flag > 0 and math.isfinite(p.dot(p)):
             return p, info["lam"], attainable
         return nearest, None, attainable
 
 
+def _largest(matrix: Floats) -> float:
+    return float(np.maximum.reduce(np.abs(matrix), None))
+
+
 def _convex(
-    hessian: Floats, least: float, rows: Floats, multipliers: Floats, on_bound: Flags
+    hessian: Floats, least: float, rows: Floats, multipliers: Floats, on_bound: Floats | Flags
 ) -> Floats:
     """Return a positive definite matrix that acts like `hessian` along the active set."""
-    diagonal = hessian.reshape(-1)[:: len(hessian) + 1]
+    diagonal = hessian.ravel()[:: len(hessian) + 1]
     diagonal += least
     if dpotrf(hessian)[1] == 0:
         return hessian
-    weight, active = ACROSS_ACTIVE * np.abs(hessian).max(), rows[multipliers != 0]
-    hessian += weight * (active.T @ active)
-    diagonal += weight * on_bound
+    weight, active = ACROSS_ACTIVE * _largest(hessian), rows.compress(multipliers, 0)
+    hessian += weight * active.T.dot(active)
+    diagonal += weight * (on_bound != 0)
+    if dpotrf(hessian)[1] == 0:
+        return hessian
     curvatures, vectors, _ = dsyevd(hessian)
     # Negative curvature turns into a little positive, so the step runs far along it.
     curvatures = np.maximum(np.maximum(curvatures, -0.1 * curvatures), least)
-    convex: Floats = (vectors * curvatures) @ vectors.T
+    convex: Floats = (vectors * curvatures).dot(vectors.T)
     return convex
 
 

@@ -142,7 +142,8 @@ class Surrogate:
         if not np.isfinite(normals).all():
             return 1.0
         free = null_space(normals) if len(normals) else np.eye(u.size)
-        hessian = models.hessian(np.zeros(u.size), np.append(1.0, self.multipliers))
+        ridges = models.ridges
+        hessian = ridges.hessian(ridges.at(np.zeros(u.size)), np.append(1.0, self.multipliers))
         return state.metric.whiten(hessian, free, eager)
 
     def _subproblem(self, models: Models) -> Subproblem:
@@ -183,7 +184,7 @@ class Surrogate:
 
         def merit_at(d: Floats) -> float:
             # Continuous variables will move to meet the limits again, at the multipliers' price.
-            values = problem.models.at(d)[0]
+            values = problem.models.ridges.at(d).values
             if discrete.all():
                 return float(state.merit.of(self._folds.refold(values)))
             return float(values[0] + relaxed.multipliers @ values[1:])
@@ -191,7 +192,7 @@ class Surrogate:
         def settle(d: Floats) -> Step:
             fixed_low, fixed_high = np.where(discrete, d, low), np.where(discrete, d, high)
             if discrete.all():
-                return relaxed._replace(d=d, predicted=problem.models.at(d)[0])
+                return relaxed._replace(d=d, predicted=problem.models.ridges.at(d).values)
             return problem.solve(fixed_low, fixed_high, relaxed.multipliers)
 
         def cost(step: Step) -> float:
