@@ -56,12 +56,12 @@ def measure(fun: float, constr: Floats, rows: Rows) -> tuple[float, float]:
         return (0.0, 0.0) if math.isfinite(fun) else (math.inf, math.inf)
     signed = rows.signed(constr)
     finite = np.isfinite(signed)
-    complete = bool(finite.all())
+    complete = np.count_nonzero(finite) == finite.size
     violations = rows.limits.violations(signed if complete else np.where(finite, signed, 0.0))
     if rows.has_bars and finite[rows.bars].all() and (excess := violations[rows.bars].sum()) > 0:
         return math.inf, float(excess)
     if complete and math.isfinite(fun):
-        return float(violations.sum()), 0.0
+        return float(np.add.reduce(violations)), 0.0
     return math.inf, math.inf
 
 

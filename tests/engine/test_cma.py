@@ -72,7 +72,7 @@ def trained(n, generations, normal):
 def test_samples_follow_the_covariance_and_whitening_undoes_it():
     strategy = trained(3, 20, [1, 1])
     steps = strategy.sample(np.random.default_rng(2), 20_000)
-    assert strategy.covariance[0, 1] < -0.3 * strategy.deviations[:2].prod()
+    assert strategy.covariance[0, 1] < -0.3 * np.sqrt(strategy.covariance.diagonal()[:2].prod())
     assert_allclose(np.cov(steps.T), strategy.covariance, atol=0.04 * strategy.covariance.max())
     assert_allclose(np.cov(strategy.whiten(steps).T), np.eye(3), atol=0.04)
 
@@ -80,7 +80,7 @@ def test_samples_follow_the_covariance_and_whitening_undoes_it():
 def test_many_variables_learn_a_diagonal():
     strategy = trained(MAX_FULL_COVARIANCE + 1, 200, [1])
     assert strategy.covariance.ndim == 1
-    assert strategy.deviations.argmin() == 0
+    assert strategy.covariance.argmin() == 0
 
 
 @pytest.mark.parametrize("active", [False, True])

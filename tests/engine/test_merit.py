@@ -39,11 +39,16 @@ def test_the_papers_merit(start, options, penalty, violation):
     assert merit.score(Point(np.zeros(2), None)) == BARRED
 
 
+def follow_step(merit, now, predicted, multipliers):
+    terms = merit.terms(now), merit.terms(predicted)
+    merit.follow_model(predicted[0] - now[0], *terms, multipliers, 1.0)
+
+
 def test_the_papers_penalty_never_changes():
     merit = calibrated(Merit, SAMPLE)
     before = merit.of(SAMPLE)
     merit.follow_generation(np.array([0, 5.0, 5.0]), SAMPLE + 5, 1.0)
-    merit.follow_model(SAMPLE[0], SAMPLE[1], np.array([1e6, 1e6]), 1.0)
+    follow_step(merit, SAMPLE[0], SAMPLE[1], np.array([1e6, 1e6]))
     assert_allclose(merit.of(SAMPLE), before)
 
 
@@ -71,17 +76,17 @@ def test_a_weight_stays_above_its_multiplier_and_falls_back():
     def price_of_first_row():
         return merit.of(np.array([0, 1.0, 0]))
 
-    merit.follow_model(inside, inside, np.array([1e3, 0]), 1.0)
+    follow_step(merit, inside, inside, np.array([1e3, 0]))
     assert price_of_first_row() > 1e3
     for _ in range(100):
-        merit.follow_model(inside, inside, np.array([5.0, 0]), 1.0)
+        follow_step(merit, inside, inside, np.array([5.0, 0]))
     assert 5 < price_of_first_row() < 100
 
 
 def test_a_model_step_that_buys_feasibility_lowers_the_merit():
     merit = calibrated(WeightedMerit, SAMPLE)
     now, predicted = np.array([0, 1.0, 0]), np.array([1e4, 0, 0])
-    merit.follow_model(now, predicted, np.zeros(2), 1.0)
+    follow_step(merit, now, predicted, np.zeros(2))
     assert merit.of(predicted) < merit.of(now)
 
 

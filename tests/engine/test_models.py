@@ -9,8 +9,6 @@ from esmf.engine.models import Models, Shapes, model_size
 from esmf.engine.subproblem import Subproblem
 from esmf.problem.rows import Limits
 
-NO_ROWS = Limits(np.empty(0), np.empty(0))
-
 
 def fit(outputs, n, seed, radius=0.1):
     offsets = radius * np.random.default_rng(seed).standard_normal((model_size(n), n))
@@ -58,7 +56,7 @@ def test_the_step_meets_a_curved_limit_or_gets_as_near_as_it_can(reach):
     # The disc of radius 0.1 around (0.5, 0) is lowest at (0.5, -0.1).
     models, _ = fit(lambda d: np.array([d[1], (d[0] - 0.5) ** 2 + d[1] ** 2 - 0.01]), 2, seed=0)
     limits = Limits(np.array([-np.inf]), np.zeros(1))
-    problem = Subproblem(models, limits, np.empty((0, 2)), NO_ROWS, np.ones(1), None)
+    problem = Subproblem(models, limits, np.ones(1))
     step = problem.solve(np.full(2, -reach), np.full(2, reach), np.array([5.0]))
     assert step.attainable == (reach == 1)
     assert step.d[0] == pytest.approx(min(reach, 0.5), rel=0.1)

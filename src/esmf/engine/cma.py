@@ -29,6 +29,11 @@ class Cma:
     n, popsize : int
     active : bool
         Also shrink the distribution along the worst steps.
+
+    Attributes
+    ----------
+    reach, widest : float
+        The typical length of a direction, and the largest standard deviation of a coordinate.
     """
 
     def __init__(self, n: int, popsize: int, active: bool = False) -> None:
@@ -56,6 +61,7 @@ class Cma:
         self.path_sigma, self.path_c = np.zeros(n), np.zeros(n)
         self._basis = None if self.diagonal else np.eye(n)
         self._lengths = np.ones(n)
+        self.reach, self.widest = math.sqrt(n), 1.0
         self._updates = self._moves = 0
         # The covariance moves slowly in high dimension, so its decomposition can wait.
         self._refresh_gap = max(1, int(1 / (10 * n * (self.c_1 + self.c_mu))))
@@ -70,10 +76,9 @@ class Cma:
         negative: Floats = total * raw / -raw.sum()
         return negative
 
-    @property
-    def deviations(self) -> Floats:
-        """The standard deviation of each coordinate."""
-        return np.sqrt(self.covariance if self.diagonal else self.covariance.diagonal())
+    def _measure(self) -> None:
+        variances = (self.covariance if self.diagonal else self.covariance.diagonal()).tolist()
+        self.reach, self.widest = abs(sum(variances)) ** 0.5, abs(max(variances)) ** 0.5
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
         """Return `count` directions, shape (count, n)."""
@@ -116,6 +121,7 @@ class Cma:
         self._updates += 1
         if self._updates % self._refresh_gap == 0:
             self._decompose()
+        self._measure()
         return factor
 
     def _extend_paths(self, steps: Floats) -> tuple[float, float]:

@@ -41,10 +41,12 @@ class Context:
     optima: list["Outcome"] = field(default_factory=list)
     best: "Outcome | None" = None
     evaluations: int = 0
-    least_axes: Floats = field(init=False)
 
     def __post_init__(self) -> None:
+        variables = self.region.variables
         self.least_axes = np.ones(self.region.size)
+        self._growing = ~variables.boxed & np.isfinite(variables.zero) & self.options.parts.unit_box
+        self.has_growing_axes = bool(self._growing.any())
 
     @property
     def effort(self) -> float:
@@ -56,9 +58,10 @@ class Context:
 
         It is one in a box. With no box to go by, a variable that has grown needs longer steps.
         """
-        variables = self.region.variables
-        unboxed = ~variables.boxed & np.isfinite(variables.zero) & self.options.parts.unit_box
-        return np.maximum(self.least_axes, np.where(unboxed, np.abs(u - variables.zero), 0))
+        if not self.has_growing_axes:
+            return self.least_axes.copy()
+        magnitudes = np.where(self._growing, np.abs(u - self.region.variables.zero), 0.0)
+        return np.maximum(self.least_axes, magnitudes)
 
     def distances(self, points: Floats, u: Floats) -> Floats:
         """Return the largest coordinate distance of `points` from `u`, in natural lengths."""

@@ -33,20 +33,24 @@ class Folds:
         self._open: list[int] = []
         self._wait = self._next_wait = 0
 
-    def unfold(self, offsets: Floats, values: Floats, missed: Flags) -> Floats:
+    def unfold(self, offsets: Floats, values: Floats, missed: Flags | None) -> Floats:
         """Return `values`, the iterate's first, with each folded row signed; and set `limits`.
 
         New folds are looked for only in the rows that the last step `missed`.
         """
         self._open, self.limits = [], self._user_limits
-        self._wait -= bool(missed.any())
-        looking = self._wait < 0 and bool(missed.any())
-        if not (looking or self._known.any()) or len(offsets) < 2 * offsets.shape[1] + 3:
+        self._wait -= missed is not None
+        looking = self._wait < 0 and missed is not None
+        suspected, (count, n) = self._known, offsets.shape
+        if not (looking or np.count_nonzero(suspected)) or count < 2 * n + 3:
             return values
         past = self._outward * (values[:, 1:] - self._limit)
-        shallow = (past.min(0) > -SHALLOW * past.max(0)) & ((past > 0).mean(0) > 0.5)
-        suspects = np.flatnonzero(self._known | (looking & missed & self._one_sided & shallow))
-        if not suspects.size or suspects.size > offsets.shape[1]:
+        if looking and missed is not None:
+            shallow = np.minimum.reduce(past) > -SHALLOW * np.maximum.reduce(past)
+            mostly_outside = np.add.reduce(past > 0) > len(past) / 2
+            suspected = suspected | (missed & self._one_sided & shallow & mostly_outside)
+        suspects = suspected.nonzero()[0]
+        if not suspects.size or suspects.size > n:
             return values
 
         roughness = _roughness_form(offsets)

@@ -36,7 +36,7 @@ class Generation:
     @property
     def step(self) -> float:
         """The largest standard deviation of the offspring in any coordinate of a step."""
-        return self._state.sigma * float(self.cma.deviations.max())
+        return self._state.sigma * self.cma.widest
 
     def offspring(self) -> Floats:
         """Step 1. Under the barrier, generators of the tangent cone join the directions."""
@@ -69,7 +69,7 @@ class Generation:
                 merit.follow_generation(state.values, plain[1:], state.sigma)
                 self.values = plain[1:]
             merits[valid], violations[valid] = merit.of(values[1:]), merit.terms(values[1:]).sum(1)
-        self.hopeless = bool(merits.min() >= merit.of(state.values))
+        self.hopeless = bool(merits.min() >= merit.at(state.iterate))
 
         excess = np.array([point.excess for point in offspring])
         order = np.lexsort((excess, merits, violations if state.restoring else merits))

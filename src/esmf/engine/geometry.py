@@ -36,7 +36,7 @@ def enlarge_faint_axes(state: State, coordinates: Indices, changes: Floats) -> I
     floor = np.maximum(FAINT_BESIDE_OTHERS * changes.max(0), FAINT_BESIDE_VALUE * abs(state.values))
     faint: Indices = coordinates[guessed & (changes <= floor).all(1)]
     faint = faint[variables.scale[faint] * state.axes[faint] < 0.1]
-    state.axes[faint] = state.context.least_axes[faint] = 1 / variables.scale[faint]
+    state.rescale(faint, 1 / variables.scale[faint])
     return faint
 
 
@@ -44,8 +44,9 @@ def beside(state: State, u: Floats, d: Floats) -> Floats:
     """Return the point at ±`d` from `u` that the region cuts short the least."""
     region = state.context.region
     step = region.along((state.shifted(d) - state.iterate.u)[None])[0]
-    step *= state.context.rng.choice((-1.0, 1.0))
-    both = region.project(np.clip(np.array([u + step, u - step]), state.lower, state.upper))
-    ahead, behind = np.abs((both - u) @ step)
-    point: Floats = both[int(behind > 1.3 * ahead)]
+    step *= 1.0 if state.context.rng.random() < 0.5 else -1.0
+    both = np.minimum(np.maximum(np.array((u + step, u - step)), state.lower), state.upper)
+    both = region.project(both)
+    ahead, behind = (both - u).dot(step).tolist()
+    point: Floats = both[int(abs(behind) > 1.3 * abs(ahead))]
     return point

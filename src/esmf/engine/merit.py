@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from esmf._types import Flags, Floats
+from esmf._types import Floats
 from esmf.engine.acceptance import BARRED, Score
 from esmf.engine.context import Context
 from esmf.engine.point import Point
-from esmf.engine.sentinels import ordinary
+from esmf.engine.sentinels import ordinary_or_all
 
 # The paper's δ̄ is max(10, g(x0)).
 LEAST_PENALTY = 10.0
@@ -25,6 +25,7 @@ FREE_CHANGES = 10_000
 LARGEST_WEIGHT = 1e200
 # Weights and the unit of ρ fall by no more than this from their first values.
 LARGEST_FALL = 1e-30
+REMEMBERED_POINTS = 16
 
 
 class Merit:
@@ -36,6 +37,7 @@ class Merit:
         self.ready = False
         self.unit = 1.0
         self.weights = self.scales = np.empty(0)
+        self._recent_terms: dict[Point, Floats] = {}
 
     def calibrate(self, start: Floats, values: Floats) -> None:
         """Set the weights from the values at the start, and at the points near it."""
@@ -44,6 +46,7 @@ class Merit:
         if penalty is None:
             penalty = max(LEAST_PENALTY, float(self.terms(start).sum()))
         self.weights = np.full(self.scales.size, penalty)
+        self._recent_terms.clear()
         self.ready = True
 
     def terms(self, values: Floats) -> Floats:
@@ -51,29 +54,42 @@ class Merit:
         terms = self._context.limits.violations(values[..., 1:]) / self.scales
         return terms**2 if self._squared else terms
 
+    def terms_at(self, point: Point) -> Floats:
+        """Return the terms of a valid point. The last few are kept, since each is asked often."""
+        if point not in self._recent_terms:
+            assert point.values is not None
+            if len(self._recent_terms) > REMEMBERED_POINTS:
+                self._recent_terms.clear()
+            self._recent_terms[point] = self.terms(point.values)
+        return self._recent_terms[point]
+
     def of(self, values: Floats) -> Floats:
         """Return M, in the units of f, for one point's values or for many."""
-        merit: Floats = values[..., 0] + self.terms(values) @ self.weights
+        merit: Floats = values[..., 0] + self.terms(values).dot(self.weights)
         return merit
+
+    def at(self, point: Point) -> float:
+        """Return M at a valid point, in the units of f."""
+        if point.violation == 0:
+            return point.fun
+        return point.fun + float(self.terms_at(point).dot(self.weights))
 
     def score(self, point: Point) -> Score:
         """Return M and g, each in the unit in which ρ applies to it."""
         if point.values is None:
             return BARRED
-        if point.violation == 0:
-            return Score(point.fun / self.unit, 0.0)
-        terms = self.terms(point.values)
-        return Score((point.fun + float(terms @ self.weights)) / self.unit, float(terms.sum()))
+        violation = sum(self.terms_at(point).tolist()) if point.violation else 0.0
+        return Score(self.at(point) / self.unit, violation)
 
     def follow_generation(self, iterate: Floats, offspring: Floats, step: float) -> None:
         """Adapt to a generation's values. The paper's merit does not."""
 
     def follow_model(
-        self, now: Floats, predicted: Floats, multipliers: Floats | None, step: float
+        self, rise: float, before: Floats, after: Floats, multipliers: Floats | None, step: float
     ) -> None:
         """Adapt to the solution of the model subproblem. The paper's merit does not."""
 
-    def follow_surprise(self, now: Floats, found: Floats, unseen: Flags) -> None:
+    def follow_surprise(self, gain: float, unseen: Floats) -> None:
         """Adapt to the values at a model step. The paper's merit does not."""
 
 
@@ -88,11 +104,12 @@ class WeightedMerit(Merit):
 
     def calibrate(self, start: Floats, values: Floats) -> None:
         """Start each weight at spread(f) / spread(cᵢ)."""
-        spreads = spread(values[ordinary(values)] if ordinary(values).any() else values)
+        spreads = spread(ordinary_or_all(values))
         self.unit, self.scales = float(spreads[0]), spreads[1:]
         self.weights = np.full(self.scales.size, self.unit * self._caution)
         self._least_unit = LARGEST_FALL * self.unit
         self._floor = self._least_unit if self._caution == 1 else self.unit * self._caution
+        self._recent_terms.clear()
         self.ready = True
 
     def follow_generation(self, iterate: Floats, offspring: Floats, step: float) -> None:
@@ -107,39 +124,36 @@ class WeightedMerit(Merit):
             self._move(np.where(violated & (share > 0.5), noticed * WEIGHT_GROWTH, self.weights))
 
     def follow_model(
-        self, now: Floats, predicted: Floats, multipliers: Floats | None, step: float
+        self, rise: float, before: Floats, after: Floats, multipliers: Floats | None, step: float
     ) -> None:
         """Keep each weight above its multiplier, and let it fall back towards it.
 
-        There are no `multipliers` while the limits are out of the step's reach.
+        The step promises a `rise` in f, and takes the terms from `before` to `after`. There are
+        no `multipliers` while the limits are out of its reach.
         """
-        self._refine_unit(abs(float(predicted[0] - now[0])), step)
+        self._refine_unit(abs(rise), step)
         if not self.weights.size:
             return
-        before, after = self.terms(np.array([now, predicted]))
         if multipliers is None:
             # The step trades one violation for another as g does, so the merit must too.
             violated = before + after > 0
             weights = np.where(violated, self.weights.max(where=violated, initial=0), self.weights)
         else:
             needed = ABOVE_MULTIPLIER * np.abs(multipliers) * self.scales
-            weights = np.where(needed > 0, FALL_BACK, WEIGHT_DECAY) * self.weights
-            if needed.any():
-                weights = np.minimum(weights, EXCESS_WEIGHT * needed.max())
-            weights = np.maximum(weights, needed)
+            weights = np.where(needed, FALL_BACK, WEIGHT_DECAY) * self.weights
+            if largest := max(needed.tolist()):
+                weights = np.maximum(np.minimum(weights, EXCESS_WEIGHT * largest), needed)
         # A step that buys feasibility with f must still lower the merit.
         relief = before - after
-        shortfall = ABOVE_MULTIPLIER * (predicted[0] - now[0]) - weights @ relief
-        if shortfall > 0 and relief.sum() > 0:
-            weights = weights + shortfall / relief.sum()
+        shortfall = ABOVE_MULTIPLIER * rise - weights.dot(relief)
+        if shortfall > 0 and (total := np.add.reduce(relief)) > 0:
+            weights = weights + shortfall / total
         self._move(weights)
 
-    def follow_surprise(self, now: Floats, found: Floats, unseen: Flags) -> None:
-        """Let no step profit from crossing limits that the models did not see."""
-        terms = self.terms(found) * unseen
-        if terms.any():
-            even = (now[0] - found[0]) / terms.sum()
-            self._move(np.where(terms > 0, np.maximum(self.weights, even), self.weights))
+    def follow_surprise(self, gain: float, unseen: Floats) -> None:
+        """Let no step `gain` in f from the terms that it raised, `unseen` by the models."""
+        even = gain / np.add.reduce(unseen)
+        self._move(np.where(unseen, np.maximum(self.weights, even), self.weights))
 
     def _refine_unit(self, change: float, step: float) -> None:
         # Far from the optimum f may vary by many orders more than near it, and ρ must not

@@ -31,12 +31,12 @@ class Metric:
 
     def moves(self, steps: Floats) -> Floats:
         """Return the changes in u for one step or for rows of steps."""
-        return (steps if self.shear is None else steps @ self.shear.T) * self.axes
+        return (steps if self.shear is None else steps.dot(self.shear.T)) * self.axes
 
     def steps(self, moves: Floats) -> Floats:
         """Return the steps for one change in u or for rows of them."""
         steps = moves / self.axes
-        return steps if self.shear is None else steps @ self._unshear.T
+        return steps if self.shear is None else steps.dot(self._unshear.T)
 
     def rows(self, matrix: Floats) -> Floats:
         """Return linear rows on u as rows on steps."""

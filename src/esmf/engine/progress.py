@@ -53,7 +53,7 @@ class Progress:
         state = self._state
         if len(offspring) < 2:
             return None
-        merits = np.abs(state.merit.of(offspring) - state.merit.of(state.values))
+        merits = np.abs(state.merit.of(offspring) - state.merit.at(state.iterate))
         if merits.max() <= 4 * EPS * abs(state.iterate.fun):
             return Ending.CONVERGED
         scatter = np.median(np.abs(offspring - state.values), axis=0)
@@ -74,7 +74,7 @@ class Progress:
     def after_evaluations(self, count: int) -> Ending | None:
         """Judge the run's pace."""
         state = self._state
-        if np.abs(state.iterate.u / state.context.least_axes).max() > RUNAWAY:
+        if max(map(abs, (state.iterate.u / state.context.least_axes).tolist())) > RUNAWAY:
             return Ending.UNBOUNDED
         self._spent += count
         if self._spent < self._window or not state.merit.ready:
@@ -84,7 +84,7 @@ class Progress:
         if before is None:
             return None
         # Both are valued with today's weights, which may have changed in between.
-        old, new = (state.merit.score(point).merit * state.merit.unit for point in (before, now))
+        old, new = (state.merit.at(before), state.merit.at(now))
         self.dawdling = abs(old - new) < state.context.resolution(now)
         stuck_outside = 0 < STUCK * before.violation < now.violation and now.violation > (
             state.context.options.feasibility_tol
@@ -120,7 +120,7 @@ class Progress:
         state, best = self._state, self._state.context.best
         if best is None or best.point.violation > 0 or not state.merit.ready:
             return 0.0
-        return max(0.0, float(state.merit.of(state.values)) - best.point.fun - best.resolution)
+        return max(0.0, state.merit.at(state.iterate) - best.point.fun - best.resolution)
 
     def outclassed(self, search: ModelSearch, behind: float, tested: bool) -> bool:
         """Whether the run has settled behind the best. `tested`: a generation has agreed."""

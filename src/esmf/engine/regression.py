@@ -1,5 +1,7 @@
 """Generalised least squares on a linear part, under several covariances at once."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.linalg.lapack import dgeqrf, dorgqr, dpotrf, dtrtri
 
@@ -7,6 +9,8 @@ from esmf._types import Floats
 
 # The slope is free but for this, which sets it to zero in a direction that no point explores.
 SLOPE_RIDGE = 1e-10
+
+_identity = lru_cache(maxsize=8)(np.eye)
 
 
 class Regression:
@@ -38,7 +42,7 @@ class Regression:
         self._whiteners = covariances
         self._prior = prior = SLOPE_RIDGE**0.5 / slope_units
         # The prior adds n rows to the least-squares problem. Their part of Q is prior × R⁻¹.
-        self._q = q = np.concatenate((z.T @ covariances, prior * np.eye(n)), 2)
+        self._q = q = np.concatenate((z.T @ covariances, prior * _identity(n)), 2)
         for matrix in q.mT:
             dorgqr(matrix, dgeqrf(matrix, 32 * n, 1)[1], 32 * n, 1)
         self._spanned, self._prior_part = q[:, :, :count], q[:, :, count:]

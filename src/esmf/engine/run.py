@@ -235,11 +235,11 @@ class Run:
         if points is not None:
             self.stage = Stage.SEARCH
             return points
-        roomy = search.radius > ROOMY * state.finest_step()
+        roomy = search.radius > ROOMY * state.finest_step
         self._models_agree = search.stationary and (roomy or self._models_agree)
         if search.stationary:
             agreed = search.gains or self.generation.hopeless
-            enough = state.finest_step() / self.generation.step
+            enough = state.finest_step / self.generation.step
             state.sigma *= min(1.0, max(STATIONARY_BETA if agreed else RADIUS_BETA, enough))
         return None
 
@@ -252,7 +252,7 @@ class Run:
             return False
         if points is None or search.proposal is None:
             return True
-        promised = float(state.merit.of(state.values)) - 2 * max(search.proposal.gain, 0)
+        promised = state.merit.at(state.iterate) - 2 * max(search.proposal.gain, 0)
         return promised >= best.point.fun and search.proposal.length < 0.9 * search.radius
 
     def _after_search_step(self, search: ModelSearch, points: list[Point]) -> None:
@@ -268,10 +268,10 @@ class Run:
         if moved and state.iterate is not points[0]:
             search.follow_jump(float(np.abs(state.metric.steps(state.iterate.u - origin.u)).max()))
         if not search.struggling:
-            wanted = search.radius / float(np.linalg.norm(self.generation.cma.deviations))
+            wanted = search.radius / self.generation.cma.reach
             wanted = wanted if moved else min(wanted, state.sigma)
             state.sigma = max(
-                wanted, RADIUS_BETA * state.sigma, min(state.sigma, state.finest_step())
+                wanted, RADIUS_BETA * state.sigma, min(state.sigma, state.finest_step)
             )
 
     def _adopt_candidate(self) -> bool:
@@ -311,7 +311,7 @@ class Run:
             state.restoring &= decision is not Decision.LEAVE_RESTORATION
             self._shrink()
         if self.search is not None:
-            reach = state.sigma * float(np.linalg.norm(generation.cma.deviations))
+            reach = state.sigma * generation.cma.reach
             self.search.follow_generation(reach)
             if self.search.out_of_reach and generation.step < STUCK_STEP and not self.start.vetted:
                 self._end(Ending.STALLED)
@@ -324,7 +324,7 @@ class Run:
             self._end(self.progress.after_generation(step, generation.values))
             beta = min(beta, HOPELESS_BETA) if generation.hopeless else beta
         state.sigma *= beta
-        if beta * step <= state.finest_step():
+        if beta * step <= state.finest_step:
             self._end(Ending.COLLAPSED if self._worth_checking() else Ending.CONVERGED)
 
     def _worth_checking(self) -> bool:

@@ -116,7 +116,7 @@ class ModelSearch:
         if (
             self._rest
             or self._misses >= MISSES
-            or self.radius < BELOW_TOLERANCE * state.finest_step()
+            or self.radius < BELOW_TOLERANCE * state.finest_step
         ):
             return None
         self._models = models = self._fit(self.surrogate)
@@ -175,9 +175,8 @@ class ModelSearch:
             return True
         if proposal.length < min(state.context.options.tol, 1e-8) * self.radius:
             return True  # within the rounding of a subproblem this wide
-        return bool(
-            (np.abs(proposal.u - state.iterate.u) <= BELOW_TOLERANCE * state.accuracy()).all()
-        )
+        moved = np.abs(proposal.u - state.iterate.u) > BELOW_TOLERANCE * state.accuracy
+        return not np.count_nonzero(moved)
 
     def _blind_directions(self, models: Models) -> tuple[Floats, Floats]:
         """Leave out the directions in which no small step is possible."""
@@ -285,9 +284,9 @@ class ModelSearch:
             return
         self._failures = 0
         if self.surrogate is not None:
-            self.surrogate.check(proposal, point.values)
-        before, after = state.merit.of(np.array([state.values, point.values]))
-        ratio = float(before - after) / proposal.gain if proposal.gain > 0 else 0.0
+            self.surrogate.check(proposal, point)
+        before, after = state.merit.at(state.iterate), state.merit.at(point)
+        ratio = (before - after) / proposal.gain if proposal.gain > 0 else 0.0
         self.trusted = abs(ratio - 1) < 1 - GOOD
         self._exact = abs(ratio - 1) < NEAR_EXACT
         if ratio > POOR and before - after > state.rho * state.merit.unit:

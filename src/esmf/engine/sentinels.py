@@ -14,9 +14,8 @@ SMALLEST_OF_MANY, GAP_OF_MANY = 1e15, 1e10
 
 def ordinary(values: Floats) -> Flags:
     """Return which rows of `values`, shape (k, outputs), hold no sentinel."""
-    sizes = np.abs(values)
     keep = np.ones(len(values), dtype=bool)
-    for column in sizes.T[sizes.max(0, initial=0.0) >= SMALLEST_SENTINEL]:
+    for column in suspects(values):
         levels = np.unique(column[column > 0])
         below, above = levels[:-1], levels[1:]
         gaps = (above >= SMALLEST_OF_MANY) & (above / GAP_OF_MANY > below)
@@ -24,3 +23,20 @@ def ordinary(values: Floats) -> Flags:
         if gaps.any():
             keep &= column < above[gaps.argmax()]
     return keep
+
+
+def ordinary_or_all(values: Floats) -> Floats:
+    """Return the rows of `values` that hold no sentinel, or all if each holds one."""
+    keep = ordinary(values)
+    return values[keep] if np.count_nonzero(keep) else values
+
+
+def suspects(values: Floats) -> list[Floats]:
+    """Return the magnitudes in each column that may hold a sentinel. It is quick if none does."""
+    sizes = np.abs(values)
+    if np.maximum.reduce(sizes, None, initial=0.0) < SMALLEST_SENTINEL:
+        return []
+    top = np.maximum.reduce(sizes)
+    second = np.maximum.reduce(sizes * (sizes < top))
+    least = np.where(top > LONE_GAP * second, SMALLEST_SENTINEL, SMALLEST_OF_MANY)
+    return list(sizes.T[top >= least])

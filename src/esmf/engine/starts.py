@@ -141,11 +141,14 @@ class Starts:
         if nearest.size <= n:
             return None
         changes, shapes = pool.values[nearest, :1] - record.fun, Shapes(1, n)
-        for _ in range(3):
-            models = Models(offsets[nearest], changes, np.zeros(1), shapes, np.ones(1))
-            models.learn()
+        try:
+            for _ in range(3):
+                models = Models(offsets[nearest], changes, np.zeros(1), shapes, np.ones(1))
+                models.learn()
+        except np.linalg.LinAlgError:
+            return None
         none = Limits(np.empty(0), np.empty(0))
         low, high = self._box()
-        problem = Subproblem(models, none, np.empty((0, n)), none, np.empty(0), None)
+        problem = Subproblem(models, none, np.empty(0))
         step = problem.solve(low - record.u, high - record.u, np.empty(0))
         return context.region.project(record.u + step.d)

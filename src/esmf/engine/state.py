@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from esmf._types import EPS, Flags, Floats
+from esmf._types import EPS, Flags, Floats, Indices
 from esmf.engine.acceptance import Score
 from esmf.engine.context import Context
 from esmf.engine.merit import Merit
@@ -22,6 +22,10 @@ class State:
         The bounds, narrowed while some coordinates are `held` still.
     moving : ndarray of int
         The coordinates that the models work on.
+    accuracy : ndarray, shape (n,)
+        The move in each coordinate below which it counts as converged.
+    finest_step : float
+        The length of step at which the run has converged.
     """
 
     def __init__(self, context: Context, start: Floats, sigma: float, merit: Merit, pool: Pool):
@@ -35,6 +39,7 @@ class State:
         self.lower, self.upper = context.region.lower, context.region.upper
         self.held = False
         self.moving = np.arange(start.size)
+        self._measure_accuracy()
 
     @property
     def axes(self) -> Floats:
@@ -64,8 +69,9 @@ class State:
     def move_to(self, point: Point) -> None:
         """Make `point` the iterate."""
         self.iterate = point
-        if not self.context.region.variables.boxed.all():
+        if self.context.has_growing_axes:
             self.metric.axes = np.maximum(self.axes, self.context.axes_at(point.u))
+        self._measure_accuracy()
 
     def hold(self, coordinates: Flags | None) -> None:
         """Keep `coordinates` where they are, or with None release them all."""
@@ -76,20 +82,24 @@ class State:
 
     def shifted(self, d: Floats) -> Floats:
         """Return the iterate after the models' step `d`."""
-        step = np.zeros(self.axes.size)
-        step[self.moving] = d
+        step = d
+        if d.size < self.axes.size:
+            step = np.zeros(self.axes.size)
+            step[self.moving] = d
         return self.iterate.u + self.metric.moves(step)
 
-    def accuracy(self) -> Floats:
-        """Return the move in each coordinate below which it counts as converged."""
-        options, variables = self.context.options, self.context.region.variables
-        if not options.parts.unit_box:
-            return np.full(self.axes.size, options.tol)
-        magnitudes = np.abs(self.iterate.u - variables.zero) / self.axes
-        accuracy: Floats = options.tol * self.axes * np.clip(magnitudes, SMALLEST_MAGNITUDE, 1)
-        return accuracy
+    def rescale(self, coordinates: Indices, lengths: Floats) -> None:
+        """Give `coordinates` new `lengths` of a unit step, in this run and all later ones."""
+        self.axes[coordinates] = self.context.least_axes[coordinates] = lengths
+        self._measure_accuracy()
 
-    def finest_step(self) -> float:
-        """Return the length of step at which the run has converged."""
-        resolvable = 4 * EPS * np.abs(self.iterate.u)
-        return max(float((np.maximum(self.accuracy(), resolvable) / self.axes).max()), 1e-30)
+    def _measure_accuracy(self) -> None:
+        options, u, axes = self.context.options, self.iterate.u, self.axes
+        if options.parts.unit_box:
+            magnitudes = np.abs(u - self.context.region.variables.zero)
+            sizes = np.minimum(np.maximum(magnitudes, SMALLEST_MAGNITUDE * axes), axes)
+            self.accuracy: Floats = options.tol * sizes
+        else:
+            self.accuracy = np.full(u.size, options.tol)
+        resolvable = np.maximum(self.accuracy, 4 * EPS * np.abs(u)) / axes
+        self.finest_step: float = max(1e-30, *resolvable.tolist())

@@ -42,14 +42,20 @@ class Step(NamedTuple):
     attainable: bool
 
 
+class ExactRows(NamedTuple):
+    """Linear rows on the step that need no model."""
+
+    matrix: Floats
+    lower: Floats
+    upper: Floats
+
+
 @dataclass
 class Subproblem:
     """Minimise the objective's model within the limits of the other models.
 
     Attributes
     ----------
-    matrix, row_limits
-        Exact linear rows on the step.
     scales : ndarray, shape (m,)
         The units in which violations are compared.
     rounding : ndarray, shape (n,), or None
@@ -58,10 +64,9 @@ class Subproblem:
 
     models: Models
     limits: Limits
-    matrix: Floats
-    row_limits: Limits
     scales: Floats
-    rounding: Floats | None
+    exact: ExactRows | None = None
+    rounding: Floats | None = None
 
     def solve(self, low: Floats, high: Floats, multipliers: Floats) -> Step:
         """Return the best step with `low` ≤ d ≤ `high`, starting from these `multipliers`."""
@@ -69,12 +74,12 @@ class Subproblem:
         start = np.minimum(np.maximum(low, 0.0), high)
         # The QP works in units of the box, with rows of unit length.
         unit = np.maximum(np.maximum(high - start, start - low), 1e-30)
-        ridges, exact = self.models.ridges.in_units(unit), len(self.matrix) > 0
+        ridges, exact = self.models.ridges.in_units(unit), self.exact
         p, least_p, most_p, free = start / unit, low / unit, high / unit, high > low
         lower, upper = self.limits.lower, self.limits.upper
         if exact:
-            lower = np.concatenate((lower, self.row_limits.lower))
-            upper = np.concatenate((upper, self.row_limits.upper))
+            lower = np.concatenate((lower, exact.lower))
+            upper = np.concatenate((upper, exact.upper))
         aim = self.rounding is not None and m > 0
         if self.rounding is not None:
             rounding, room = self.rounding / unit, 0.45 * (upper - lower)[:m]
@@ -86,8 +91,8 @@ class Subproblem:
         for iteration in range(SQP_STEPS):
             slopes, now = here.slopes, here.values[1:]
             if exact:
-                slopes = np.concatenate((slopes, self.matrix * unit))
-                now = np.concatenate((now, self.matrix.dot(p * unit)))
+                slopes = np.concatenate((slopes, exact.matrix * unit))
+                now = np.concatenate((now, exact.matrix.dot(p * unit)))
             magnitudes = np.abs(slopes)
             lengths = np.maximum.reduce(magnitudes, 1, initial=1e-150)
             pull, lengths = max(pull, float(lengths[0])), lengths[1:]
@@ -126,7 +131,9 @@ class Subproblem:
                 least = SHORT_STEP
             elif moved > 0.5 * before:  # it is swinging, as it does on negative curvature
                 least = max(10 * least, CALM)
-        return Step(np.minimum(np.maximum(p * unit, low), high), here.values, factors[1:], attainable)
+        return Step(
+            np.minimum(np.maximum(p * unit, low), high), here.values, factors[1:], attainable
+        )
 
     def _step(
         self,

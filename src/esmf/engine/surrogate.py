@@ -1,17 +1,18 @@
 """The models of one run: choosing their points, and asking them for a step."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import null_space
 
-from esmf._types import Floats
+from esmf._types import Flags, Floats
 from esmf.engine.folds import Folds
 from esmf.engine.models import Models, Shapes, model_size
-from esmf.engine.sentinels import ordinary
+from esmf.engine.point import Point
+from esmf.engine.sentinels import ordinary, suspects
 from esmf.engine.state import State
-from esmf.engine.subproblem import Step, Subproblem
-from esmf.problem.rows import Limits
+from esmf.engine.subproblem import ExactRows, Step, Subproblem
 
 # The relative error with which users' functions are taken to see x; steps aim that far inside.
 ROUNDING = 1e-14
@@ -19,17 +20,22 @@ ROUNDING = 1e-14
 ROUNDING_PASSES = 3
 # A step that ends within this share of its length from a bound was meant to end on it.
 ON_BOUND = 1e-12
-
+# Who gets a kernel of its own first. A row that nearby points violate has one.
+OBJECTIVE, BINDING = 3.0, 2.0
 # An error in a violation above this share of its foreseen change is a surprise.
 SURPRISE = 0.2
 
 
 class Proposal(NamedTuple):
-    """A model step: where it leads, its length, and the fall in merit that it promises."""
+    """A model step: where it leads, its length, and the fall in merit that it promises.
+
+    `terms` are those of the merit there, as the models foresee them.
+    """
 
     u: Floats
     length: float
     gain: float
+    terms: Floats
     step: Step
 
 
@@ -41,8 +47,10 @@ class Surrogate:
         m = state.values.size - 1
         self.shapes = Shapes(m + 1, state.moving.size)
         self.multipliers = np.zeros(m)
-        self._relevance = np.ones(m + 1)
-        self._missed = np.zeros(m, dtype=bool)
+        self._size = model_size(state.moving.size)
+        self._relevance = np.full(m + 1, OBJECTIVE)
+        self._missed: Flags | None = None
+        self._rounding = ROUNDING * ~state.context.region.lattice.discrete
         self._limits = state.context.limits
         self._folds = Folds(self._limits, state.context.rng)
 
@@ -54,22 +62,27 @@ class Surrogate:
         state = self._state
         pool, moving = state.pool, state.moving
         offsets = state.metric.steps(pool.u - state.iterate.u)
-        squares = np.einsum("ij,ij->i", offsets, offsets)
+        squares = np.vecdot(offsets, offsets)
         if moving.size < state.axes.size:
             # A point that differs in another variable says nothing about these.
             squares[np.count_nonzero(offsets, 1) > np.count_nonzero(offsets[:, moving], 1)] = 0
             offsets = offsets[:, moving]
-        nearest = np.argsort(squares, kind="stable")
-        nearest = nearest[np.count_nonzero(squares < 1e-60) :][: model_size(moving.size)]
-        values = np.concatenate([state.values[None], pool.values[nearest]])
-        keep = ordinary(values)
-        nearest = nearest[keep[1:]]
-        if not (keep[0] and nearest.size):
+        coincident = np.count_nonzero(squares < 1e-60)
+        nearest = squares.argsort(kind="stable")[coincident : coincident + self._size]
+        values = np.concatenate((state.values[None], pool.values.take(nearest, 0)))
+        if suspects(values):
+            keep = ordinary(values)
+            if not keep[0]:
+                return None
+            values, nearest = values[keep], nearest[keep[1:]]
+        if not nearest.size:
             return None
-        values, offsets = values[keep], offsets[nearest]
-        # A row matters if it binds, or if some of these points violate it.
-        self._relevance[1:] = self._limits.violations(values[:, 1:]).any(0) / 4
-        self._relevance[1:][self.multipliers != 0] = 0.5
+        offsets = offsets.take(nearest, 0)
+        # A row matters most if it binds, and somewhat if some of these points violate it.
+        limits, rows = self._limits, values[:, 1:]
+        violated = np.maximum.reduce(rows) > limits.upper
+        violated |= np.minimum.reduce(rows) < limits.lower
+        self._relevance[1:] = np.where(self.multipliers, BINDING, violated)
         try:
             values = self._folds.unfold(offsets, values, self._missed)
             models = Models(
@@ -81,14 +94,19 @@ class Surrogate:
             models.learn()
         return models
 
-    def check(self, proposal: Proposal, values: Floats) -> None:
+    def check(self, proposal: Proposal, point: Point) -> None:
         """Note the rows that a step violated by far more than the models foresaw."""
-        before, foreseen, found = self._limits.violations(
-            np.array([self._state.values, proposal.step.predicted, values])[:, 1:]
-        )
-        self._missed = found - foreseen > SURPRISE * np.abs(before - foreseen)
-        unseen = (proposal.step.multipliers == 0) & (before + foreseen == 0)
-        self._state.merit.follow_surprise(self._state.values, values, unseen)
+        self._missed = None
+        if not point.violation:
+            return
+        iterate, merit, foreseen = self._state.iterate, self._state.merit, proposal.terms
+        before, found = merit.terms_at(iterate), merit.terms_at(point)
+        missed = found - foreseen > SURPRISE * np.abs(before - foreseen)
+        if np.count_nonzero(missed):
+            self._missed = missed
+            unseen = found * (np.abs(proposal.step.multipliers) + before + foreseen == 0)
+            if np.count_nonzero(unseen):
+                merit.follow_surprise(iterate.fun - point.fun, unseen)
 
     def propose(self, models: Models, radius: float, bold: bool, lead: bool = True) -> Proposal:
         """Return the best step within `radius`, after fitting the merit's weights to it.
@@ -97,35 +115,38 @@ class Surrogate:
         Only the `lead` step of a round may change the weights.
         """
         state = self._state
-        region, moving = state.context.region, state.moving
-        low, high = np.full(moving.size, -radius), np.full(moving.size, radius)
+        region, moving, merit, u = state.context.region, state.moving, state.merit, state.iterate.u
         if state.metric.shear is None:
-            low = np.maximum(low, state.metric.steps(state.lower - state.iterate.u)[moving])
-            high = np.minimum(high, state.metric.steps(state.upper - state.iterate.u)[moving])
+            low = np.maximum((state.lower - u) / state.axes, -radius).take(moving)
+            high = np.minimum((state.upper - u) / state.axes, radius).take(moving)
+        else:
+            low, high = np.full(moving.size, -radius), np.full(moving.size, radius)
         problem = self._subproblem(models)
         if region.lattice.present:
             step = self._discrete_step(problem, low, high, radius, bold)
         else:
             step = problem.solve(low, high, self.multipliers)
-        step = step._replace(predicted=self._folds.refold(step.predicted))
-        length = float(np.abs(step.d).max())
-        if not np.isfinite(step.predicted).all():
-            return Proposal(state.iterate.u, 0.0, 0.0, step)
+        predicted = self._folds.refold(step.predicted)
+        step = Step(step.d, predicted, step.multipliers, step.attainable)
+        before, after = merit.terms_at(state.iterate), merit.terms(predicted)
+        if not all(map(math.isfinite, predicted.tolist())):
+            return Proposal(u, 0.0, 0.0, before, step)
+        length, promised = max(map(abs, step.d.tolist())), float(predicted[0])
         if lead:
             self.multipliers = step.multipliers
             exact = step.multipliers if step.attainable else None
-            state.merit.follow_model(state.values, step.predicted, exact, length)
-        before, after = state.merit.of(np.array([state.values, step.predicted]))
-        gain = float(before - after)
+            merit.follow_model(promised - state.iterate.fun, before, after, exact, length)
+        now = merit.at(state.iterate)
+        gain = now - (promised + float(after.dot(merit.weights)))
         # Aiming inside costs about this much, so a smaller loss does not mean a bad solve.
-        if -10 * ROUNDING * (abs(before) + np.abs(models.slopes[0]).sum()) < gain < 0:
+        if gain < 0 and gain > -10 * ROUNDING * (abs(now) + np.abs(models.slopes[0]).sum()):
             gain = 0.0
         target = state.shifted(step.d)
         # A step to a bound must land on it, not a rounding error away.
         slack = ON_BOUND * length * state.axes
-        target = np.where(target <= region.lower + slack, region.lower, target)
-        target = np.where(target >= region.upper - slack, region.upper, target)
-        return Proposal(region.project(target), length, gain, step)
+        np.copyto(target, region.lower, where=target <= region.lower + slack)
+        np.copyto(target, region.upper, where=target >= region.upper - slack)
+        return Proposal(region.project(target), length, gain, after, step)
 
     def whiten(self, models: Models, eager: bool) -> float:
         """Fit the metric to the Lagrangian's curvature along the limits that bind.
@@ -151,22 +172,16 @@ class Surrogate:
         region, metric, u = state.context.region, state.metric, state.iterate.u
         matrix, lower, upper = region.matrix, region.row_lower, region.row_upper
         if metric.shear is not None:  # the bounds are no longer a box on the step
-            matrix = np.vstack([matrix, np.eye(u.size)])
-            lower, upper = np.append(lower, region.lower), np.append(upper, region.upper)
-        rounding = None
+            matrix = np.concatenate((matrix, np.eye(u.size)))
+            lower, upper = np.concatenate(((lower, upper), (region.lower, region.upper)), 1)
+        exact = rounding = None
+        if len(matrix):
+            at = matrix.dot(u)
+            exact = ExactRows(metric.rows(matrix).take(state.moving, 1), lower - at, upper - at)
         if state.context.options.parts.aim_inside:
             size = np.minimum(np.abs(u - region.variables.zero), 1e6) + np.abs(u) + 0.01
-            size[region.lattice.discrete] = 0.0
-            rounding = np.abs(metric.steps(ROUNDING * size))[state.moving]
-        at = matrix @ u
-        return Subproblem(
-            models,
-            self._folds.limits,
-            metric.rows(matrix)[:, state.moving],
-            Limits(lower - at, upper - at),
-            state.merit.scales,
-            rounding,
-        )
+            rounding = np.abs(metric.steps(self._rounding * size)).take(state.moving)
+        return Subproblem(models, self._folds.limits, state.merit.scales, exact, rounding)
 
     def _discrete_step(
         self, problem: Subproblem, low: Floats, high: Floats, radius: float, bold: bool

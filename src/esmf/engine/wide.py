@@ -10,7 +10,7 @@ from esmf._types import EPS, Floats
 from esmf.engine.cma import Cma
 from esmf.engine.context import Context, Ending, Outcome
 from esmf.engine.point import Point, Pool
-from esmf.engine.sentinels import ordinary
+from esmf.engine.sentinels import ordinary_or_all
 
 # A limit within this many standard deviations of the population gets a multiplier.
 NEAR_LIMIT = 1.0
@@ -45,7 +45,7 @@ class WideRun:
     @property
     def step(self) -> float:
         """The largest standard deviation of the offspring, in natural lengths."""
-        return self.sigma * float(self._cma.deviations.max())
+        return self.sigma * self._cma.widest
 
     def request(self) -> Floats:
         """Return a generation, mirrored at the bounds."""
@@ -98,8 +98,7 @@ class WideRun:
         The multipliers come from regressing f on the constraints' values. That needs no model
         in x, so ripples that all outputs share cancel out.
         """
-        limits, recent = self._context.limits, self._recent.values
-        recent = recent[ordinary(recent)] if ordinary(recent).any() else recent
+        limits, recent = self._context.limits, ordinary_or_all(self._recent.values)
         centre = values[:, 1:].mean(0)
         upper = limits.upper - centre <= centre - limits.lower
         sign, limit = np.where(upper, 1.0, -1.0), np.where(upper, limits.upper, limits.lower)

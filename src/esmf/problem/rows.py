@@ -1,5 +1,6 @@
 """All constraint rows as one table, and the violation of a point."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -131,7 +132,7 @@ class ConstraintSet:
         if item is not None:
             values = real_array(item, f"The value of {block.name}").ravel()
             # A lone NaN or infinity says that the whole constraint failed, whatever its length.
-            if values.size != 1 or np.isfinite(values[0]):
+            if values.size != 1 or math.isfinite(values[0]):
                 if block.size is None:
                     self._rows = None
                 block.settle_size(values.size)
@@ -140,7 +141,7 @@ class ConstraintSet:
 
 
 def _join(parts: Sequence[Floats | Flags]) -> Floats:
-    return np.concatenate([np.empty(0), *parts])
+    return np.concatenate(parts, dtype=np.float64) if parts else np.empty(0)
 
 
 def _tolerance_of_rows(eq_tol: Floats, equal: Flags) -> Floats:

@@ -154,8 +154,10 @@ class Variables:
         if (j := self._logged).size:
             values[j] = self._origin[j] * np.exp(np.clip(offset[j], -600, 600))
         # A coordinate on its bound must give the bound itself, not a rounding of it.
-        values[u[:k] <= self.u_lower[:k]] = -np.inf
-        values[u[:k] >= self.u_upper[:k]] = np.inf
+        values[(u <= self.u_lower)[:k]] = -np.inf
+        values[(u >= self.u_upper)[:k]] = np.inf
+        if k == self.start.size:
+            return self.legal(values)
         x = self.start.copy()
         x[self.ordered] = values
         for i, group in zip(self._choosers, self.groups, strict=True):

@@ -14,7 +14,7 @@ from esmf.options import Options
 from esmf.problem.arrays import real_array
 from esmf.problem.constraints import Block
 from esmf.problem.variables import Variables
-from esmf.result import build_result
+from esmf.result import build_result, filled
 from esmf.status import Status
 
 
@@ -111,8 +111,8 @@ class Search:
         best, rows = self.dispatcher.ledger.best, self.dispatcher.constraints.rows
         assert best is not None
         constr = constraint_values(best, rows)
-        glance = OptimizeResult()
-        glance.update(
+        return filled(
+            OptimizeResult(),
             x=best.x.copy(),
             fun=best.fun,
             maxcv=float(largest_violation(constr, rows)),
@@ -120,7 +120,6 @@ class Search:
             nfev=self.nfev,
             nit=self.dispatcher.iterations,
         )
-        return glance
 
     def result(self, reason: Status) -> OptimizeResult:
         """Return the full result of a search that stopped for `reason`."""
