@@ -30,7 +30,7 @@ def test_linear_and_quadratic_outputs_are_recovered_in_any_unit(seed):
     models, shapes = fit(lambda d: units * (slopes @ d + [0, d @ hessian @ d / 2]), 4, seed)
     assert shapes.curved.tolist() == [False, True]
     assert_allclose(models.slopes / units[:, None], slopes, atol=1e-4)
-    found = models.ridges.hessian(models.ridges.at(np.zeros(4)), np.array([0, 1 / units[1]]))
+    found = models.ridges.hessian(np.array([0, 1 / units[1]]))
     assert_allclose(found, hessian, atol=1e-2)
 
 
@@ -39,11 +39,13 @@ def test_derivatives_agree_with_the_values(seed):
     models, _ = fit(lambda d: np.array([np.exp(3 * d[0]) * d[1], np.sin(5 * d).sum()]), 3, seed)
     d, weights = np.array([0.05, -0.08, 0.02]), np.array([1.0, -2.0])
     ridges = models.ridges
-    pairs = [(ridges.at(d + step), ridges.at(d - step)) for step in 1e-5 * np.eye(3)]
-    slopes = np.array([(ahead[0] - behind[0]) / 2e-5 for ahead, behind in pairs])
-    hessian = np.array([weights @ (ahead[1] - behind[1]) / 2e-5 for ahead, behind in pairs])
-    assert_allclose(ridges.at(d).slopes, slopes.T, atol=1e-5)
-    assert_allclose(ridges.hessian(ridges.at(d), weights), hessian, atol=1e-4)
+    steps = 1e-5 * np.eye(3)
+    slopes = [(ridges.values(d + step) - ridges.values(d - step)) / 2e-5 for step in steps]
+    hessian = [weights @ (ridges.at(step)[1] - ridges.at(-step)[1]) / 2e-5 for step in steps]
+    assert_allclose(ridges.at(d)[0], ridges.values(d))
+    assert_allclose(ridges.at(d)[1], np.transpose(slopes), atol=1e-5)
+    assert_allclose(ridges.at(0 * d)[1], ridges.at(1e-12 * d)[1], atol=1e-9)
+    assert_allclose(ridges.hessian(weights), hessian, atol=1e-4)
 
 
 def test_the_shape_learns_which_variable_bends_an_output():
@@ -59,7 +61,8 @@ def test_the_step_meets_a_curved_limit_or_gets_as_near_as_it_can(reach):
     problem = Subproblem(models, limits, np.ones(1))
     step = problem.solve(np.full(2, -reach), np.full(2, reach), np.array([5.0]))
     assert step.attainable == (reach == 1)
-    assert step.d[0] == pytest.approx(min(reach, 0.5), rel=0.1)
+    # From a violation of 0.24, each of two Newton steps leaves about a quarter.
+    assert step.d[0] == pytest.approx(min(reach, 0.4), rel=0.1)
     assert step.predicted[1] < (0.03 if step.attainable else 0.18)
 
 

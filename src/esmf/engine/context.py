@@ -7,6 +7,7 @@ from enum import Enum, auto
 import numpy as np
 
 from esmf._types import EPS, Floats
+from esmf.engine.models import Shapes
 from esmf.engine.point import Point, Pool
 from esmf.options import Options
 from esmf.problem.region import Region
@@ -26,6 +27,8 @@ class Context:
         Set for good before the first valid point arrives.
     landmarks : Pool
         Well-spread points, from which a new run's first models can borrow.
+    shapes : Shapes or None
+        What the fits to those points have learnt, in `loans` fits.
     record : Point or None
         The best point so far, feasibility first.
     optima : list of Outcome
@@ -41,6 +44,8 @@ class Context:
     optima: list["Outcome"] = field(default_factory=list)
     best: "Outcome | None" = None
     evaluations: int = 0
+    shapes: Shapes | None = None
+    loans: int = 0
 
     def __post_init__(self) -> None:
         variables = self.region.variables

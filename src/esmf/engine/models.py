@@ -1,5 +1,6 @@
 """Local models of the objective and of each signed constraint."""
 
+import copy
 import math
 from typing import NamedTuple
 
@@ -14,10 +15,10 @@ from esmf.engine.ridges import Ridges, power_forms
 # An output whose nonlinear part is below this share of its linear part counts as linear.
 LINEAR = 1e-7
 # A fit uses at most this many points a variable, and this many more.
-POINTS_PER_VARIABLE, EXTRA_POINTS = 4, 36
+POINTS_PER_VARIABLE, EXTRA_POINTS = 2, 46
 # Outputs get kernels of their own while kernels × (points + n)³ stays below the first, and
 # kernels × (points + n) × outputs below the second.
-OWN_KERNEL_WORK, OWN_KERNEL_WEIGHTS = 1.5e6, 1e5
+OWN_KERNEL_WORK, OWN_KERNEL_WEIGHTS = 5e5, 1e5
 
 
 def model_size(n: int) -> int:
@@ -46,6 +47,12 @@ class Shapes:
         self.logs = np.zeros((outputs + 1, n + 2))
         self.curved: Flags = np.ones(outputs, dtype=bool)
         self._last: dict[tuple[bytes, bytes, int], Assignment] = {}
+
+    def copy(self) -> "Shapes":
+        """Return shapes that learn apart from these."""
+        other = copy.copy(self)
+        other.logs = self.logs.copy()
+        return other
 
     def assign(self, relevance: Floats, size: int) -> Assignment:
         """Give kernels of their own to the most relevant curved outputs that there is room for."""
@@ -135,17 +142,23 @@ class Models:
 
         The ridges' `heights` there may be given, to save working them out again.
         """
-        heights = self.ridges.at(d).heights if heights is None else heights
+        heights = self.ridges.at(d)[2] if heights is None else heights
         columns, variances = self._kernel.column(heights[: -4 * d.size], heights[-3 * d.size :])
         left = np.maximum(variances - self.regression.explained(d, columns), 0.0)
         doubt: Floats = np.sqrt(left.dot(self._members) * self._variances) * self._units
         return doubt
 
-    def blind_directions(self) -> tuple[Floats, Floats]:
+    def blind_directions(self, tried: Floats | None = None) -> tuple[Floats, Floats]:
         """Return how poorly the points fix the slope along each direction, worst first.
 
         The measure is a length: well-spread points at distance r give about r. The directions
-        are the rows of the second array.
+        are the rows of the second array. A step that was `tried` after the fit counts as a point.
         """
-        variances, directions, _ = dsyevd(self.regression.slope_covariance())
+        covariance = self.regression.slope_covariance()
+        if tried is not None:
+            # One more point fixes the slope along its offset, as well as its distance allows.
+            y = tried / self._length
+            along = covariance.dot(y)
+            covariance -= along[:, None] * (along / (along.dot(y) + y.dot(y) ** 2))
+        variances, directions, _ = dsyevd(covariance)
         return np.sqrt(np.abs(variances[::-1])) * self._length, directions.T[::-1]

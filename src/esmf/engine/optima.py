@@ -1,5 +1,6 @@
 """The distinct places where runs have ended, and whether there are likely to be more."""
 
+import math
 from itertools import pairwise
 
 from esmf.engine.context import NEGLIGIBLE_MOVE, Context, Ending, Outcome
@@ -9,6 +10,9 @@ from esmf.engine.point import Point
 SAME_PLACE, ROUGH_PLACE = 1e-3, 0.05
 # Only the best optima are remembered, so that the work per run stays bounded.
 MOST_OPTIMA = 100
+# Ends this far apart show a landscape whose large-scale structure is worth finding: for optima,
+# and for runs that got stuck, which may have been on their way to the same place.
+SETTLED_APART, STUCK_APART = 0.1, 0.3
 
 
 class Optima:
@@ -20,12 +24,15 @@ class Optima:
         Runs from new places that have ended.
     kinds : int
         The different values at which runs have ended.
+    rugged : bool
+        The best runs have ended in places far apart.
     """
 
     def __init__(self, context: Context) -> None:
         self._context = context
         self.runs = 0
         self.kinds = 0
+        self.rugged = False
 
     def add(self, outcome: Outcome, independent: bool) -> bool:
         """Record the end of a run. Return whether it is better than all before it."""
@@ -50,6 +57,7 @@ class Optima:
         feasible = sum(not self._violation(other.point) for other in context.optima)
         counted = context.optima[: feasible + 1] if feasible else context.optima
         self.kinds = 1 + sum(not self._same_value(*pair) for pair in pairwise(counted))
+        self.rugged = any(self._far_apart(context.best, other) for other in context.optima[1:5])
         return better
 
     def beats(self, point: Point, outcome: Outcome) -> bool:
@@ -73,6 +81,11 @@ class Optima:
         if best is None:
             return 0
         return sum(o.visits for o in self._context.optima if self._same_value(o, best))
+
+    def _far_apart(self, one: Outcome, other: Outcome) -> bool:
+        stuck = STUCK_APART if self._context.region.variables.boxed.all() else math.inf
+        least = SETTLED_APART if one.settled and other.settled else stuck
+        return bool(self._context.distances(other.point.u, one.point.u) > least)
 
     def _violation(self, point: Point) -> float:
         return point.violation * (point.violation > self._context.options.feasibility_tol)

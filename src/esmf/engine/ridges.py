@@ -12,14 +12,9 @@ from numpy.polynomial.polynomial import polyder
 from esmf._types import Floats
 from esmf.engine.kernel import PHI
 
-
-class Expansion(NamedTuple):
-    """The outputs' values and gradients at a point, and the ridges' values and curvatures."""
-
-    values: Floats
-    slopes: Floats
-    heights: Floats
-    bends: Floats
+# Each kind of ridge's coefficients, lowest first; and those of its derivative.
+_HEIGHTS = np.column_stack([PHI, np.eye(5)[:, 1:]])
+_RISES = np.vstack([polyder(_HEIGHTS), np.zeros(5)])
 
 
 class Ridges(NamedTuple):
@@ -39,19 +34,27 @@ class Ridges(NamedTuple):
     weights: Floats
     forms: Floats
 
-    def at(self, d: Floats) -> Expansion:
-        """Return the values and the derivatives at `d`."""
-        t = self.forms.dot(d)
-        t = np.concatenate((t, t, t))
-        constant, linear, square, cube, fourth = _polynomials(*self.forms.shape)
-        p = (((fourth * t + cube) * t + square) * t + linear) * t + constant
-        heights, rises, bends = p.reshape(3, -1)
-        slopes = (self.weights * rises).dot(self.forms)
-        return Expansion(self.centre + self.weights.dot(heights), slopes, heights, bends)
+    def values(self, d: Floats) -> Floats:
+        """Return the outputs at `d`."""
+        heights = _evaluate(_polynomials(*self.forms.shape).heights, self.forms.dot(d))
+        values: Floats = self.centre + self.weights.dot(heights)
+        return values
 
-    def hessian(self, expansion: Expansion, factors: Floats) -> Floats:
-        """Return the Hessian of the outputs' sum under `factors`."""
-        bends = factors.dot(self.weights) * expansion.bends
+    def at(self, d: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return the outputs at `d`, their gradients, and the height of each ridge."""
+        (count, n), coefficients = self.forms.shape, _polynomials(*self.forms.shape).both
+        if not np.count_nonzero(d):
+            linear = slice(-4 * n, -3 * n)
+            return self.centre, self.weights[:, linear].dot(self.forms[linear]), np.zeros(count)
+        t = self.forms.dot(d)
+        both = _evaluate(coefficients, np.concatenate((t, t)))
+        heights, rises = both[:count], both[count:]
+        slopes = (self.weights * rises).dot(self.forms)
+        return self.centre + self.weights.dot(heights), slopes, heights
+
+    def hessian(self, factors: Floats) -> Floats:
+        """Return the Hessian at zero of the outputs' sum under `factors`."""
+        bends = factors.dot(self.weights) * _polynomials(*self.forms.shape).bends
         hessian: Floats = (self.forms.T * bends).dot(self.forms)
         return hessian
 
@@ -66,11 +69,19 @@ def power_forms(n: int) -> Floats:
     return np.tile(np.eye(n), (4, 1))
 
 
+class _Polynomials(NamedTuple):
+    heights: tuple[Floats, ...]  # the coefficients of p, one array a degree
+    both: tuple[Floats, ...]  # those of p, followed by those of p′
+    bends: Floats  # p″(0)
+
+
 @lru_cache(maxsize=256)
-def _polynomials(ridges: int, n: int) -> tuple[Floats, ...]:
-    """Return the coefficients of p, p′ and p″ laid end to end, one array for each degree."""
-    kinds = np.column_stack([PHI, np.eye(5)[:, 1:]])
-    table = np.zeros((5, 3, 5))
-    for order in range(3):
-        table[: 5 - order, order] = polyder(kinds, order)
-    return tuple(np.repeat(table, [ridges - 4 * n, n, n, n, n], axis=2).reshape(5, -1))
+def _polynomials(ridges: int, n: int) -> _Polynomials:
+    counts = [ridges - 4 * n, n, n, n, n]
+    heights, rises = _HEIGHTS.repeat(counts, 1), _RISES.repeat(counts, 1)
+    return _Polynomials(tuple(heights), tuple(np.hstack([heights, rises])), 2 * heights[2])
+
+
+def _evaluate(coefficients: tuple[Floats, ...], t: Floats) -> Floats:
+    constant, linear, square, cube, fourth = coefficients
+    return (((fourth * t + cube) * t + square) * t + linear) * t + constant

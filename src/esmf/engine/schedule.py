@@ -21,9 +21,6 @@ DAWDLER_SHARE = 0.5
 LEAD_POINTS, OTHER_POINTS = 4, 6
 # A run this near the best point, in box widths, is taken to be working on it.
 AT_WORK = 0.05
-# Ends this far apart show a landscape whose large-scale structure is worth finding: for optima,
-# and for runs that got stuck, which may have been on their way to the same place.
-SETTLED_APART, STUCK_APART = 0.1, 0.3
 
 
 class Schedule:
@@ -38,7 +35,7 @@ class Schedule:
         self._opened = self._wide_ended = 0
         self._checking: Outcome | None = None
         self._polished: Point | None = None
-        self._polish_failed = self._covered = False
+        self._polish_failed = False
         self._past_iterations = 0
         self._open_ended = isinstance(context.options.parts.restarts, str)
 
@@ -138,15 +135,15 @@ class Schedule:
         due = self._open_ended and context.effort >= WIDE_AFTER
         if self._wide is None and (due or self._in_doubt):
             # The two kinds take turns.
-            rugged = due and self._rugged() != (self._wide_ended % 2 == 1)
-        elif due and not (self._wide_ended or self._covered) and self._rugged():
+            rugged = due and self._optima.rugged != (self._wide_ended % 2 == 1)
+        elif due and not (self._wide_ended or self._starts.covered) and self._optima.rugged:
             rugged = True  # refining one of many optima must not hold up the look at them all
             self._past_iterations += self._wide.run.iterations if self._wide else 0
         else:
             return
-        self._covered |= rugged
         self._checking = None if rugged else context.best
-        self._wide = Lane(self._starts.wide_run(rugged), self._number(), context.options)
+        run = self._starts.wide_run(rugged, context.record)
+        self._wide = Lane(run, self._number(), context.options)
 
     def _number(self) -> int:
         self._opened += 1
@@ -190,15 +187,3 @@ class Schedule:
     def _at_work_on(self, record: Point) -> bool:
         places = (lane.run.state.iterate.u for lane in self.local)
         return any(self._context.distances(u, record.u) < AT_WORK for u in places)
-
-    def _rugged(self) -> bool:
-        """Whether the best runs have ended in places far apart."""
-        context, best = self._context, self._context.best
-        if best is None:
-            return False
-        stuck = STUCK_APART if context.region.variables.boxed.all() else math.inf
-        return any(
-            context.distances(other.point.u, best.point.u)
-            > (SETTLED_APART if other.settled and best.settled else stuck)
-            for other in context.optima[1:5]
-        )

@@ -9,6 +9,7 @@ from esmf.engine.geometry import beside, enlarge_faint_axes, probes
 from esmf.engine.models import Models
 from esmf.engine.point import Point
 from esmf.engine.state import State
+from esmf.engine.subproblem import Step
 from esmf.engine.surrogate import Proposal, Surrogate
 
 # The share of the promised fall in merit that makes a step good, and below which it is a miss.
@@ -73,6 +74,8 @@ class ModelSearch:
         self._misses = self._failures = self._repairs = self._spares = 0
         self._rest = self._next_rest = 0
         self._fits = 0
+        self._missed: Step | None = None
+        self._borrowed: tuple[Point, Models] | None = None
         self._bold = True
         self._exact = False
         self._blind = np.empty((0, 0))
@@ -96,7 +99,7 @@ class ModelSearch:
 
     def reopen(self) -> None:
         """Forget the models and probe again, since other variables are now moving."""
-        self.surrogate = self.proposal = None
+        self.surrogate = self.proposal = self._missed = None
         self._unprobed = self._state.moving
         self._misses = self._repairs = self._rest = 0
 
@@ -106,6 +109,7 @@ class ModelSearch:
         A run that is `behind` the best one by this much does not chase far smaller gains.
         """
         state = self._state
+        earlier, missed, self._missed = self._models, self._missed, None
         self.stationary, self._spares, self._models = False, 0, None
         self.surrogate = self.surrogate or Surrogate(state)
         if self.probing:
@@ -119,18 +123,15 @@ class ModelSearch:
             or self.radius < BELOW_TOLERANCE * state.finest_step
         ):
             return None
+        # After a miss the last models can tell where they are blind, which saves a fit.
+        if earlier and missed and (point := self._repair(earlier, missed.d)) is not None:
+            self._models = earlier
+            return point
         self._models = models = self._fit(self.surrogate)
         if models is None:
             return None
-        if self._repairs:
-            self._repairs -= 1
-            blindness, directions = self._blind_directions(models)
-            if blindness.size and blindness[0] > BLIND * self.radius:
-                self.phase = "geometry"
-                return beside(state, state.iterate.u, GEOMETRY_STEP * self.radius * directions[0])[
-                    None
-                ]
-            self._repairs = 0
+        if (point := self._repair(models)) is not None:
+            return point
         self.proposal = proposal = self._best_step(self.surrogate, models)
         interior = proposal.length < 0.9 * self.radius
         if interior and abs(proposal.gain) < INDIFFERENCE * behind:
@@ -144,10 +145,25 @@ class ModelSearch:
         self.phase = "model"
         return proposal.u[None]
 
+    def _repair(self, models: Models, tried: Floats | None = None) -> Floats | None:
+        """Return a geometry point, if one is due and `models` are blind but for the step `tried`."""
+        if not self._repairs:
+            return None
+        blindness, directions = self._blind_directions(models, tried)
+        if not blindness.size or blindness[0] <= BLIND * self.radius:
+            self._repairs = 0
+            return None
+        self._repairs -= 1
+        self.phase, state = "geometry", self._state
+        return beside(state, state.iterate.u, GEOMETRY_STEP * self.radius * directions[0])[None]
+
     def _fit(self, surrogate: Surrogate) -> Models | None:
         state = self._state
+        borrowed, self._borrowed = self._borrowed, None
+        if borrowed is not None and borrowed[0] is state.iterate:
+            return borrowed[1]
         # Learning is half the cost of a fit, and buys little while the models are right.
-        models = surrogate.fit(learn=not self._exact and self.phase != "geometry")
+        models = surrogate.fit(learn=not self._exact)
         self._fits += 1
         review, between = divmod(self._fits, state.axes.size + 2)
         if models is None or between or review < FIRST_REVIEW:
@@ -178,11 +194,13 @@ class ModelSearch:
         moved = np.abs(proposal.u - state.iterate.u) > BELOW_TOLERANCE * state.accuracy
         return not np.count_nonzero(moved)
 
-    def _blind_directions(self, models: Models) -> tuple[Floats, Floats]:
+    def _blind_directions(
+        self, models: Models, tried: Floats | None = None
+    ) -> tuple[Floats, Floats]:
         """Leave out the directions in which no small step is possible."""
         state = self._state
         region, moving = state.context.region, state.moving
-        blindness, directions = models.blind_directions()
+        blindness, directions = models.blind_directions(tried)
         if region.tangent is None and not region.lattice.present and not state.held:
             return blindness, directions
         spacing = region.lattice.spacing(state.iterate.u) / state.axes
@@ -208,18 +226,17 @@ class ModelSearch:
         state = self._state
         if len(state.pool) < 2 * state.moving.size + 3:
             return False
-        surrogate = Surrogate(state)
-        for _ in range(2):
-            models = surrogate.fit()
+        self.surrogate = Surrogate(state)
+        models = self.surrogate.fit_borrowed()
         if models is None:
             return False
-        d = self.radius * state.context.rng.choice((-1.0, 1.0), state.moving.size)
+        d = np.copysign(self.radius, state.context.rng.standard_normal(state.moving.size))
         change = self.radius * np.linalg.norm(models.slopes, axis=1)
-        if (models.doubt(d) > BORROWED_DOUBT * change).any():
+        if np.count_nonzero(models.doubt(d) > BORROWED_DOUBT * change):
             return False
         if self._blind_directions(models)[0].max(initial=0.0) > UNEXPLORED:
             return False
-        self.surrogate, self._unprobed = surrogate, self._unprobed[:0]
+        self._borrowed, self._unprobed = (state.iterate, models), self._unprobed[:0]
         self.radius *= GROWTH
         return True
 
@@ -299,6 +316,7 @@ class ModelSearch:
         else:
             self.radius = SHRINKAGE * max(length, 0.2 * self.radius)
             self._misses += 1
+            self._missed = proposal.step
             self._repairs = int(state.context.options.batch_size == 1)
 
     def follow_jump(self, length: float) -> None:

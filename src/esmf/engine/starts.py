@@ -33,7 +33,15 @@ NEARBY_POPULATION, NEARBY_SIGMA = 2, 0.02
 
 
 class Starts:
-    """Chooses the starts of local runs and of wide ones."""
+    """Chooses the starts of local runs and of wide ones.
+
+    Attributes
+    ----------
+    fresh : int
+        The local runs from new places so far.
+    covered : bool
+        A wide run has been spread across the box.
+    """
 
     def __init__(self, context: Context, first: Floats) -> None:
         self._context = context
@@ -42,7 +50,7 @@ class Starts:
         self._scouts: list[Start] = []
         self.fresh = 0
         self._wide_runs = 0
-        self._covered = False
+        self.covered = False
 
     @property
     def scouting(self) -> bool:
@@ -85,19 +93,19 @@ class Starts:
         self._visited.append(u)
         return Start(u, self._first_radius(), context.landmarks)
 
-    def wide_run(self, rugged: bool) -> WideRun:
-        """Return a large population across the box if `rugged`, or else one around the best."""
+    def wide_run(self, rugged: bool, best: Point) -> WideRun:
+        """Return a large population across the box if `rugged`, or else one around `best`."""
         context, n = self._context, self._first.size
         self._wide_runs += 1
-        if rugged or context.record is None:
+        if rugged:
             low, high = self._box()
-            mean = self.random_place() if self._covered else (low + high) / 2
-            self._covered = True
+            mean = self.random_place() if self.covered else (low + high) / 2
+            self.covered = True
             popsize = min(max(GLOBAL_POPULATION * n, 30), 200)
             sigma = GLOBAL_SIGMA * float(((high - low) / context.axes_at(mean)).mean())
             return WideRun(context, context.region.project(mean), sigma, popsize, lagrangian=False)
         popsize = int(NEARBY_POPULATION * default_popsize(n) * math.sqrt(self._wide_runs))
-        return WideRun(context, context.record.u, NEARBY_SIGMA, popsize, lagrangian=True)
+        return WideRun(context, best.u, NEARBY_SIGMA, popsize, lagrangian=True)
 
     def _first_radius(self) -> float:
         options, region = self._context.options, self._context.region

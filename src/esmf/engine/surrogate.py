@@ -12,7 +12,8 @@ from esmf.engine.models import Models, Shapes, model_size
 from esmf.engine.point import Point
 from esmf.engine.sentinels import ordinary, suspects
 from esmf.engine.state import State
-from esmf.engine.subproblem import ExactRows, Step, Subproblem
+from esmf.engine.subproblem import Step, Subproblem
+from esmf.problem.rows import Limits
 
 # The relative error with which users' functions are taken to see x; steps aim that far inside.
 ROUNDING = 1e-14
@@ -22,6 +23,8 @@ ROUNDING_PASSES = 3
 ON_BOUND = 1e-12
 # Who gets a kernel of its own first. A row that nearby points violate has one.
 OBJECTIVE, BINDING = 3.0, 2.0
+# Fits to borrowed points learn this many times in a row, and then once in as many.
+EAGER_LOANS = 5
 # An error in a violation above this share of its foreseen change is a surprise.
 SURPRISE = 0.2
 
@@ -94,6 +97,18 @@ class Surrogate:
             models.learn()
         return models
 
+    def fit_borrowed(self) -> Models | None:
+        """Fit to the points of earlier runs, with the shapes that such fits have learnt so far."""
+        context = self._state.context
+        if context.shapes is None:
+            context.shapes = self.shapes
+            self.fit()
+        self.shapes, context.loans = context.shapes, context.loans + 1
+        # The points on loan change slowly, so what there is to learn from them is soon learnt.
+        models = self.fit(learn=context.loans < EAGER_LOANS or context.loans % EAGER_LOANS == 0)
+        self.shapes = self.shapes.copy()
+        return models
+
     def check(self, proposal: Proposal, point: Point) -> None:
         """Note the rows that a step violated by far more than the models foresaw."""
         self._missed = None
@@ -163,8 +178,7 @@ class Surrogate:
         if not np.isfinite(normals).all():
             return 1.0
         free = null_space(normals) if len(normals) else np.eye(u.size)
-        ridges = models.ridges
-        hessian = ridges.hessian(ridges.at(np.zeros(u.size)), np.append(1.0, self.multipliers))
+        hessian = models.ridges.hessian(np.append(1.0, self.multipliers))
         return state.metric.whiten(hessian, free, eager)
 
     def _subproblem(self, models: Models) -> Subproblem:
@@ -177,7 +191,7 @@ class Surrogate:
         exact = rounding = None
         if len(matrix):
             at = matrix.dot(u)
-            exact = ExactRows(metric.rows(matrix).take(state.moving, 1), lower - at, upper - at)
+            exact = metric.rows(matrix).take(state.moving, 1), Limits(lower - at, upper - at)
         if state.context.options.parts.aim_inside:
             size = np.minimum(np.abs(u - region.variables.zero), 1e6) + np.abs(u) + 0.01
             rounding = np.abs(metric.steps(self._rounding * size)).take(state.moving)
@@ -199,7 +213,7 @@ class Surrogate:
 
         def merit_at(d: Floats) -> float:
             # Continuous variables will move to meet the limits again, at the multipliers' price.
-            values = problem.models.ridges.at(d).values
+            values = problem.models.ridges.values(d)
             if discrete.all():
                 return float(state.merit.of(self._folds.refold(values)))
             return float(values[0] + relaxed.multipliers @ values[1:])
@@ -207,7 +221,7 @@ class Surrogate:
         def settle(d: Floats) -> Step:
             fixed_low, fixed_high = np.where(discrete, d, low), np.where(discrete, d, high)
             if discrete.all():
-                return relaxed._replace(d=d, predicted=problem.models.ridges.at(d).values)
+                return relaxed._replace(d=d, predicted=problem.models.ridges.values(d))
             return problem.solve(fixed_low, fixed_high, relaxed.multipliers)
 
         def cost(step: Step) -> float:

@@ -1,0 +1,92 @@
+"""One quadratic program of the subproblem, which is relaxed if its rows cannot all be met."""
+
+import math
+from typing import NamedTuple
+
+import daqp
+import numpy as np
+from scipy.linalg.lapack import dpotrf, dsyevd
+
+from esmf._types import Floats
+
+# Curvature added across active constraints, which leaves the step along them as it is.
+ACROSS_ACTIVE = 10.0
+# Where the limits are out of reach, the step must bring this share of the possible relief.
+RELIEF = 0.9
+# Keeps a step towards feasibility from moving variables that barely help.
+RELIEF_DAMPING = 1e-2
+# How well rows are met, and how well when there is curvature enough to afford it.
+TOLERANCE, FINE_TOLERANCE = 1e-9, 1e-13
+
+
+class Program(NamedTuple):
+    """Minimise ½ pᵀ hessian p + gradient · p, with bottom ≤ (p, rows p) ≤ top."""
+
+    hessian: Floats
+    gradient: Floats
+    rows: Floats
+    top: Floats
+    bottom: Floats
+
+    def solve(self, tolerance: float = TOLERANCE) -> tuple[Floats, Floats] | None:
+        """Return the solution and its duals, or None if there is none."""
+        p, value, flag, info = daqp.solve(*self, primal_tol=tolerance)
+        return (p, info["lam"]) if flag > 0 and math.isfinite(value + p.dot(p)) else None
+
+    def relax(self, cost: Floats) -> tuple[Floats, bool]:
+        """Find the step of least violation at `cost` a row, and widen the limits so that it fits.
+
+        Returns that step, and whether it leaves no violation.
+        """
+        rows, n = self.rows, self.gradient.size
+        top, bottom = self.top[n:], self.bottom[n:]
+        # How far each row's value must move, and so the sign of its violation.
+        needed = np.minimum(top, 0.0) + np.maximum(bottom, 0.0)
+        violated = needed.nonzero()[0]
+        k = violated.size
+        if not k:
+            return np.zeros(n), True
+        gap, cost = np.abs(needed.take(violated)), cost.take(violated)
+        # The extra unknowns are changes in violation, so that a far limit cannot swamp the step.
+        elastic = np.zeros((len(rows), k))
+        elastic[violated, np.arange(k)] = np.sign(needed.take(violated))
+        found = Program(
+            np.diag([RELIEF_DAMPING] * n + [1e-6] * k),
+            np.concatenate((np.zeros(n), cost / max(cost.tolist()))),
+            np.concatenate((rows, elastic), 1),
+            np.concatenate((self.top[:n], [np.inf] * k, top - needed)),
+            np.concatenate((self.bottom[:n], -gap, bottom - needed)),
+        ).solve(TOLERANCE / 10)
+        solution = np.zeros(n + k) if found is None else found[0]
+        left = (gap + RELIEF * solution[n:]) * (gap + solution[n:] > TOLERANCE)
+        shift = elastic.dot(left)
+        top -= np.minimum(shift, 0.0)
+        bottom -= np.maximum(shift, 0.0)
+        return solution[:n], not np.count_nonzero(left)
+
+
+def largest(matrix: Floats) -> float:
+    """Return the largest magnitude in `matrix`."""
+    return float(np.maximum.reduce(np.abs(matrix), None))
+
+
+def convex(hessian: Floats, least: float, rows: Floats, active: Floats) -> Floats:
+    """Return a matrix with curvature `least` or more that acts like `hessian` on the active set.
+
+    That set holds the variables, and then the `rows`, at which `active` is not zero.
+    """
+    n = len(hessian)
+    diagonal = hessian.ravel()[:: n + 1]
+    diagonal += least
+    if dpotrf(hessian)[1] == 0:
+        return hessian
+    weights = (active != 0) * (ACROSS_ACTIVE * largest(hessian))
+    hessian += (rows.T * weights[n:]).dot(rows)
+    diagonal += weights[:n]
+    if dpotrf(hessian)[1] == 0:
+        return hessian
+    curvatures, vectors, _ = dsyevd(hessian)
+    # Negative curvature turns into a little positive, so the step runs far along it.
+    curvatures = np.maximum(np.maximum(curvatures, -0.1 * curvatures), least)
+    positive: Floats = (vectors * curvatures).dot(vectors.T)
+    return positive
