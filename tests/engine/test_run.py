@@ -8,7 +8,8 @@ from numpy.testing import assert_allclose
 
 from esmf.engine.context import Ending
 from esmf.engine.point import Point
-from esmf.engine.run import Run, Start
+from esmf.engine.run import Run
+from esmf.engine.start import Start
 from tests.engine.support import paper_context
 
 OUTSIDE = None

@@ -9,6 +9,7 @@ from esmf.engine.optima import Optima
 from esmf.engine.point import Point, Pool
 from esmf.engine.run import Run
 from esmf.engine.schedule import Schedule
+from esmf.engine.start import Origin
 from esmf.engine.starts import Starts
 from esmf.engine.stopping import StoppingRule
 from esmf.options import Options
@@ -96,13 +97,14 @@ class Engine:
         for lane in self._schedule.lanes:
             lane.advance()
             if (outcome := lane.run.outcome) is not None:
-                self._schedule.remove(lane)
+                self._schedule.remove(lane, outcome)
                 if isinstance(lane.run, Run):
                     self._learn_from(lane.run, outcome)
 
     def _learn_from(self, run: Run, outcome: Outcome) -> None:
         # A scout that never got ahead has not found an optimum.
-        better = not run.state.held and self.optima.add(outcome, run.start.independent)
+        independent = run.start.origin is Origin.NEW_PLACE
+        better = not run.state.held and self.optima.add(outcome, independent)
         self._rule.note_outcome(outcome, better)
         if better and self.context.region.lattice.present and run.search is not None:
             self._starts.plan_scouts(outcome.point, run.state.pool)

@@ -1,12 +1,11 @@
 """One run of the merit-function evolution strategy: Algorithms 1, 2 and 3."""
 
 import math
-from dataclasses import dataclass
 from enum import Enum
 
 import numpy as np
 
-from esmf._types import Flags, Floats
+from esmf._types import Floats
 from esmf.engine.acceptance import (
     Decision,
     decide_main,
@@ -23,12 +22,15 @@ from esmf.engine.point import Point, Pool
 from esmf.engine.progress import Progress
 from esmf.engine.search import ModelSearch
 from esmf.engine.sentinels import ordinary
+from esmf.engine.start import Origin, Start
 from esmf.engine.state import State
 
 # The proofs let σ fall by any bounded factor. These are the default preset's: after a
 # generation with no better offspring, along with the trust radius, and when the models and a
 # generation agree that the iterate is stationary.
 HOPELESS_BETA, RADIUS_BETA, STATIONARY_BETA = 0.6, 0.2, 1e-4
+# A run from a good point must not trade its feasibility away, so its weights are this much higher.
+POLISH_CAUTION = 10.0
 # Tries at finding a first valid point.
 RESCUES = 6
 # Models vouch for an optimum if they find it in a trust region this many tolerances wide.
@@ -53,45 +55,16 @@ class Stage(Enum):
     TRIAL = "trial"
 
 
-@dataclass(frozen=True)
-class Start:
-    """Where and how a run begins.
-
-    Attributes
-    ----------
-    radius : float
-        The first trust radius, or with no models the first σ.
-    borrowed : Pool or None
-        Earlier points that may spare it the probes.
-    held : ndarray of bool, or None
-        Makes the run a scout: these coordinates stay put until it beats the best run, and it
-        gives up early.
-    caution : float
-        A factor on the merit's weights, for a start that is already good.
-    vetted : bool
-        A wide run ended here, so a collapse of the step size is no false alarm.
-    """
-
-    u: Floats
-    radius: float
-    borrowed: Pool | None = None
-    held: Flags | None = None
-    caution: float = 1.0
-    vetted: bool = False
-
-    @property
-    def independent(self) -> bool:
-        """Whether its end can confirm another run's, since it does not start from one."""
-        return self.held is None and self.caution == 1
-
-
 class Run:
     """The paper's loop as a state machine. The preset chooses its merit and its search step."""
 
     def __init__(self, context: Context, start: Start) -> None:
         parts, n = context.options.parts, start.u.size
         self.start = start
-        merit = WeightedMerit(context, start.caution) if parts.adaptive_weights else Merit(context)
+        from_good_point = start.origin in (Origin.POLISH, Origin.VETTED)
+        caution = POLISH_CAUTION if from_good_point else 1.0
+        self._vetted = start.origin is Origin.VETTED
+        merit = WeightedMerit(context, caution) if parts.adaptive_weights else Merit(context)
         sigma = start.radius / math.sqrt(n) if parts.model_search else start.radius
         pool = Pool(POOL_FITS * model_size(n if n <= LARGEST_MODEL else BLOCK))
         self.state = state = State(context, start.u, sigma, merit, pool)
@@ -313,7 +286,7 @@ class Run:
         if self.search is not None:
             reach = state.sigma * generation.cma.reach
             self.search.follow_generation(reach)
-            if self.search.out_of_reach and generation.step < STUCK_STEP and not self.start.vetted:
+            if self.search.out_of_reach and generation.step < STUCK_STEP and not self._vetted:
                 self._end(Ending.STALLED)
 
     def _shrink(self) -> None:
@@ -330,7 +303,7 @@ class Run:
     def _worth_checking(self) -> bool:
         """Whether a wide run might get further than this one, whose step size has run out."""
         state, offspring = self.state, self.generation.values
-        if self._models_agree or self.start.vetted or not state.context.options.parts.wide_runs:
+        if self._models_agree or self._vetted or not state.context.options.parts.wide_runs:
             return False
         # A population is no use in a set with no interior.
         on_edge = 0 < state.iterate.violation <= state.context.options.feasibility_tol

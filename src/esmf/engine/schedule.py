@@ -2,16 +2,19 @@
 
 import math
 
-from esmf.engine.context import Context, Ending, Outcome
+from esmf.engine.context import Context, Outcome
+from esmf.engine.doubt import Doubt
 from esmf.engine.lane import Lane, Strategy
 from esmf.engine.optima import Optima
 from esmf.engine.point import Point
 from esmf.engine.run import Run
+from esmf.engine.start import Origin
 from esmf.engine.starts import Starts
 from esmf.engine.wide import WideRun
 
 # The effort, in units of n + 5 evaluations, after which wide runs join in.
 WIDE_AFTER = 60
+RUG = 60
 # Their share of the evaluations while local runs find better optima, and once those have found
 # none for this effort.
 WIDE_SHARE, LARGE_WIDE_SHARE, LOCAL_PATIENCE = 0.5, 0.85, 30
@@ -33,9 +36,8 @@ class Schedule:
         self._wide: Lane[WideRun] | None = None
         self._wide_credit = self._dawdler_credit = 0.0
         self._opened = self._wide_ended = 0
-        self._checking: Outcome | None = None
+        self._doubt = Doubt(context, optima)
         self._polished: Point | None = None
-        self._polish_failed = False
         self._past_iterations = 0
         self._open_ended = isinstance(context.options.parts.restarts, str)
 
@@ -54,22 +56,12 @@ class Schedule:
         """Whether the best point awaits a run's convergence, or its neighbours a look."""
         if self._starts.scouting or any(lane.run.state.held for lane in self.local):
             return True
-        if self._in_doubt:
+        if self._doubt.open:
             return True
         record = self._context.record
         if record is None or self._optima.certificate(record):
             return False
         return self._needs_polish(record) or self._at_work_on(record)
-
-    @property
-    def _in_doubt(self) -> bool:
-        """Whether local runs failed to settle the best point, and no wide run has checked it."""
-        if self._polish_failed:
-            return True
-        best = self._context.best
-        if best is None or best.ending is not Ending.COLLAPSED:
-            return False
-        return best.point.violation <= self._context.options.feasibility_tol
 
     def charge(self, lane: Lane[Strategy] | None, idle: float) -> None:
         """Book an evaluation to `lane`, an effort of `idle` after the last better optimum."""
@@ -102,38 +94,27 @@ class Schedule:
             return self.local[-1]
         return min(active, key=lambda lane: lane.outstanding)
 
-    def remove(self, lane: Lane[Strategy]) -> None:
-        """Take a run that has ended off the schedule."""
-        self._past_iterations += lane.run.iterations
-        if (wide := self._wide) is not None and lane is wide:
+    def remove(self, lane: Lane[Strategy], outcome: Outcome) -> None:
+        """Take a run that has ended off the schedule. A wide run's find is polished next."""
+        run, context = lane.run, self._context
+        self._past_iterations += run.iterations
+        self.local = [other for other in self.local if other is not lane]
+        if lane is self._dawdler:
+            self._dawdler = None
+        if isinstance(run, Run) and run.start.origin is Origin.POLISH:
+            self._doubt.note_polish(outcome)
+        elif isinstance(run, WideRun):
             self._wide, self._wide_ended = None, self._wide_ended + 1
-            self._follow_up(wide.run.best, wide.run.step)
-        else:
-            self.local = [other for other in self.local if other is not lane]
-            self._dawdler = None if lane is self._dawdler else self._dawdler
-            run, record = lane.run, self._context.record
-            polish = isinstance(run, Run) and run.start.caution > 1 and not run.start.vetted
-            if polish and self._context.options.parts.wide_runs:
-                settled = run.outcome is not None and run.outcome.settled
-                self._polish_failed = not settled and record is not None and record.violation == 0
-
-    def _follow_up(self, find: Point, step: float) -> None:
-        """Settle the doubt that a wide run was to check, and polish its best point."""
-        doubted, context = self._checking, self._context
-        self._polish_failed = False
-        if doubted is not None and doubted.ending is Ending.COLLAPSED:
-            beaten = self._optima.beats(find, doubted)
-            doubted.ending = Ending.STALLED if beaten else Ending.CONVERGED
-        if find.valid and not (self._optima.certificate(find) and doubted):
-            run = Run(context, self._starts.polish(find, vetted=True, radius=step))
-            self.local.insert(0, Lane(run, self._number(), context.options))
+            if self._doubt.settle(run.best):
+                polish = Run(context, self._starts.polish(run.best, vetted=True, radius=run.step))
+                self.local.insert(0, Lane(polish, self._number(), context.options))
 
     def _open_wide_run(self) -> None:
         context = self._context
         if not (context.options.parts.wide_runs and context.record):
             return
-        due = self._open_ended and context.effort >= WIDE_AFTER
-        if self._wide is None and (due or self._in_doubt):
+        due = self._open_ended and context.effort >= (RUG if self._optima.rugged else WIDE_AFTER)
+        if self._wide is None and (due or self._doubt.open):
             # The two kinds take turns.
             rugged = due and self._optima.rugged != (self._wide_ended % 2 == 1)
         elif due and not (self._wide_ended or self._starts.covered) and self._optima.rugged:
@@ -141,7 +122,7 @@ class Schedule:
             self._past_iterations += self._wide.run.iterations if self._wide else 0
         else:
             return
-        self._checking = None if rugged else context.best
+        self._doubt.note_wide_run(nearby=not rugged)
         run = self._starts.wide_run(rugged, context.record)
         self._wide = Lane(run, self._number(), context.options)
 
@@ -178,7 +159,7 @@ class Schedule:
         context = self._context
         if (
             record is self._polished
-            or self._in_doubt
+            or self._doubt.open
             or not (context.optima and context.options.parts.model_search)
         ):
             return False

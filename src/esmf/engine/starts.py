@@ -9,16 +9,14 @@ from esmf.engine.cma import default_popsize
 from esmf.engine.context import Context
 from esmf.engine.models import Models, Shapes, model_size
 from esmf.engine.point import Point, Pool
-from esmf.engine.run import Start
 from esmf.engine.sentinels import ordinary
+from esmf.engine.start import Origin, Start
 from esmf.engine.subproblem import Subproblem
 from esmf.engine.wide import WideRun
 from esmf.problem.rows import Limits
 
 # The first trust radius, in box widths, of a run from a new place; its range from a good point.
 FIRST_RADIUS, POLISH_RADIUS, LEAST_RADIUS = 0.25, 0.01, 1e-7
-# A run from a good point must not trade its feasibility away.
-POLISH_CAUTION = 10.0
 # A random start is the one of this many that lies farthest from the earlier starts and ends.
 CANDIDATES = 5
 REMEMBERED_PLACES = 200
@@ -27,7 +25,7 @@ NEAR_BEST = 3
 # With no box, starts are drawn this many scales around the best point.
 OPEN_REACH = 2.0
 # The population of a global wide run, a variable, and its first σ.
-GLOBAL_POPULATION, GLOBAL_SIGMA = 5, 0.25
+GLOBAL_POPULATION, GLOBAL_SIGMA = 6, 0.25
 # The population of a wide run around the best point, in default populations, and its first σ.
 NEARBY_POPULATION, NEARBY_SIGMA = 2, 0.02
 
@@ -66,7 +64,7 @@ class Starts:
             held = u != best.u
             for group in region.lattice.groups:
                 held[group] = held[group].any()
-            self._scouts.append(Start(region.project(u), FIRST_RADIUS / 2, pool, held))
+            self._scouts.append(Start(region.project(u), FIRST_RADIUS / 2, Origin.SCOUT, pool, held))
 
     def scout(self) -> Start:
         """Return the next queued scout."""
@@ -75,7 +73,7 @@ class Starts:
     def polish(self, point: Point, vetted: bool, radius: float = POLISH_RADIUS) -> Start:
         """Return a start that takes a good point to convergence."""
         radius = min(max(radius, LEAST_RADIUS), POLISH_RADIUS)
-        return Start(point.u, radius, caution=POLISH_CAUTION, vetted=vetted)
+        return Start(point.u, radius, Origin.VETTED if vetted else Origin.POLISH)
 
     def new_place(self, several_optima: bool) -> Start:
         """Return the user's start the first time, and an unexplored place after that."""
@@ -91,7 +89,7 @@ class Starts:
                 u = context.record.u + (u - context.record.u) * context.rng.uniform(0.1, 0.5)
             u = context.region.project(u)
         self._visited.append(u)
-        return Start(u, self._first_radius(), context.landmarks)
+        return Start(u, self._first_radius(), Origin.NEW_PLACE, context.landmarks)
 
     def wide_run(self, rugged: bool, best: Point) -> WideRun:
         """Return a large population across the box if `rugged`, or else one around `best`."""
@@ -103,9 +101,9 @@ class Starts:
             self.covered = True
             popsize = min(max(GLOBAL_POPULATION * n, 30), 200)
             sigma = GLOBAL_SIGMA * float(((high - low) / context.axes_at(mean)).mean())
-            return WideRun(context, context.region.project(mean), sigma, popsize, lagrangian=False)
+            return WideRun(context, context.region.project(mean), sigma, popsize, nearby=False)
         popsize = int(NEARBY_POPULATION * default_popsize(n) * math.sqrt(self._wide_runs))
-        return WideRun(context, best.u, NEARBY_SIGMA, popsize, lagrangian=True)
+        return WideRun(context, best.u, NEARBY_SIGMA, popsize, nearby=True)
 
     def _first_radius(self) -> float:
         options, region = self._context.options, self._context.region

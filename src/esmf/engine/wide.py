@@ -23,18 +23,22 @@ STIFFENING = 1.2
 
 
 class WideRun:
-    """Finds the large-scale structure that local runs miss, and crosses ripples and kinks."""
+    """Finds the large-scale structure that local runs miss, and crosses ripples and kinks.
+
+    A `nearby` run has one valley to follow, so it ranks on an augmented Lagrangian and learns from
+    its worst steps too. Across many optima those steps are bad by chance, and would mislead it.
+    """
 
     phase = "wide"
 
     def __init__(
-        self, context: Context, mean: Floats, sigma: float, popsize: int, lagrangian: bool
+        self, context: Context, mean: Floats, sigma: float, popsize: int, nearby: bool
     ) -> None:
         self._context = context
         self._mean, self.sigma = mean, sigma
         self._axes = context.axes_at(mean)
-        self._cma = Cma(mean.size, popsize, active=True)
-        self._lagrangian = lagrangian
+        self._cma = Cma(mean.size, popsize, active=nearby)
+        self.nearby = nearby
         self._recent = Pool(max(popsize, MEMORY * (mean.size + 5)))
         self.best = Point(mean, None)
         self._stiffness = np.ones(context.limits.lower.size)
@@ -74,7 +78,7 @@ class WideRun:
             self.best, self._idle = ranked[0], 0
         valid = [point for point in ranked if point.valid]
         values = np.array([point.values for point in valid])
-        if self._lagrangian and len(valid) > 2 and values.shape[1] > 1:
+        if self.nearby and len(valid) > 2 and values.shape[1] > 1:
             order = np.argsort(self._augmented_lagrangian(values), kind="stable")
             ranked[: len(valid)] = [valid[i] for i in order]
 

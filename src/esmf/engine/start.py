@@ -1,0 +1,41 @@
+"""Where and how a local run begins."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from esmf._types import Flags, Floats
+from esmf.engine.point import Pool
+
+
+class Origin(Enum):
+    """Why a run begins where it does."""
+
+    # Only such a run's end can confirm another's, since it does not start from one.
+    NEW_PLACE = auto()
+    # A discrete neighbour of the best point.
+    SCOUT = auto()
+    # A good point at which no run has converged.
+    POLISH = auto()
+    # The same after a wide run, so a collapse of the step size is no false alarm.
+    VETTED = auto()
+
+
+@dataclass(frozen=True)
+class Start:
+    """The first point of a run, and what it may take from earlier ones.
+
+    Attributes
+    ----------
+    radius : float
+        The first trust radius, or with no models the first σ.
+    borrowed : Pool or None
+        Earlier points that may spare it the probes.
+    held : ndarray of bool, or None
+        The coordinates of a scout that stay put until it beats the best run.
+    """
+
+    u: Floats
+    radius: float
+    origin: Origin = Origin.NEW_PLACE
+    borrowed: Pool | None = None
+    held: Flags | None = None
