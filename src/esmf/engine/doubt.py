@@ -39,4 +39,6 @@ class Doubt:
         if checked is not None and checked.ending is Ending.COLLAPSED:
             beaten = self._optima.beats(find, checked)
             checked.ending = Ending.STALLED if beaten else Ending.CONVERGED
-        return find.valid and not (checked and self._optima.certificate(find))
+        record = self._context.record
+        promising = record is not None and find.violation > 0 and find.fun < record.fun
+        return find.valid and (promising or not (checked and self._optima.certificate(find)))

@@ -14,7 +14,6 @@ from esmf.engine.wide import WideRun
 
 # The effort, in units of n + 5 evaluations, after which wide runs join in.
 WIDE_AFTER = 60
-RUG = 60
 # Their share of the evaluations while local runs find better optima, and once those have found
 # none for this effort.
 WIDE_SHARE, LARGE_WIDE_SHARE, LOCAL_PATIENCE = 0.5, 0.85, 30
@@ -35,10 +34,11 @@ class Schedule:
         self._dawdler: Lane[Run] | None = None
         self._wide: Lane[WideRun] | None = None
         self._wide_credit = self._dawdler_credit = 0.0
-        self._opened = self._wide_ended = 0
+        self._opened = 0
         self._doubt = Doubt(context, optima)
         self._polished: Point | None = None
         self._past_iterations = 0
+        self._last_wide: WideRun | None = None
         self._open_ended = isinstance(context.options.parts.restarts, str)
 
     @property
@@ -104,27 +104,41 @@ class Schedule:
         if isinstance(run, Run) and run.start.origin is Origin.POLISH:
             self._doubt.note_polish(outcome)
         elif isinstance(run, WideRun):
-            self._wide, self._wide_ended = None, self._wide_ended + 1
-            if self._doubt.settle(run.best):
-                polish = Run(context, self._starts.polish(run.best, vetted=True, radius=run.step))
-                self.local.insert(0, Lane(polish, self._number(), context.options))
+            self._wide, self._last_wide = None, run
+            if self._doubt.settle(outcome.point):
+                start = self._starts.polish(outcome.point, vetted=run.nearby, radius=run.step)
+                self.local.insert(0, Lane(Run(context, start), self._number(), context.options))
 
     def _open_wide_run(self) -> None:
         context = self._context
         if not (context.options.parts.wide_runs and context.record):
             return
-        due = self._open_ended and context.effort >= (RUG if self._optima.rugged else WIDE_AFTER)
-        if self._wide is None and (due or self._doubt.open):
-            # The two kinds take turns.
-            rugged = due and self._optima.rugged != (self._wide_ended % 2 == 1)
-        elif due and not (self._wide_ended or self._starts.covered) and self._optima.rugged:
-            rugged = True  # refining one of many optima must not hold up the look at them all
+        nearby = self._next_wide_run_is_nearby()
+        if nearby is not None:
             self._past_iterations += self._wide.run.iterations if self._wide else 0
-        else:
-            return
-        self._doubt.note_wide_run(nearby=not rugged)
-        run = self._starts.wide_run(rugged, context.record)
-        self._wide = Lane(run, self._number(), context.options)
+            self._doubt.note_wide_run(nearby)
+            run = self._starts.wide_run(context.record if nearby else None)
+            self._wide = Lane(run, self._number(), context.options)
+
+    def _next_wide_run_is_nearby(self) -> bool | None:
+        """Return the kind of wide run to begin now, or None if it is not the time for one."""
+        context, last, rugged = self._context, self._last_wide, self._optima.rugged
+        due = self._open_ended and context.effort >= WIDE_AFTER
+        if self._wide is not None:
+            # Refining one of many optima in vain must not hold up the look at them all.
+            in_the_way = due and rugged and not (last or self._starts.covered)
+            return False if in_the_way and self._wide.run.best is not context.record else None
+        if not due:
+            return True if self._doubt.open else None
+        if last is None or last.nearby:
+            return last is None and not rugged
+        if self._doubt.open:
+            return True
+        # Another global run follows one that paid, once its find is known to be an optimum.
+        polishing = [lane for lane in self.local if lane.run.start.origin is Origin.POLISH]
+        if self._dawdler in polishing:
+            return True
+        return None if polishing else not last.yielded
 
     def _number(self) -> int:
         self._opened += 1
@@ -144,7 +158,7 @@ class Schedule:
     def _next_run(self) -> Run:
         record = self._context.record
         if record is not None and self._needs_polish(record):
-            start, self._polished = self._starts.polish(record, self._wide_ended > 0), record
+            start, self._polished = self._starts.polish(record, self._last_wide is not None), record
         elif self._starts.scouting:
             start = self._starts.scout()
         else:

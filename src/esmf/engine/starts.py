@@ -64,7 +64,9 @@ class Starts:
             held = u != best.u
             for group in region.lattice.groups:
                 held[group] = held[group].any()
-            self._scouts.append(Start(region.project(u), FIRST_RADIUS / 2, Origin.SCOUT, pool, held))
+            self._scouts.append(
+                Start(region.project(u), FIRST_RADIUS / 2, Origin.SCOUT, pool, held)
+            )
 
     def scout(self) -> Start:
         """Return the next queued scout."""
@@ -91,11 +93,11 @@ class Starts:
         self._visited.append(u)
         return Start(u, self._first_radius(), Origin.NEW_PLACE, context.landmarks)
 
-    def wide_run(self, rugged: bool, best: Point) -> WideRun:
-        """Return a large population across the box if `rugged`, or else one around `best`."""
+    def wide_run(self, around: Point | None) -> WideRun:
+        """Return a population `around` a point, or with None a large one across the box."""
         context, n = self._context, self._first.size
         self._wide_runs += 1
-        if rugged:
+        if around is None:
             low, high = self._box()
             mean = self.random_place() if self.covered else (low + high) / 2
             self.covered = True
@@ -103,7 +105,7 @@ class Starts:
             sigma = GLOBAL_SIGMA * float(((high - low) / context.axes_at(mean)).mean())
             return WideRun(context, context.region.project(mean), sigma, popsize, nearby=False)
         popsize = int(NEARBY_POPULATION * default_popsize(n) * math.sqrt(self._wide_runs))
-        return WideRun(context, best.u, NEARBY_SIGMA, popsize, nearby=True)
+        return WideRun(context, around.u, NEARBY_SIGMA, popsize, nearby=True)
 
     def _first_radius(self) -> float:
         options, region = self._context.options, self._context.region

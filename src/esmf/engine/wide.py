@@ -14,8 +14,15 @@ from esmf.engine.sentinels import ordinary_or_all
 
 # A limit within this many standard deviations of the population gets a multiplier.
 NEAR_LIMIT = 1.0
-# The run hands over at this step size, in box widths.
-FINEST_STEP = 1e-10
+# The step size, in box widths, at which a run hands over to a local one: a global run, which has
+# chosen its basin by then; a nearby run; and one that has yet to see a feasible point, since it is
+# closing in on a sharp corner, which models find better.
+BASIN_STEP, FINEST_STEP, CORNER_STEP = 3e-3, 1e-10, 1e-6
+RUNAWAY_STEP = 1e12
+# Generations of a large population with no better point and no smaller step that end a run.
+PATIENCE = 40
+# A population is outclassed once it is this many times its own spread behind the best point.
+OUTCLASSED = 20.0
 # The regression looks back over this many times n + 5 points.
 MEMORY = 3
 # The change in a penalty each generation: up while the population is outside, else down.
@@ -39,6 +46,7 @@ class WideRun:
         self._axes = context.axes_at(mean)
         self._cma = Cma(mean.size, popsize, active=nearby)
         self.nearby = nearby
+        self._rival = context.record
         self._recent = Pool(max(popsize, MEMORY * (mean.size + 5)))
         self.best = Point(mean, None)
         self._stiffness = np.ones(context.limits.lower.size)
@@ -50,6 +58,11 @@ class WideRun:
     def step(self) -> float:
         """The largest standard deviation of the offspring, in natural lengths."""
         return self.sigma * self._cma.widest
+
+    @property
+    def yielded(self) -> bool:
+        """Whether it has beaten the best point that there was when it began."""
+        return self._rival is None or self.best.standing < self._rival.standing
 
     def request(self) -> Floats:
         """Return a generation, mirrored at the bounds."""
@@ -87,14 +100,32 @@ class WideRun:
         self._mean = self._mean + self.sigma * self._axes * (cma.weights @ steps[: cma.parents])
         self.sigma *= cma.update(cma.shorten(steps))
         self.iterations += 1
+        self._end_if_spent(ranked[0], valid, values)
 
-        step = self.step
+    def _end_if_spent(self, leader: Point, valid: list[Point], values: Floats) -> None:
+        step, cma = self.step, self._cma
         if step < 0.5 * self._smallest:
             self._smallest, self._idle = step, 0
+        finest = FINEST_STEP if self.best.violation == 0 else CORNER_STEP
         flat = len(valid) > 2 and (np.ptp(values, axis=0) <= 10 * EPS * abs(values[0])).all()
-        stagnant = self._idle > 40 + 120 * cma.n / cma.popsize
-        if flat or stagnant or not FINEST_STEP < step < 1e12:
+        stagnant = self._idle > PATIENCE * (1 + 3 * cma.n / cma.popsize)
+        if step <= (finest if self.nearby else BASIN_STEP):
+            # The ranking may have brought the population to the optimum from outside the limits.
+            outside = leader.violation > 0 and leader.fun < self.best.fun
+            self.outcome = Outcome(Ending.STALLED, leader if outside else self.best)
+        elif flat or stagnant or self._outclassed(valid) or not step < RUNAWAY_STEP:
             self.outcome = Outcome(Ending.STALLED, self.best)
+
+    def _outclassed(self, valid: list[Point]) -> bool:
+        """Whether the population has drawn together at a place worse than the best point."""
+        record = self._context.record
+        if record is None or record.violation > 0 or len(valid) <= self._cma.parents:
+            return False
+        violations, values = [point.violation for point in valid], [point.fun for point in valid]
+        return any(
+            min(column) - best > OUTCLASSED * (max(column) - min(column))
+            for column, best in ((violations, 0.0), (values, record.fun))
+        )
 
     def _augmented_lagrangian(self, values: Floats) -> Floats:
         """Return a ranking that has no kink at the limits.
