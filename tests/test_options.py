@@ -8,6 +8,9 @@ from esmf import Optimizer, minimize_esmf
     ("options", "words"),
     [
         ({"popsiz": 9}, "Unknown option 'popsiz'. Did you mean 'popsize'"),
+        ({"random_state": 1}, "Did you mean 'rng'"),
+        ({"catol": 1e-6}, "Did you mean 'feasibility_tol'"),
+        ({"timeout": 60}, "Did you mean 'maxtime'"),
         ({"zzz": 1}, "Unknown option 'zzz'. Choose from maxfev"),
         ({"maxfev": 0}, "maxfev must be a whole number, 1 or more"),
         ({"maxfev": 2.5}, "maxfev must be a whole number"),

@@ -81,7 +81,9 @@ class Dispatcher:
                 repeats >= REPEATS_BEFORE_WALK and self._space_size <= LARGEST_WALK
             ):
                 return self._first_new(self._walk())
-            ticket = self.engine.propose()
+            ticket = self.engine.propose(stop_at_verdict)
+            if ticket is None:
+                return None
             x = self.variables.decode(ticket.u)
             key = x.tobytes()
             excess = self.region.excess(ticket.u) if self.options.unrelaxable == "barrier" else 0
@@ -95,8 +97,6 @@ class Dispatcher:
                 self.pending[key] = Pending(self.round, [ticket])
                 self._patience = min(self._patience + 1, REPEATS_BEFORE_JUMP)
                 return x
-            if stop_at_verdict and self.engine.verdict is not None:
-                return None
         # An engine that has run dry once is likely to again, and each repeat takes time.
         self._patience = REPEATS_BEFORE_WALK + 1
         return self._first_new(self.variables.decode(self.engine.anywhere()) for _ in range(JUMPS))

@@ -111,6 +111,17 @@ class Options:
 
 
 OPTION_NAMES = tuple(option.name for option in fields(Options) if option.init)
+# What other solvers call our options, for the hint that comes with the refusal.
+NAMES_ELSEWHERE = {
+    "rng": ("random_state",),
+    "maxfev": ("n_trials", "n_calls", "n_eval", "maxfun", "max_nfev", "budget"),
+    "maxtime": ("timeout",),
+    "feasibility_tol": ("catol", "ctol"),
+    "tol": ("xtol", "xatol", "fatol", "rhoend", "final_tr_radius"),
+    "sigma0": ("rhobeg", "initial_tr_radius"),
+    "workers": ("n_jobs",),
+    "disp": ("verbose", "iprint"),
+}
 
 
 def read_options(given: Mapping[str, Any], also_known: tuple[str, ...] = ()) -> Options:
@@ -121,7 +132,8 @@ def read_options(given: Mapping[str, Any], also_known: tuple[str, ...] = ()) -> 
     for name in given:
         if name not in OPTION_NAMES:
             known = (*OPTION_NAMES, "rng", "seed", *also_known)
-            close = difflib.get_close_matches(name, known, n=1)
+            close = [ours for ours in known if name in NAMES_ELSEWHERE.get(ours, ())]
+            close = close or difflib.get_close_matches(name, known, n=1, cutoff=0.75)
             cure = f"Did you mean {close[0]!r}?" if close else f"Choose from {', '.join(known)}."
             raise TypeError(f"Unknown option {name!r}. {cure}")
     return Options(**{name: value for name, value in given.items() if value is not None})

@@ -92,7 +92,7 @@ def test_the_callers_arrays_are_left_alone():
         ([0, None], None, "x0 must be a real number"),
         (None, None, "Give x0, or finite bounds"),
         (None, [(0, 1), (0, None)], "Give x0, or finite bounds"),
-        ([0, 0], [(0, 1)] * 3, r"bounds has shape \(3,\).*each variable in x0 \(2\)"),
+        ([0, 0], [(0, 1)] * 3, "bounds has limits for 3 variables, but x0 has 2"),
         ([0, 0], [(0, 1), (2, 1)], "bounds leaves no room at index 1.*lower limit first"),
         ([0], [(INF, INF)], "bounds leaves no room"),
         ([0], [(np.nan, 1)], "bounds has a NaN limit; use -inf or inf"),

@@ -53,11 +53,13 @@ class Engine:
         """The iterations of all runs so far."""
         return self._schedule.iterations
 
-    def propose(self) -> Ticket:
-        """Return the next point to evaluate."""
+    def propose(self, stop_at_verdict: bool) -> Ticket | None:
+        """Return the next point to evaluate; or None, if wanted, once there is a verdict."""
         ticket = None
         while ticket is None:
             self.advance()
+            if stop_at_verdict and self.verdict is not None:
+                return None
             ticket = self._schedule.next_lane().propose()
         return ticket
 

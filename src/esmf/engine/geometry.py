@@ -35,7 +35,7 @@ def enlarge_faint_axes(state: State, coordinates: Indices, changes: Floats) -> I
         return coordinates[:0]
     floor = np.maximum(FAINT_BESIDE_OTHERS * changes.max(0), FAINT_BESIDE_VALUE * abs(state.values))
     faint: Indices = coordinates[guessed & (changes <= floor).all(1)]
-    faint = faint[variables.scale[faint] * state.axes[faint] < 0.1]
+    faint = faint.compress(variables.scale[faint] * state.axes[faint] < 0.1)
     state.rescale(faint, 1 / variables.scale[faint])
     return faint
 

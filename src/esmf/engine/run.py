@@ -33,8 +33,9 @@ HOPELESS_BETA, RADIUS_BETA, STATIONARY_BETA = 0.6, 0.2, 1e-4
 POLISH_CAUTION = 10.0
 # Tries at finding a first valid point.
 RESCUES = 6
-# Models vouch for an optimum if they find it in a trust region this many tolerances wide.
-ROOMY = 30.0
+# Models vouch for an optimum if they find it in a trust region this many tolerances wide, or
+# under a loose tolerance this many box widths.
+ROOMY, ROOMY_RADIUS = 30.0, 1e-4
 # A run that is this fine, and still sees no way to the feasible set, has none.
 STUCK_STEP = 1e-6
 
@@ -208,7 +209,7 @@ class Run:
         if points is not None:
             self.stage = Stage.SEARCH
             return points
-        roomy = search.radius > ROOMY * state.finest_step
+        roomy = search.radius > min(ROOMY * state.finest_step, ROOMY_RADIUS)
         self._models_agree = search.stationary and (roomy or self._models_agree)
         if search.stationary:
             agreed = search.gains or self.generation.hopeless

@@ -37,6 +37,7 @@ FIRST_REVIEW, EAGER_REVIEW = 4, 15
 INDIFFERENCE = 1e-4
 # Blindness, in box widths, past which no point says anything about a direction.
 UNEXPLORED = 100.0
+
 # After a miss, a direction this many radii blind gets a point at this share of the radius.
 BLIND, GEOMETRY_STEP = 2.0, 0.5
 
@@ -146,7 +147,7 @@ class ModelSearch:
         return proposal.u[None]
 
     def _repair(self, models: Models, tried: Floats | None = None) -> Floats | None:
-        """Return a geometry point, if one is due and `models` are blind but for the step `tried`."""
+        """Return a geometry point, if one is due and `models` are blind despite `tried`."""
         if not self._repairs:
             return None
         blindness, directions = self._blind_directions(models, tried)

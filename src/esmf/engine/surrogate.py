@@ -23,6 +23,8 @@ ROUNDING_PASSES = 3
 ON_BOUND = 1e-12
 # Who gets a kernel of its own first. A row that nearby points violate has one.
 OBJECTIVE, BINDING = 3.0, 2.0
+# One new point changes a large fit little, so shapes learn once for each this many in the fit.
+POINTS_PER_LESSON = 80
 # Fits to borrowed points learn this many times in a row, and then once in as many.
 EAGER_LOANS = 5
 # An error in a violation above this share of its foreseen change is a surprise.
@@ -52,6 +54,7 @@ class Surrogate:
         self.multipliers = np.zeros(m)
         self._size = model_size(state.moving.size)
         self._relevance = np.full(m + 1, OBJECTIVE)
+        self._news = 0
         self._missed: Flags | None = None
         self._rounding = ROUNDING * ~state.context.region.lattice.discrete
         self._limits = state.context.limits
@@ -60,7 +63,7 @@ class Surrogate:
     def fit(self, learn: bool = True) -> Models | None:
         """Return models through the nearest points, or None if there are none.
 
-        `learn` improves the kernels' shapes too.
+        `learn` says that the kernels' shapes have something new to learn.
         """
         state = self._state
         pool, moving = state.pool, state.moving
@@ -93,8 +96,10 @@ class Surrogate:
             )
         except np.linalg.LinAlgError:
             return None
-        if learn:
+        self._news += learn
+        if self._news * POINTS_PER_LESSON >= nearest.size:
             models.learn()
+            self._news = 0
         return models
 
     def fit_borrowed(self) -> Models | None:

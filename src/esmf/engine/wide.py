@@ -10,6 +10,7 @@ from esmf._types import EPS, Floats
 from esmf.engine.cma import Cma
 from esmf.engine.context import Context, Ending, Outcome
 from esmf.engine.point import Point, Pool
+from esmf.engine.search import BELOW_TOLERANCE
 from esmf.engine.sentinels import ordinary_or_all
 
 # A limit within this many standard deviations of the population gets a multiplier.
@@ -107,6 +108,7 @@ class WideRun:
         if step < 0.5 * self._smallest:
             self._smallest, self._idle = step, 0
         finest = FINEST_STEP if self.best.violation == 0 else CORNER_STEP
+        finest = max(finest, BELOW_TOLERANCE * self._context.options.tol)
         flat = len(valid) > 2 and (np.ptp(values, axis=0) <= 10 * EPS * abs(values[0])).all()
         stagnant = self._idle > PATIENCE * (1 + 3 * cma.n / cma.popsize)
         if step <= (finest if self.nearby else BASIN_STEP):

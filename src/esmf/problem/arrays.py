@@ -21,12 +21,12 @@ def real_array(value: Any, name: str) -> Floats:
     raise TypeError(f"{name} must be a real number or an array of them, not {value!r:.80}.")
 
 
-def spread_over(value: Any, size: int, name: str, each: str = "variable") -> Floats:
+def spread_over(value: Any, size: int, name: str) -> Floats:
     """Return `value` with shape (size,); a single number stands for all."""
     array = real_array(value, name)
     if array.ndim > 1 or array.size not in (1, size):
         raise ValueError(
-            f"{name} has shape {array.shape}; give one value, or one for each {each} ({size})."
+            f"{name} has shape {array.shape}; give one value, or one for each variable ({size})."
         )
     return np.broadcast_to(array, (size,)).copy()
 

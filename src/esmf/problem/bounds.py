@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import Bounds
 
 from esmf._types import Floats
-from esmf.problem.arrays import check_limits, real_array, spread_over
+from esmf.problem.arrays import check_limits, real_array
 
 
 def read_start_and_bounds(x0: Any, bounds: Any) -> tuple[Floats | None, Floats, Floats]:
@@ -14,8 +14,12 @@ def read_start_and_bounds(x0: Any, bounds: Any) -> tuple[Floats | None, Floats, 
     lower, upper = _read_bounds(bounds)
     start = None if x0 is None else _read_start(x0)
     size = max(lower.size, upper.size) if start is None else start.size
-    lower = spread_over(lower, size, "bounds", "variable in x0")
-    upper = spread_over(upper, size, "bounds", "variable in x0")
+    if {lower.size, upper.size} - {1, size}:
+        raise ValueError(
+            f"bounds has limits for {max(lower.size, upper.size)} variables, but x0 has {size}. "
+            "Give one (low, high) pair for each variable, or one for all."
+        )
+    lower, upper = np.resize(lower, size), np.resize(upper, size)
     check_limits(lower, upper, "bounds")
     if start is None and not (np.isfinite(lower).all() and np.isfinite(upper).all()):
         raise ValueError(

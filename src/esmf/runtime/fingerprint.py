@@ -60,7 +60,7 @@ def _content(value: Any, depth: int) -> bytes:
     if isinstance(value, Real):
         return float(value).hex().encode()
     if isinstance(value, np.ndarray) and value.dtype.kind in "fiub":
-        return repr(value.shape).encode() + (value.astype("<f8") + 0.0).tobytes()
+        return b"%a%s" % (value.shape, (value.astype("<f8") + 0.0).tobytes())
     if isinstance(value, Mapping) and depth:
         return b"{%s}" % b",".join(sorted(_content(item, depth) for item in value.items()))
     if isinstance(value, list | tuple) and depth:

@@ -82,6 +82,11 @@ class Simulation:
             if isinstance(output, float) and not self.joint:
                 fun = float(output)
             else:
+                if isinstance(output, list) and len(output) == 2 and not self._returns_gradient:
+                    raise ValueError(
+                        f"fun must return one number, but it returned the list {output!r:.60}. "
+                        "To return constraint values too, return a tuple (f, c)."
+                    )
                 value, joint = self.split(output)
                 if value.size != 1:
                     raise ValueError(

@@ -49,7 +49,8 @@ def _moment_coefficient(angle: float) -> float:
 
 
 def _along_span(root: float, tip: float) -> Vector:
-    return root + (tip - root) * _POSITION
+    values: Vector = root + (tip - root) * _POSITION
+    return values
 
 
 def _couple(wing: _Design, scale: Vector, polar_moment: Vector) -> tuple[float, Vector] | None:
