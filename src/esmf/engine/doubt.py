@@ -26,8 +26,9 @@ class Doubt:
     def note_polish(self, outcome: Outcome) -> None:
         """See the end of a run that was to take the best point to convergence."""
         record = self._context.record
-        checkable = self._context.options.parts.wide_runs and record and record.violation == 0
-        self._polish_failed = bool(checkable) and not outcome.settled
+        if record is not None and self._context.options.parts.wide_runs:
+            vouched = outcome.settled or self._optima.certificate(record) is not None
+            self._polish_failed = record.violation == 0 and not vouched
 
     def note_wide_run(self, nearby: bool) -> None:
         """See the start of a wide run. Only one `nearby` checks the best run's end."""

@@ -130,15 +130,16 @@ class Schedule:
             return False if in_the_way and self._wide.run.best is not context.record else None
         if not due:
             return True if self._doubt.open else None
-        if last is None or last.nearby:
-            return last is None and not rugged
+        if last is None:
+            return not rugged
         if self._doubt.open:
-            return True
-        # Another global run follows one that paid, once its find is known to be an optimum.
-        polishing = [lane for lane in self.local if lane.run.start.origin is Origin.POLISH]
-        if self._dawdler in polishing:
-            return True
-        return None if polishing else not last.yielded
+            return not last.nearby
+        # The last one's find comes first, since the search may end with it.
+        origins = [lane.run.start.origin for lane in self.local if lane is not self._dawdler]
+        if Origin.POLISH in origins or Origin.VETTED in origins:
+            return None
+        # The two kinds take turns, but a global run that paid is followed by another.
+        return not (last.nearby or last.yielded)
 
     def _number(self) -> int:
         self._opened += 1

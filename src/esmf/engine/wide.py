@@ -113,7 +113,8 @@ class WideRun:
         stagnant = self._idle > PATIENCE * (1 + 3 * cma.n / cma.popsize)
         if step <= (finest if self.nearby else BASIN_STEP):
             # The ranking may have brought the population to the optimum from outside the limits.
-            outside = leader.violation > 0 and leader.fun < self.best.fun
+            best = self.best
+            outside = best.violation > 0 or leader.fun < best.fun - self._context.resolution(best)
             self.outcome = Outcome(Ending.STALLED, leader if outside else self.best)
         elif flat or stagnant or self._outclassed(valid) or not step < RUNAWAY_STEP:
             self.outcome = Outcome(Ending.STALLED, self.best)
