@@ -38,12 +38,12 @@ class BlockSearch(ModelSearch):
         self.radius = self._sweep_radius
         self.reopen()
 
-    def propose(self, behind: float) -> Floats | None:
+    def propose(self) -> Floats | None:
         """Return the next points in this block or the next; None at the end of a sweep."""
-        points = super().propose(0.0) if self._steps < STEPS_IN_BLOCK else None
+        points = super().propose() if self._steps < STEPS_IN_BLOCK else None
         if points is None and self._waiting.size:
             self._open_block()
-            points = super().propose(0.0)
+            points = super().propose()
         self._models = None
         self._steps += not self.probing
         # One block's models cannot tell where the whole run is heading.

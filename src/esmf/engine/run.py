@@ -20,7 +20,7 @@ from esmf.engine.merit import Merit, WeightedMerit
 from esmf.engine.models import model_size
 from esmf.engine.point import Point, Pool
 from esmf.engine.progress import Progress
-from esmf.engine.search import ModelSearch
+from esmf.engine.search import INTERIOR, ModelSearch
 from esmf.engine.sentinels import ordinary
 from esmf.engine.start import Origin, Start
 from esmf.engine.state import State
@@ -194,10 +194,9 @@ class Run:
         state = self.state
         if not search.probing:
             self._adopt_candidate()
-        behind = self.progress.behind()
-        points = search.propose(behind)
+        points = search.propose()
         if points is None or search.phase == "model":
-            known = self.progress.known_optimum(search)
+            known, behind = self.progress.known_optimum(search), self.progress.behind()
             if known is not None:
                 self.outcome = Outcome(Ending.OUTCLASSED, known.point)
             elif self._scout_is_beaten(search, points):
@@ -227,7 +226,7 @@ class Run:
         if points is None or search.proposal is None:
             return True
         promised = state.merit.at(state.iterate) - 2 * max(search.proposal.gain, 0)
-        return promised >= best.point.fun and search.proposal.length < 0.9 * search.radius
+        return promised >= best.point.fun and search.proposal.length < INTERIOR * search.radius
 
     def _after_search_step(self, search: ModelSearch, points: list[Point]) -> None:
         state, origin = self.state, self.state.iterate

@@ -17,6 +17,8 @@ GOOD, POOR = 0.6, 0.1
 # After a good step the radius is this multiple of its length, and more after a near-exact one.
 GROWTH, FAST_GROWTH, NEAR_EXACT = 2.0, 3.0, 0.05
 SHRINKAGE = 0.5
+# A step shorter than this share of the radius was not stopped by it.
+INTERIOR = 0.9
 # In widths of the box, or in natural lengths where there is none.
 LARGEST_RADIUS = 2.0
 # Misses in a row that end the search step and call for a generation.
@@ -33,8 +35,6 @@ CLOUD = 0.2
 BELOW_TOLERANCE = 1e-2
 # The metric is reviewed every n + 2 fits: from this review on, and eagerly from this one.
 FIRST_REVIEW, EAGER_REVIEW = 4, 15
-# Gains below this share of a run's distance behind the best are not worth an evaluation.
-INDIFFERENCE = 1e-4
 # Blindness, in box widths, past which no point says anything about a direction.
 UNEXPLORED = 100.0
 
@@ -104,11 +104,8 @@ class ModelSearch:
         self._unprobed = self._state.moving
         self._misses = self._repairs = self._rest = 0
 
-    def propose(self, behind: float) -> Floats | None:
-        """Return the next points to evaluate, or None to hand over to a generation.
-
-        A run that is `behind` the best one by this much does not chase far smaller gains.
-        """
+    def propose(self) -> Floats | None:
+        """Return the next points to evaluate, or None to hand over to a generation."""
         state = self._state
         earlier, missed, self._missed = self._models, self._missed, None
         self.stationary, self._spares, self._models = False, 0, None
@@ -134,14 +131,10 @@ class ModelSearch:
         if (point := self._repair(models)) is not None:
             return point
         self.proposal = proposal = self._best_step(self.surrogate, models)
-        interior = proposal.length < 0.9 * self.radius
-        if interior and abs(proposal.gain) < INDIFFERENCE * behind:
-            self.stationary = True
-            return None
         # Even a negligible step is worth its evaluation if it ends just inside the limits.
         enters = state.iterate.violation > 0 and proposal.step.attainable and self._misses < 2
         if self._negligible(proposal) and not (enters and proposal.length > 0):
-            self.stationary = interior or proposal.gain >= 0
+            self.stationary = proposal.length < INTERIOR * self.radius or proposal.gain >= 0
             return None
         self.phase = "model"
         return proposal.u[None]

@@ -15,8 +15,8 @@ from esmf.problem.rows import Limits
 LEAST_CURVATURE = 1e-7
 # So little costs the QP digits. Once its steps are this short, as much curvature wins them back.
 SHORT_STEP = 1e-3
-# Caps on a constraint's pull, in objective gradients: with the limits in reach, and out of it.
-LARGEST_MULTIPLIER, RELAXED_MULTIPLIER = 1e3, 3.0
+# The cap on a constraint's pull, in objective gradients.
+LARGEST_MULTIPLIER = 1e3
 # The step aims one standard error inside a limit, but by no more than this share of its length.
 MARGIN_SHARE = 0.03
 # Nor by more than this share of the room between a row's two limits.
@@ -112,7 +112,7 @@ class _Sqp:
         if found is not None:
             move, duals = found
             # Multipliers feed the Hessian, which feeds them back: they must not run away.
-            most = (LARGEST_MULTIPLIER if self.attainable else RELAXED_MULTIPLIER) * self._pull
+            most = LARGEST_MULTIPLIER * self._pull
             pulls = np.maximum(np.minimum(duals[n : n + m] * self._size, most), -most)
             self.multipliers = pulls / lengths
         self.p = np.minimum(np.maximum(p + move, self._low), self._high)
