@@ -3,10 +3,13 @@
 import numpy as np
 
 from esmf._types import Floats, Indices
+from esmf.engine.models import Models
 from esmf.engine.state import State
 
 # A probe this much weaker than the strongest, or than rounding in the value, showed nothing.
 FAINT_BESIDE_OTHERS, FAINT_BESIDE_VALUE = 1e-5, 1e-10
+# The distance of a geometry point, as a share of the trust radius.
+GEOMETRY_STEP = 0.5
 
 
 def probes(state: State, length: float, coordinates: Indices) -> Floats:
@@ -38,6 +41,23 @@ def enlarge_faint_axes(state: State, coordinates: Indices, changes: Floats) -> I
     faint = faint.compress(variables.scale[faint] * state.axes[faint] < 0.1)
     state.rescale(faint, 1 / variables.scale[faint])
     return faint
+
+
+def blind_directions(
+    state: State, models: Models, radius: float, tried: Floats | None = None
+) -> tuple[Floats, Floats]:
+    """Return `Models.blind_directions`, less those in which no step within `radius` is possible."""
+    region, moving = state.context.region, state.moving
+    blindness, directions = models.blind_directions(tried)
+    if region.tangent is None and not region.lattice.present and not state.held:
+        return blindness, directions
+    spacing = region.lattice.spacing(state.iterate.u) / state.axes
+    free = (state.lower < state.upper) & (spacing <= GEOMETRY_STEP * radius)
+    full = np.zeros((len(directions), free.size))
+    full[:, moving] = directions
+    directions = (region.along(full) * free)[:, moving]
+    possible = np.linalg.norm(directions, axis=1) > 0.5
+    return blindness[possible], directions[possible]
 
 
 def beside(state: State, u: Floats, d: Floats) -> Floats:

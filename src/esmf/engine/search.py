@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from esmf._types import EPS, Floats
-from esmf.engine.geometry import beside, enlarge_faint_axes, probes
+from esmf.engine.geometry import GEOMETRY_STEP, beside, blind_directions, enlarge_faint_axes, probes
 from esmf.engine.models import Models
 from esmf.engine.point import Point
+from esmf.engine.spares import Spares
 from esmf.engine.state import State
 from esmf.engine.subproblem import Step
 from esmf.engine.surrogate import Proposal, Surrogate
@@ -27,19 +28,14 @@ MISSES = 5
 LONGEST_REST = 32
 # Borrowed points replace the probes if their models' doubt is below this share of the slope.
 BORROWED_DOUBT = 0.1
-# A batch also tries the step at these multiples of the radius.
-OTHER_RADII = (3.0, 0.3)
-# The spread of a batch's other points around the step, as a share of its length.
-CLOUD = 0.2
 # Model steps go on to this share of the tolerance: they are cheap, and a steep f needs them.
 BELOW_TOLERANCE = 1e-2
 # The metric is reviewed every n + 2 fits: from this review on, and eagerly from this one.
 FIRST_REVIEW, EAGER_REVIEW = 4, 15
 # Blindness, in box widths, past which no point says anything about a direction.
 UNEXPLORED = 100.0
-
-# After a miss, a direction this many radii blind gets a point at this share of the radius.
-BLIND, GEOMETRY_STEP = 2.0, 0.5
+# After a miss, a direction this many radii blind gets a geometry point.
+BLIND = 2.0
 
 
 class ModelSearch:
@@ -72,14 +68,14 @@ class ModelSearch:
         self._probe_share = probe_share
         self._first_probes = probes(state, self._probe_share * radius, self._unprobed)
         self._models: Models | None = None
-        self._misses = self._failures = self._repairs = self._spares = 0
+        self._misses = self._failures = self._repairs = self._spare_probes = 0
         self._rest = self._next_rest = 0
         self._fits = 0
         self._missed: Step | None = None
         self._borrowed: tuple[Point, Models] | None = None
         self._bold = True
         self._exact = False
-        self._blind = np.empty((0, 0))
+        self._spares: Spares | None = None
 
     @property
     def probing(self) -> bool:
@@ -108,7 +104,7 @@ class ModelSearch:
         """Return the next points to evaluate, or None to hand over to a generation."""
         state = self._state
         earlier, missed, self._missed = self._models, self._missed, None
-        self.stationary, self._spares, self._models = False, 0, None
+        self.stationary, self._spares, self._models = False, None, None
         self.surrogate = self.surrogate or Surrogate(state)
         if self.probing:
             self.phase = "probe"
@@ -143,7 +139,7 @@ class ModelSearch:
         """Return a geometry point, if one is due and `models` are blind despite `tried`."""
         if not self._repairs:
             return None
-        blindness, directions = self._blind_directions(models, tried)
+        blindness, directions = blind_directions(self._state, models, self.radius, tried)
         if not blindness.size or blindness[0] <= BLIND * self.radius:
             self._repairs = 0
             return None
@@ -188,28 +184,11 @@ class ModelSearch:
         moved = np.abs(proposal.u - state.iterate.u) > BELOW_TOLERANCE * state.accuracy
         return not np.count_nonzero(moved)
 
-    def _blind_directions(
-        self, models: Models, tried: Floats | None = None
-    ) -> tuple[Floats, Floats]:
-        """Leave out the directions in which no small step is possible."""
-        state = self._state
-        region, moving = state.context.region, state.moving
-        blindness, directions = models.blind_directions(tried)
-        if region.tangent is None and not region.lattice.present and not state.held:
-            return blindness, directions
-        spacing = region.lattice.spacing(state.iterate.u) / state.axes
-        free = (state.lower < state.upper) & (spacing <= GEOMETRY_STEP * self.radius)
-        full = np.zeros((len(directions), free.size))
-        full[:, moving] = directions
-        directions = (region.along(full) * free)[:, moving]
-        possible = np.linalg.norm(directions, axis=1) > 0.5
-        return blindness[possible], directions[possible]
-
     def doubt(self, distance: float) -> float:
         """Return the standard error of the Lagrangian's model `distance` away, at its blindest."""
         if self._models is None or self.surrogate is None:
             return math.inf
-        blindness, directions = self._blind_directions(self._models)
+        blindness, directions = blind_directions(self._state, self._models, self.radius)
         if not blindness.size or blindness[0] > UNEXPLORED:
             return math.inf
         weights = np.abs(np.append(1.0, self.surrogate.multipliers))
@@ -228,7 +207,7 @@ class ModelSearch:
         change = self.radius * np.linalg.norm(models.slopes, axis=1)
         if np.count_nonzero(models.doubt(d) > BORROWED_DOUBT * change):
             return False
-        if self._blind_directions(models)[0].max(initial=0.0) > UNEXPLORED:
+        if blind_directions(state, models, self.radius)[0].max(initial=0.0) > UNEXPLORED:
             return False
         self._borrowed, self._unprobed = (state.iterate, models), self._unprobed[:0]
         self.radius *= GROWTH
@@ -236,33 +215,18 @@ class ModelSearch:
 
     def spare(self) -> Floats | None:
         """Return a point to evaluate beside the current request, if the models suggest one."""
-        state, index = self._state, self._spares
-        self._spares += 1
-        if index < len(self._first_probes) and self.probing:
-            probe: Floats = self._first_probes[index]
+        if self.probing and self._spare_probes < len(self._first_probes):
+            self._spare_probes += 1
+            probe: Floats = self._first_probes[self._spare_probes - 1]
             return probe
         models, proposal = self._models, self.proposal
         if models is None or proposal is None or self.surrogate is None or self.stationary:
             return None
-        if index < len(OTHER_RADII):
-            radius = OTHER_RADII[index] * max(proposal.length, 1e-3 * self.radius)
-            other = self.surrogate.propose(models, radius, self._bold, lead=False)
-            if np.abs(other.u - proposal.u).max() > 0.1 * proposal.length:
-                return other.u
-        if not len(self._blind):
-            self._blind = self._blind_directions(models)[1]
-        if not len(self._blind):
-            return None
-        direction, self._blind = self._blind[0], self._blind[1:]
-        if index > len(OTHER_RADII) + direction.size:
-            direction = state.context.rng.standard_normal(direction.size) / math.sqrt(
-                direction.size
-            )
-        return beside(state, proposal.u, CLOUD * proposal.length * direction)
+        self._spares = self._spares or Spares(self._state, self.surrogate, models, proposal)
+        return self._spares.next(self.radius, self._bold)
 
     def learn(self, points: list[Point]) -> None:
         """Take the results of the last proposal, before the iterate moves."""
-        self._blind = self._blind[:0]
         if self.phase == "probe":
             self._learn_from_probes(points)
         elif self.phase == "geometry":
