@@ -11,6 +11,8 @@ ILL_CONDITIONED, UNEVEN = 1e3, 30.0
 LARGEST_STRETCH = 3.0
 # The guarantee needs directions that stay dense, so the total stretch is bounded.
 LARGEST_CONDITION = 1e7
+# Once the curvature has grown this much since a shear was made, the run has left that valley.
+OUTGROWN = 1e4
 
 
 class Metric:
@@ -28,6 +30,7 @@ class Metric:
         self.axes = axes
         self.shear: Floats | None = None
         self._unshear = np.empty((0, 0))
+        self._first_curvature = 0.0
 
     def moves(self, steps: Floats) -> Floats:
         """Return the changes in u for one step or for rows of steps."""
@@ -51,6 +54,14 @@ class Metric:
         """
         if free.shape[1] < 2 or not np.isfinite(hessian).all():
             return 1.0
+        if self.shear is None:
+            self._first_curvature = float(np.abs(hessian).max())
+        elif (
+            np.abs(self._unshear.T @ hessian @ self._unshear).max()
+            > OUTGROWN * self._first_curvature
+        ):
+            self.shear = None
+            return float(1 / np.linalg.norm(self._unshear, 2))
         curvatures, directions = np.linalg.eigh(free.T @ hessian @ free)
         curvatures, directions = np.abs(curvatures), free @ directions
         tolerated = UNEVEN if eager or self.shear is not None else ILL_CONDITIONED

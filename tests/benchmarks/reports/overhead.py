@@ -24,7 +24,7 @@ def microseconds(turns, solver):
 
 def main():
     problems = list(sets.cases("paper"))
-    options = arguments.parse(__doc__, starts=1, problems=problems, budget=1000, solvers=SOLVERS)
+    options = arguments.parse(__doc__, starts=3, problems=problems, budget=1000, solvers=SOLVERS)
     results = runner.by_problem(side_by_side, options, options.solvers, options.budget)
     everything = tables.all_runs(results)
     rows = [
