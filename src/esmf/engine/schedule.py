@@ -159,7 +159,8 @@ class Schedule:
     def _next_run(self) -> Run:
         record = self._context.record
         if record is not None and self._needs_polish(record):
-            start, self._polished = self._starts.polish(record, self._last_wide is not None), record
+            vetted = self._last_wide is not None and self._last_wide.nearby
+            start, self._polished = self._starts.polish(record, vetted), record
         elif self._starts.scouting:
             start = self._starts.scout()
         else:

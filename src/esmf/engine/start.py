@@ -16,7 +16,7 @@ class Origin(Enum):
     SCOUT = auto()
     # A good point at which no run has converged.
     POLISH = auto()
-    # The same after a wide run, so a collapse of the step size is no false alarm.
+    # The same after a wide run nearby, so a collapse of the step size is no false alarm.
     VETTED = auto()
 
 
