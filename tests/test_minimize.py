@@ -137,3 +137,17 @@ def test_extreme_values_raise_no_warning_and_leave_global_state_alone(scale, pre
 def test_a_warning_in_the_users_function_reaches_the_user():
     with pytest.warns(RuntimeWarning, match="invalid value"):
         one_run(lambda x: np.sqrt(x[0]), [-1], maxfev=3)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_no_evaluation_goes_to_a_run_that_the_verdict_makes_needless(seed):
+    result = solve_problem(testproblems.get("G6"), rng=seed)
+    assert result.status == Status.CONVERGED
+    assert result.history["phase"][-1] != "start"
+
+
+def test_a_looser_tolerance_costs_less():
+    def spent(tol):
+        return [solve_problem(testproblems.get("G7"), rng=seed, tol=tol).nfev for seed in range(3)]
+
+    assert sum(spent(1e-2)) < sum(spent(1e-8))

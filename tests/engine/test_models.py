@@ -73,3 +73,24 @@ def test_the_metric_evens_out_curvature_and_stays_invertible():
         metric.whiten(metric.rows(metric.rows(hessian).T), np.eye(3), eager=False)
     assert np.linalg.cond(metric.rows(metric.rows(hessian).T)) <= 30
     assert_allclose(metric.steps(metric.moves(np.eye(3))), np.eye(3), atol=1e-9)
+
+
+def test_a_shear_is_dropped_once_the_function_is_far_steeper_than_where_it_was_made():
+    hessian, metric = np.diag([1.0, 1e6]), Metric(np.ones(2))
+
+    def review(factor):
+        return metric.whiten(factor * metric.rows(metric.rows(hessian).T), np.eye(2), eager=False)
+
+    assert review(1) > 1
+    assert review(100) > 1
+    assert review(1e6) < 1
+    assert metric.shear is None
+
+
+def test_a_step_tried_after_the_fit_lights_up_its_direction():
+    offsets = np.array([[0.1, 0, 0], [0, 0.1, 0], [-0.1, 0.1, 0]])
+    models = Models(offsets, offsets[:, :1], np.zeros(1), Shapes(1, 3), np.ones(1))
+    blindness, directions = models.blind_directions()
+    assert blindness[0] > 100
+    assert abs(directions[0, 2]) == pytest.approx(1)
+    assert models.blind_directions(np.array([0, 0, 0.1]))[0][0] < 0.3

@@ -197,6 +197,7 @@ def test_a_joint_simulation_may_fail_with_a_lone_nan(declared):
         (lambda x: None, (), "fun returned None"),
         (valley, [BALL, NonlinearConstraint(lambda x: None, 0, 1)], r"\[1\] returned None"),
         (lambda x: x, (), "one number"),
+        (lambda x: [1.0, [2.0]], (), r"the list .* return a tuple \(f, c\)"),
         (valley, NonlinearConstraint(None, 0, 1), r"must return a tuple \(f, c\)"),
         (lambda x: (1.0, 2.0), BALL, r"Add NonlinearConstraint\(None"),
         (lambda x: (1.0, 2.0), [NonlinearConstraint(None, 0, 1)] * 2, "one item for each"),
