@@ -151,3 +151,12 @@ def test_a_looser_tolerance_costs_less():
         return [solve_problem(testproblems.get("G7"), rng=seed, tol=tol).nfev for seed in range(3)]
 
     assert sum(spent(1e-2)) < sum(spent(1e-8))
+
+
+def test_one_value_in_several_places_takes_more_runs_to_confirm():
+    def runs(fun):
+        result = minimize_esmf(fun, [1, 1], BOX, rng=1)
+        assert result.status == Status.CONVERGED
+        return np.unique(result.history["run"]).size
+
+    assert runs(lambda x: x @ x) < 10 <= runs(lambda x: x[0] ** 2)
