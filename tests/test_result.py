@@ -133,3 +133,23 @@ def test_the_result_is_scipys_and_prints_on_one_screen():
     assert isinstance(result, OptimizeResult)
     assert type(result.success) is bool
     assert len(repr(result).splitlines()) < 24
+
+
+def test_one_run_at_its_noise_floor_is_no_success_if_a_limit_cut_the_others_short():
+    def solve(**options):
+        noise = np.random.default_rng(0)
+        return minimize_esmf(lambda x: x @ x + 1e-3 * noise.normal(), [1, 1], rng=1, **options)
+
+    single = solve(restarts=0)
+    assert single.status == Status.NOISE_FLOOR
+    assert solve(maxfev=single.nfev + 1).status == Status.MAXFEV
+    assert solve(maxfev=20 * single.nfev).status == Status.NOISE_FLOOR
+
+
+def test_runs_that_find_no_valid_point_confirm_nothing():
+    def fun(x):
+        return x @ x if abs(x).max() < 1e-3 else np.nan
+
+    result = minimize_esmf(fun, [1e-4, 1e-4], [(-1, 1)], sigma0=1e-4, rng=1, maxfev=600)
+    assert result.success
+    assert result.nfev == 600

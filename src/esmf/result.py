@@ -81,6 +81,10 @@ def build_result(dispatcher: Dispatcher, reason: Status) -> OptimizeResult:
     ledger, rows = dispatcher.ledger, dispatcher.constraints.rows
     best, certificate = _answer(dispatcher)
     feasible = best is not None and best.violation <= dispatcher.options.feasibility_tol
+    # Noise can halt a run on a slope, so a search that was cut short needs two runs that agree.
+    noisy = certificate is not None and certificate.ending is Ending.NOISE_FLOOR
+    if noisy and reason in LIMITS and dispatcher.engine.optima.confirmations() < 2:
+        certificate = None
     status = _status(reason, best, feasible, certificate)
     constr = np.full(len(rows.names), np.nan) if best is None else constraint_values(best, rows)
 

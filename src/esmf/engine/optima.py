@@ -20,8 +20,8 @@ class Optima:
 
     Attributes
     ----------
-    runs : int
-        Runs from new places that have ended.
+    runs, valid_runs : int
+        Runs from new places that have ended, and those of them that found a valid point.
     kinds : int
         The different values at which runs have ended.
     rugged : bool
@@ -30,7 +30,7 @@ class Optima:
 
     def __init__(self, context: Context) -> None:
         self._context = context
-        self.runs = 0
+        self.runs = self.valid_runs = 0
         self.kinds = 0
         self.rugged = False
 
@@ -40,6 +40,7 @@ class Optima:
         self.runs += independent
         if not point.valid:
             return False
+        self.valid_runs += independent
         outcome.resolution = max(outcome.resolution, context.resolution(point))
         outcome.visits = int(independent)
         best = context.best

@@ -92,7 +92,7 @@ class StoppingRule:
         optima = self._optima
         kinds = max(optima.kinds, KINDS_IF_APART if optima.rugged else 1)
         # Boender and Rinnooy Kan's rule: about half an optimum or less is expected to be unseen.
-        if optima.runs > 2 * kinds**2 + 3 * kinds:
+        if optima.valid_runs > 2 * kinds**2 + 3 * kinds:
             return True
         if self._context.options.maxfev is not None:
             return False
