@@ -6,7 +6,7 @@ from scipy.optimize import lsq_linear
 from esmf._types import Flags, Floats
 from esmf.dispatch import Dispatcher
 from esmf.engine.blocks import LARGEST_MODEL
-from esmf.engine.models import Models, Shapes, model_size
+from esmf.engine.models import fit_afresh, model_size
 from esmf.engine.sentinels import ordinary
 from esmf.ledger import Evaluation
 
@@ -81,11 +81,5 @@ def _slopes(dispatcher: Dispatcher, best: Evaluation, u: Floats, near: float) ->
     if keep.sum() < n:
         return None
     offsets = np.array([variables.encode(e.x) - u for e in others])[keep]
-    changes, shapes = values[1:][keep] - values[0], Shapes(values.shape[1], n)
-    try:
-        for _ in range(3):
-            models = Models(offsets, changes, values[0], shapes, np.ones(values.shape[1]))
-            models.learn()
-    except np.linalg.LinAlgError:
-        return None
-    return models.slopes if np.isfinite(models.slopes).all() else None
+    models = fit_afresh(offsets, values[1:][keep] - values[0], values[0])
+    return models.slopes if models is not None and np.isfinite(models.slopes).all() else None

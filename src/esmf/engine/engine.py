@@ -104,8 +104,8 @@ class Engine:
                     self._learn_from(lane.run, outcome)
 
     def _learn_from(self, run: Run, outcome: Outcome) -> None:
-        # A scout that never got ahead has not found an optimum.
         independent = run.start.origin is Origin.NEW_PLACE
+        # A scout that never got ahead has not found an optimum.
         better = not run.state.held and self.optima.add(outcome, independent)
         self._rule.note_outcome(outcome, better)
         if better and self.context.region.lattice.present and run.search is not None:

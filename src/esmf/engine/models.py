@@ -19,6 +19,8 @@ POINTS_PER_VARIABLE, EXTRA_POINTS = 2, 46
 # Outputs get kernels of their own while kernels × (points + n)³ stays below the first, and
 # kernels × (points + n) × outputs below the second.
 OWN_KERNEL_WORK, OWN_KERNEL_WEIGHTS = 5e5, 1e5
+# Rounds of learning before a fit that no earlier one has prepared.
+FIRST_LESSONS = 2
 
 
 def model_size(n: int) -> int:
@@ -162,3 +164,14 @@ class Models:
             covariance -= along[:, None] * (along / (along.dot(y) + y.dot(y) ** 2))
         variances, directions, _ = dsyevd(covariance)
         return np.sqrt(np.abs(variances[::-1])) * self._length, directions.T[::-1]
+
+
+def fit_afresh(offsets: Floats, changes: Floats, centre: Floats) -> Models | None:
+    """Return models for which no shapes have been learnt yet, or None if the fit fails."""
+    shapes, relevance = Shapes(centre.size, offsets.shape[1]), np.ones(centre.size)
+    try:
+        for _ in range(FIRST_LESSONS):
+            Models(offsets, changes, centre, shapes, relevance).learn()
+        return Models(offsets, changes, centre, shapes, relevance)
+    except np.linalg.LinAlgError:
+        return None

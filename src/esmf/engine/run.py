@@ -22,7 +22,7 @@ from esmf.engine.point import Point, Pool
 from esmf.engine.progress import Progress
 from esmf.engine.search import INTERIOR, ModelSearch
 from esmf.engine.sentinels import ordinary
-from esmf.engine.start import Origin, Start
+from esmf.engine.start import Start
 from esmf.engine.state import State
 
 # The proofs let σ fall by any bounded factor. These are the default preset's: after a
@@ -62,9 +62,7 @@ class Run:
     def __init__(self, context: Context, start: Start) -> None:
         parts, n = context.options.parts, start.u.size
         self.start = start
-        from_good_point = start.origin in (Origin.POLISH, Origin.VETTED)
-        caution = POLISH_CAUTION if from_good_point else 1.0
-        self._vetted = start.origin is Origin.VETTED
+        caution = POLISH_CAUTION if start.polishes else 1.0
         merit = WeightedMerit(context, caution) if parts.adaptive_weights else Merit(context)
         sigma = start.radius / math.sqrt(n) if parts.model_search else start.radius
         pool = Pool(POOL_FITS * model_size(n if n <= LARGEST_MODEL else BLOCK))
@@ -286,7 +284,7 @@ class Run:
         if self.search is not None:
             reach = state.sigma * generation.cma.reach
             self.search.follow_generation(reach)
-            if self.search.out_of_reach and generation.step < STUCK_STEP and not self._vetted:
+            if self.search.out_of_reach and generation.step < STUCK_STEP and not self.start.vetted:
                 self._end(Ending.STALLED)
 
     def _shrink(self) -> None:
@@ -303,7 +301,7 @@ class Run:
     def _worth_checking(self) -> bool:
         """Whether a wide run might get further than this one, whose step size has run out."""
         state, offspring = self.state, self.generation.values
-        if self._models_agree or self._vetted or not state.context.options.parts.wide_runs:
+        if self._models_agree or self.start.vetted or not state.context.options.parts.wide_runs:
             return False
         # A population is no use in a set with no interior.
         on_edge = 0 < state.iterate.violation <= state.context.options.feasibility_tol

@@ -135,8 +135,7 @@ class Schedule:
         if self._doubt.open:
             return not last.nearby
         # The last one's find comes first, since the search may end with it.
-        origins = [lane.run.start.origin for lane in self.local if lane is not self._dawdler]
-        if Origin.POLISH in origins or Origin.VETTED in origins:
+        if any(lane.run.start.polishes for lane in self.local if lane is not self._dawdler):
             return None
         # The two kinds take turns, but a global run that paid is followed by another.
         return not (last.nearby or last.yielded)

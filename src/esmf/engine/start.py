@@ -39,3 +39,13 @@ class Start:
     origin: Origin = Origin.NEW_PLACE
     borrowed: Pool | None = None
     held: Flags | None = None
+
+    @property
+    def polishes(self) -> bool:
+        """Whether the run is to take a good point to convergence."""
+        return self.origin in (Origin.POLISH, Origin.VETTED)
+
+    @property
+    def vetted(self) -> bool:
+        """Whether a wide run nearby has already checked that point."""
+        return self.origin is Origin.VETTED

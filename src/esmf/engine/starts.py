@@ -7,7 +7,7 @@ import numpy as np
 from esmf._types import Floats
 from esmf.engine.cma import default_popsize
 from esmf.engine.context import Context
-from esmf.engine.models import Models, Shapes, model_size
+from esmf.engine.models import fit_afresh, model_size
 from esmf.engine.point import Point, Pool
 from esmf.engine.sentinels import ordinary
 from esmf.engine.start import Origin, Start
@@ -148,12 +148,8 @@ class Starts:
         nearest = usable[np.argsort(squares[usable])][-model_size(n) :]
         if nearest.size <= n:
             return None
-        changes, shapes = pool.values[nearest, :1] - record.fun, Shapes(1, n)
-        try:
-            for _ in range(3):
-                models = Models(offsets[nearest], changes, np.zeros(1), shapes, np.ones(1))
-                models.learn()
-        except np.linalg.LinAlgError:
+        models = fit_afresh(offsets[nearest], pool.values[nearest, :1] - record.fun, np.zeros(1))
+        if models is None:
             return None
         none = Limits(np.empty(0), np.empty(0))
         low, high = self._box()
