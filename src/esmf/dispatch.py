@@ -172,7 +172,8 @@ class Dispatcher:
             return Point(u, values, evaluation.excess, 0.0, evaluation.index)
         if not evaluation.valid:
             return Point(u, None, excess=evaluation.excess, index=evaluation.index)
-        values = np.concatenate([[evaluation.fun], rows.signed(evaluation.constr)])
+        values = np.empty(1 + rows.watched.size)
+        values[0], values[1:] = evaluation.fun, rows.signed(evaluation.constr)
         return Point(u, values, evaluation.violation, 0.0, evaluation.index)
 
     def _record(

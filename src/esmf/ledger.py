@@ -55,13 +55,16 @@ def measure(fun: float, constr: Floats, rows: Rows) -> tuple[float, float]:
     if not rows.watched.size:
         return (0.0, 0.0) if math.isfinite(fun) else (math.inf, math.inf)
     signed = rows.signed(constr)
+    # Any value that is not finite makes this sum so too.
+    total = sum(rows.limits.violations(signed).tolist())
+    if math.isfinite(total + fun) and not (total and rows.has_bars):
+        return total, 0.0
     finite = np.isfinite(signed)
-    complete = np.count_nonzero(finite) == finite.size
-    violations = rows.limits.violations(signed if complete else np.where(finite, signed, 0.0))
+    violations = rows.limits.violations(np.where(finite, signed, 0.0))
     if rows.has_bars and finite[rows.bars].all() and (excess := violations[rows.bars].sum()) > 0:
         return math.inf, float(excess)
-    if complete and math.isfinite(fun):
-        return float(np.add.reduce(violations)), 0.0
+    if finite.all() and math.isfinite(fun):
+        return total, 0.0
     return math.inf, math.inf
 
 
@@ -72,6 +75,7 @@ class Ledger:
         self.evaluations: list[Evaluation] = []
         self.by_key: dict[bytes, Evaluation] = {}
         self.best: Evaluation | None = None
+        self._best_rank = math.inf, math.inf
         self.failures = 0
         self._feasibility_tol = feasibility_tol
 
@@ -81,8 +85,8 @@ class Ledger:
         self.failures += evaluation.excess == math.inf
         if evaluation.valid or evaluation.key not in self.by_key:
             self.by_key[evaluation.key] = evaluation
-        if self.best is None or self.rank(evaluation) < self.rank(self.best):
-            self.best = evaluation
+        if (rank := self.rank(evaluation)) < self._best_rank or self.best is None:
+            self.best, self._best_rank = evaluation, rank
 
     def rank(self, evaluation: Evaluation) -> tuple[float, float]:
         """Return a sort key: strictly feasible, then within tolerance, then by violation."""

@@ -11,10 +11,13 @@ from esmf.engine.sentinels import ordinary
 from esmf.ledger import Evaluation
 
 # Distances in box widths, for exact values and for noisy ones. A limit nearer than this binds,
-# and a point nearer than this shows more rounding or noise than slope.
+# and a point nearer than this may show more rounding or noise than slope.
 NEAR, NEAR_UNDER_NOISE = 1e-5, 1e-2
 # The points nearest in the history that are looked at, in fits' worth.
 LOOKED_AT = 2
+# Nearer points still give the slopes, down to the first distance, if there are this many to spare
+# and they pin each slope to the last share of its size.
+ROUNDING_DISTANCE, SPARE_POINTS, PLANE = 1e-10, 3, 1e-3
 
 
 def sensitivities(
@@ -68,18 +71,42 @@ def _slopes(dispatcher: Dispatcher, best: Evaluation, u: Floats, near: float) ->
     if not 0 < n <= LARGEST_MODEL:
         return None
     others = [e for e in dispatcher.ledger.evaluations if e.valid and e.rows is best.rows]
-    x = np.array([e.x for e in others])
+    x = np.frombuffer(b"".join(e.key for e in others)).reshape(len(others), -1)
     unit = np.ones(best.x.size)
     unit[variables.ordered] = variables.scale
     unit[variables.log] *= best.x[variables.log]
     distances = np.abs((x - best.x) / unit).max(1)
     order = np.argsort(distances)
-    others = [others[i] for i in order[distances[order] >= near][: LOOKED_AT * model_size(n)]]
-    values = np.array([np.append(e.fun, e.constr) for e in (best, *others)])
-    values[~np.isfinite(values)] = 0.0  # only rows without limits can be
-    keep = ordinary(values)[1:]
-    if keep.sum() < n:
-        return None
-    offsets = np.array([variables.encode(e.x) - u for e in others])[keep]
-    models = fit_afresh(offsets, values[1:][keep] - values[0], values[0])
+
+    def nearest(least: float, most: float) -> tuple[Floats, Floats]:
+        """Return the offsets of the nearest points in a range, and the changes in their values."""
+        between = order[(least <= distances[order]) & (distances[order] < most)]
+        used = best, *(others[i] for i in between[: LOOKED_AT * model_size(n)])
+        values = np.column_stack(([e.fun for e in used], [e.constr for e in used]))
+        values[~np.isfinite(values)] = 0.0  # only rows without limits can be
+        keep = ordinary(values)[1:]
+        offsets = np.array([variables.encode(e.x) - u for e in used[1:]]).reshape(-1, n)
+        return offsets[keep], values[1:][keep] - values[0]
+
+    slopes = _plane_slopes(*nearest(ROUNDING_DISTANCE, NEAR))
+    if slopes is not None:
+        return slopes
+    offsets, changes = nearest(near, np.inf)
+    models = None if len(offsets) < n else fit_afresh(offsets, changes, np.zeros(changes.shape[1]))
     return models.slopes if models is not None and np.isfinite(models.slopes).all() else None
+
+
+def _plane_slopes(offsets: Floats, changes: Floats) -> Floats | None:
+    """Return the slopes at very near points, if each output's values there lie on a plane.
+
+    Steps that close in along a limit never cross it, so farther points say little of that slope.
+    """
+    count, n = offsets.shape
+    lengths = np.linalg.norm(offsets, axis=1, keepdims=True)
+    directions, rises = offsets / lengths, changes / lengths
+    if count < n + SPARE_POINTS or not np.isfinite(np.hstack([directions, rises])).all():
+        return None
+    slopes, _, _, spans = np.linalg.lstsq(directions, rises)
+    misfit, size = abs(directions @ slopes - rises).max(0), abs(rises).max(0)
+    sure = (misfit < PLANE * spans[-1] * size).all()
+    return slopes.T if sure else None

@@ -3,11 +3,12 @@
 import math
 from dataclasses import dataclass, field
 from enum import Enum, auto
+from typing import NamedTuple
 
 import numpy as np
 
 from esmf._types import EPS, Floats
-from esmf.engine.models import Shapes
+from esmf.engine.models import Models, Shapes
 from esmf.engine.point import Point, Pool
 from esmf.options import Options
 from esmf.problem.region import Region
@@ -15,6 +16,34 @@ from esmf.problem.rows import Limits
 
 # Two values are the same if they differ by less than a move of this many box widths causes.
 NEGLIGIBLE_MOVE = 1e-6
+
+
+class Loan(NamedTuple):
+    """Models that were fitted about `centre`, in steps along `axes`."""
+
+    models: Models
+    centre: Floats
+    axes: Floats
+
+
+@dataclass(eq=False)
+class Loans:
+    """What new runs have made of the points that they borrowed.
+
+    Attributes
+    ----------
+    shapes : Shapes or None
+        What the fits to those points have learnt.
+    count, refused : int
+        The runs that have borrowed, and the latest in a row that needed probes all the same.
+    last : Loan or None
+        The latest fit, if it did replace the probes.
+    """
+
+    shapes: Shapes | None = None
+    count: int = 0
+    refused: int = 0
+    last: Loan | None = None
 
 
 @dataclass(eq=False)
@@ -27,8 +56,6 @@ class Context:
         Set for good before the first valid point arrives.
     landmarks : Pool
         Well-spread points, from which a new run's first models can borrow.
-    shapes : Shapes or None
-        What the fits to those points have learnt, in `loans` fits.
     record : Point or None
         The best point so far, feasibility first.
     optima : list of Outcome
@@ -44,8 +71,7 @@ class Context:
     optima: list["Outcome"] = field(default_factory=list)
     best: "Outcome | None" = None
     evaluations: int = 0
-    shapes: Shapes | None = None
-    loans: int = 0
+    loans: Loans = field(default_factory=Loans)
 
     def __post_init__(self) -> None:
         variables = self.region.variables
@@ -57,6 +83,13 @@ class Context:
     def effort(self) -> float:
         """The evaluations so far in units of n + 5, discounted where batches make them cheap."""
         return self.evaluations / ((self.region.size + 5) * math.sqrt(self.options.batch_size))
+
+    @property
+    def to_beat(self) -> float | None:
+        """What would beat the best run, if that converged inside the limits and met no noise."""
+        best = self.best
+        exact = best is not None and best.ending is Ending.CONVERGED and not best.point.violation
+        return best.point.fun - best.resolution if best is not None and exact else None
 
     def axes_at(self, u: Floats) -> Floats:
         """Return the natural length of a step in each coordinate at `u`.
@@ -70,7 +103,8 @@ class Context:
 
     def distances(self, points: Floats, u: Floats) -> Floats:
         """Return the largest coordinate distance of `points` from `u`, in natural lengths."""
-        distances: Floats = np.abs((points - u) / self.axes_at(u)).max(-1, initial=0.0)
+        axes = self.axes_at(u) if self.has_growing_axes else self.least_axes
+        distances: Floats = np.maximum.reduce(abs((points - u) / axes), -1, initial=0.0)
         return distances
 
     def resolution(self, point: Point) -> float:

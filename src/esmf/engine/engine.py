@@ -104,9 +104,9 @@ class Engine:
                     self._learn_from(lane.run, outcome)
 
     def _learn_from(self, run: Run, outcome: Outcome) -> None:
-        independent = run.start.origin is Origin.NEW_PLACE
+        fresh = run.start.origin is Origin.NEW_PLACE
         # A scout that never got ahead has not found an optimum.
-        better = not run.state.held and self.optima.add(outcome, independent)
+        better = not run.state.held and self.optima.add(outcome, fresh, run.independent)
         self._rule.note_outcome(outcome, better)
         if better and self.context.region.lattice.present and run.search is not None:
             self._starts.plan_scouts(outcome.point, run.state.pool)

@@ -19,7 +19,13 @@ TRIES, SMOOTHINGS, FLIPS = 16, 4, 6
 
 
 class Folds:
-    """Finds the folded rows of one run, and maps their values to signed ones and back."""
+    """Finds the folded rows of one run, and maps their values to signed ones and back.
+
+    Attributes
+    ----------
+    open : list of int
+        The rows whose signs the last `unfold` recovered.
+    """
 
     def __init__(self, limits: Limits, rng: np.random.Generator) -> None:
         self._user_limits = self.limits = limits
@@ -30,7 +36,7 @@ class Folds:
         self._limit = np.where(has_upper, limits.upper, limits.lower)
         self._known = np.zeros(has_upper.size, dtype=bool)
         self._tolerances = np.zeros(has_upper.size)
-        self._open: list[int] = []
+        self.open: list[int] = []
         self._wait = self._next_wait = 0
 
     def unfold(self, offsets: Floats, values: Floats, missed: Flags | None) -> Floats:
@@ -38,7 +44,7 @@ class Folds:
 
         New folds are looked for only in the rows that the last step `missed`.
         """
-        self._open, self.limits = [], self._user_limits
+        self.open, self.limits = [], self._user_limits
         self._wait -= missed is not None
         looking = self._wait < 0 and missed is not None
         suspected, (count, n) = self._known, offsets.shape
@@ -63,16 +69,16 @@ class Folds:
                 self.limits.upper[row] = self._tolerances[row]
                 self.limits.lower[row] = -self._tolerances[row]
                 self._known[row] = True
-                self._open.append(row)
-        if looking and not self._open:
+                self.open.append(row)
+        if looking and not self.open:
             self._wait, self._next_wait = self._next_wait, self._next_wait + 1
         return values
 
     def refold(self, values: Floats) -> Floats:
         """Return one point's modelled `values` as the user's functions would give them."""
-        if not self._open:
+        if not self.open:
             return values
-        rows, values = np.array(self._open), values.copy()
+        rows, values = np.array(self.open), values.copy()
         past = np.abs(values[1 + rows]) - self._tolerances[rows]
         values[1 + rows] = self._limit[rows] + self._outward[rows] * past
         return values

@@ -1,5 +1,8 @@
 """Steps 1, 2 and 4 of the paper's algorithms: offspring, their weighted mean, and adaptation."""
 
+import math
+from functools import cached_property
+
 import numpy as np
 
 from esmf._types import Floats
@@ -17,6 +20,8 @@ class Generation:
     ----------
     trial : ndarray, shape (n,)
         The weighted mean of the parents.
+    reach : float
+        The typical length of a direction.
     hopeless : bool
         No offspring had a lower merit than the iterate.
     values : ndarray, shape (k, 1 + m)
@@ -27,11 +32,17 @@ class Generation:
         self._state = state
         options, n = state.context.options, state.axes.size
         self._adaptive = options.parts.adaptive_steps
-        self.cma = Cma(n, options.popsize or default_popsize(n), active=self._adaptive)
+        self.reach = math.sqrt(n)
         self.trial = state.iterate.u
         self._steps = np.empty((0, n))
         self.hopeless = False
         self.values = np.empty((0, 0))
+
+    @cached_property
+    def cma(self) -> Cma:
+        """The distribution of the directions. Most restarts end before they need one."""
+        n, popsize = self._state.axes.size, self._state.context.options.popsize
+        return Cma(n, popsize or default_popsize(n), active=self._adaptive)
 
     @property
     def step(self) -> float:
@@ -82,4 +93,6 @@ class Generation:
 
     def adapt(self, moved: bool) -> float:
         """Step 4. Return σ_ES / σ, from the length of the evolution path."""
-        return self.cma.update(self._steps, moved)
+        factor = self.cma.update(self._steps, moved)
+        self.reach = self.cma.reach
+        return factor

@@ -10,6 +10,8 @@ from esmf.engine.state import State
 FAINT_BESIDE_OTHERS, FAINT_BESIDE_VALUE = 1e-5, 1e-10
 # The distance of a geometry point, as a share of the trust radius.
 GEOMETRY_STEP = 0.5
+# Blindness, in box widths, past which no point says anything about a direction.
+UNEXPLORED = 100.0
 
 
 def probes(state: State, length: float, coordinates: Indices) -> Floats:

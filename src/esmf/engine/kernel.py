@@ -13,7 +13,7 @@ the fit becomes the quadratic whose Hessian has the least Frobenius norm.
 
 import math
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -37,6 +37,8 @@ REVERSION = 0.1
 LEAST_LOG, LARGEST_LOG, LARGEST_MOVE = -12.0, 12.0, 2.0
 ROUGHEST = 1e2
 
+Values = TypeVar("Values", float, Floats)
+
 
 class Kernel:
     """The covariances at the offsets `z`, shape (k, n), under several shapes at once.
@@ -46,8 +48,10 @@ class Kernel:
 
     Attributes
     ----------
+    bending : ndarray, shape (shapes, n)
+        The products h a.
     stretched : ndarray, shape (shapes, k, n)
-        The offsets times h a.
+        The offsets times those.
     powers : ndarray, shape (k, 3n)
         Their second, third and fourth powers, to which each shape gives `power_weights`.
     matrix : ndarray, shape (shapes, k, k)
@@ -59,30 +63,27 @@ class Kernel:
         log_h = shapes[:, n]
         np.minimum(log_h, math.log(ROUGHEST / HIGHER_ORDER / length**2), out=log_h)
         weights = np.exp(shapes.dot(self._layout.exponents)) * self._layout.first
-        self._bending, self.power_weights = weights[:, :n], weights[:, None, n:-1]
+        self.bending, self.power_weights = weights[:, :n], weights[:, None, n:-1]
         z2 = z * z
         self.powers = np.concatenate((z2, z2 * z, z2 * z2), 1)
         self.stretched = z * weights[:, None, :n]
 
         self._t = t = self.stretched.reshape(-1, n).dot(z.T).reshape(-1, count, count)
         self.matrix = phi(t)
-        weighted = (self.powers * self.power_weights).reshape(-1, 3 * n)
-        self.matrix += weighted.dot(self.powers.T).reshape(t.shape)
-        sizes = self._bending.dot(z2.T)
+        self.weighted_powers = self.powers * self.power_weights
+        self.matrix += self.weighted_powers.reshape(-1, 3 * n).dot(self.powers.T).reshape(t.shape)
+        sizes = self.bending.dot(z2.T)
         squares = sizes * sizes
         self._ridge = RIDGE * sizes * squares * (1.0 + squares)
         diagonal = _diagonals(self.matrix)
-        diagonal += NUGGET * diagonal + self._ridge + ROUNDING_NOISE * length**4 * weights[:, -1:]
+        self.rounding_noise = ROUNDING_NOISE * length**4 * weights[:, -1:]
+        diagonal += NUGGET * diagonal + self._ridge + self.rounding_noise
 
-    def column(self, coupled: Floats, powers: Floats) -> tuple[Floats, Floats]:
-        """Return a point's covariance with the others, shape (shapes, 1, k), and its variance.
-
-        `coupled` holds φ of its products with `stretched`, and `powers` its own powers.
-        """
-        weighted = self.power_weights[:, 0] * powers
-        column = coupled + weighted.dot(self.powers.T).ravel()
-        own = phi(self._bending.dot(powers[: self._z.shape[1]])) + weighted.dot(powers)
-        return column.reshape(len(own), 1, -1), own
+    def variances(self, powers: Floats) -> Floats:
+        """Return the variance under each shape at the offset that has these `powers`."""
+        sizes = self.bending.dot(powers[: self._z.shape[1]]).tolist()
+        variances: Floats = self.power_weights[:, 0].dot(powers * powers) + list(map(phi, sizes))
+        return variances
 
     def better_shapes(self, both: Floats) -> Floats:
         """Return the shapes after one fixed-point step on the marginal likelihood.
@@ -120,7 +121,7 @@ class Kernel:
         return limited
 
 
-def phi(t: Floats) -> Floats:
+def phi(t: Values) -> Values:
     """Return φ(t). It works in place, since fresh arrays of this size are slow to come by."""
     value = 0.5 * t
     value += 1.0

@@ -42,7 +42,7 @@ class Strategy(Protocol):
 RunT = TypeVar("RunT", bound=Strategy, covariant=True)
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(slots=True, eq=False)
 class Ticket:
     """A proposed point. `slot` is its place in request number `request`, or None for a spare."""
 

@@ -21,7 +21,7 @@ class Metric:
     Attributes
     ----------
     axes : ndarray, shape (n,)
-        The length of a unit step in each coordinate.
+        The length of a unit step in each coordinate. A change makes a new array.
     shear : ndarray, shape (n, n), or None
         Applied to a step first. It stretches along narrow valleys, and has norm one.
     """

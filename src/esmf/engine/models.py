@@ -2,6 +2,7 @@
 
 import copy
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy.linalg.lapack import dsyevd
 
 from esmf._types import Flags, Floats, Indices
 from esmf.engine.kernel import Kernel
+from esmf.engine.posterior import Posterior
 from esmf.engine.regression import Regression
 from esmf.engine.ridges import Ridges, power_forms
 
@@ -21,6 +23,8 @@ POINTS_PER_VARIABLE, EXTRA_POINTS = 2, 46
 OWN_KERNEL_WORK, OWN_KERNEL_WEIGHTS = 5e5, 1e5
 # Rounds of learning before a fit that no earlier one has prepared.
 FIRST_LESSONS = 2
+# Errors, in an output's largest change across the fit, that count as none and call for a new fit.
+EXACT, WILD = 1e-6, 10.0
 
 
 def model_size(n: int) -> int:
@@ -88,17 +92,23 @@ class Models:
         Their values less `centre`, the values at the iterate.
     relevance : ndarray, shape (outputs,)
         Who deserves a kernel of its own first; zero for never.
+    room : int
+        How many more points can be added.
 
     Attributes
     ----------
-    slopes : ndarray, shape (outputs, n)
-        The gradients at the iterate.
     ridges : Ridges
-        The models as functions of the offset.
+        The models as functions of the offset from the iterate.
     """
 
     def __init__(
-        self, offsets: Floats, changes: Floats, centre: Floats, shapes: Shapes, relevance: Floats
+        self,
+        offsets: Floats,
+        changes: Floats,
+        centre: Floats,
+        shapes: Shapes,
+        relevance: Floats,
+        room: int = 0,
     ) -> None:
         count, n = offsets.shape
         self._shapes = shapes
@@ -109,8 +119,8 @@ class Models:
         typical = min(count - 1, n)
         self._length = length = math.sqrt(offsets[typical].dot(offsets[typical]))
         self._kernel = kernel = Kernel(offsets, length, shapes.logs.take(self._rows, 0))
-        self._slope_units = np.sqrt(kernel.matrix[:, typical, typical]) / length
-        self.regression = Regression(offsets, kernel.matrix, self._slope_units[:, None, None])
+        self._slope_units = np.sqrt(kernel.matrix[:, typical, typical, None, None]) / length
+        self.regression = Regression(offsets, kernel.matrix, self._slope_units)
 
         # Each output is fitted in its own unit, so that no square overflows.
         self._units = np.maximum.reduce(np.abs(changes), initial=1e-300)
@@ -118,17 +128,79 @@ class Models:
         self._linear, self._alpha, self._energies = self.regression.fit(masked)
         self._variances = self._energies / max(1, count - n)
         separable = np.add.reduce(self._alpha @ kernel.powers * kernel.power_weights)
-        weights = np.concatenate((*self._alpha, self._linear, separable), 1)
+        self.room, self.added = room, 0
+        spare = room * len(self._rows)
+        blank = np.zeros((centre.size, spare))
+        weights = np.concatenate((blank, *self._alpha, self._linear, separable), 1)
         weights *= self._units[:, None]
-        self.slopes = weights[:, -4 * n : -3 * n]
-        forms = np.concatenate((kernel.stretched.reshape(-1, n), power_forms(n)))
-        self.ridges = Ridges(centre, weights, forms)
+        forms = np.zeros((spare, n)), kernel.stretched.reshape(-1, n), power_forms(n)
+        self.ridges = Ridges(centre, weights, np.concatenate(forms))
+
+    @property
+    def slopes(self) -> Floats:
+        """The gradients at the iterate, shape (outputs, n)."""
+        return self.ridges.slopes
+
+    @property
+    def steepness(self) -> Floats:
+        """The length of each gradient."""
+        lengths: Floats = np.hypot.reduce(self.slopes, 1, initial=0.0)
+        return lengths
+
+    @cached_property
+    def _posterior(self) -> Posterior:
+        return Posterior(self._kernel, self.regression, self.room)
+
+    @cached_property
+    def _doubt_units(self) -> Floats:
+        units: Floats = self._members * (np.sqrt(self._variances) * self._units)
+        return units
+
+    def add(self, offset: Floats, values: Floats, is_iterate: bool) -> bool:
+        """Make the models pass through one more point, at `offset` from the fit's own iterate.
+
+        Returns False, with the models unchanged, if the values are too wild for that.
+        """
+        ridges, kernels = self.ridges, len(self._rows)
+        forms = ridges.forms[self.added * kernels : (self.added + 1) * kernels]
+        np.multiply(self._kernel.bending, offset, forms)
+        profile = ridges.profile(offset)
+        errors = values - ridges.total(profile[0])
+        if not self._within(errors, WILD):
+            return False
+        change = self._posterior.add(profile[0], self.added)
+        ridges.weights += (self._members * errors).T.dot(change)
+        self.added += 1
+        if is_iterate:
+            ridges.anchor(offset, values, profile)
+        elif ridges.origin is not None:
+            ridges.anchor(ridges.origin, ridges.centre, ridges.profile(ridges.origin))
+        return True
+
+    def copy(self) -> "Models":
+        """Return models that take new points apart from these."""
+        other = copy.copy(self)
+        other.ridges, other._posterior = self.ridges.copy(), self._posterior.copy()
+        return other
+
+    def moved(self, offset: Floats, values: Floats) -> "Models | None":
+        """Return a copy for an iterate at `offset`, if the models foresaw its `values` exactly."""
+        profile = self.ridges.profile(offset)
+        if not self._within(values - self.ridges.total(profile[0]), EXACT):
+            return None
+        other = self.copy()
+        other.ridges.anchor(offset, values, profile)
+        return other
+
+    def _within(self, errors: Floats, share: float) -> bool:
+        return bool(np.count_nonzero(abs(errors) < share * self._units) == errors.size)
 
     def learn(self) -> None:
         """Improve the shapes for the next fit."""
         if not self._curvature_seen:
             return
-        linear = np.vecdot(self._linear, self._linear) / self._slope_units.dot(self._members) ** 2
+        units = self._slope_units.ravel().dot(self._members)
+        linear = np.vecdot(self._linear, self._linear) / (units * units)
         self._shapes.curved = curved = self._energies > LINEAR * linear
         sizes = self._members.dot(curved)
         if not np.count_nonzero(sizes):
@@ -139,15 +211,9 @@ class Models:
         informed = (sizes > 0) & np.isfinite(better[:, -2:].sum(1))
         self._shapes.logs[self._rows[informed]] = better[informed]
 
-    def doubt(self, d: Floats, heights: Floats | None = None) -> Floats:
-        """Return the standard error of each output's prediction at `d`.
-
-        The ridges' `heights` there may be given, to save working them out again.
-        """
-        heights = self.ridges.at(d)[2] if heights is None else heights
-        columns, variances = self._kernel.column(heights[: -4 * d.size], heights[-3 * d.size :])
-        left = np.maximum(variances - self.regression.explained(d, columns), 0.0)
-        doubt: Floats = np.sqrt(left.dot(self._members) * self._variances) * self._units
+    def doubt(self, heights: Floats) -> Floats:
+        """Return the standard error of each output where the ridges have these `heights`."""
+        doubt: Floats = self._posterior.deviations(heights).dot(self._doubt_units)
         return doubt
 
     def blind_directions(self, tried: Floats | None = None) -> tuple[Floats, Floats]:
@@ -156,7 +222,7 @@ class Models:
         The measure is a length: well-spread points at distance r give about r. The directions
         are the rows of the second array. A step that was `tried` after the fit counts as a point.
         """
-        covariance = self.regression.slope_covariance()
+        covariance = self._posterior.slope_covariance(self._slope_units)
         if tried is not None:
             # One more point fixes the slope along its offset, as well as its distance allows.
             y = tried / self._length

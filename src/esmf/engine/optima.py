@@ -3,6 +3,9 @@
 import math
 from itertools import pairwise
 
+import numpy as np
+
+from esmf._types import Floats
 from esmf.engine.context import NEGLIGIBLE_MOVE, Context, Ending, Outcome
 from esmf.engine.point import Point
 
@@ -21,7 +24,7 @@ class Optima:
     Attributes
     ----------
     runs, valid_runs : int
-        Runs from new places that have ended, and those of them that found a valid point.
+        Runs from new places that have ended, and the independent ones that found a valid point.
     kinds : int
         The different values at which runs have ended.
     rugged : bool
@@ -34,18 +37,23 @@ class Optima:
         self.kinds = 0
         self.rugged = False
 
-    def add(self, outcome: Outcome, independent: bool) -> bool:
+    def add(self, outcome: Outcome, fresh: bool, independent: bool) -> bool:
         """Record the end of a run. Return whether it is better than all before it."""
         context, point = self._context, outcome.point
-        self.runs += independent
+        self.runs += fresh
         if not point.valid:
             return False
         self.valid_runs += independent
+        for known in context.optima if outcome.ending is Ending.OUTCLASSED else ():
+            if known.point is point:
+                known.visits += independent
+                return False
         outcome.resolution = max(outcome.resolution, context.resolution(point))
         outcome.visits = int(independent)
         best = context.best
         better = best is None or self.beats(point, best)
-        for twin in [other for other in context.optima if self._same(outcome, other)]:
+        nearby = zip(context.optima, self._distances(point).tolist(), strict=True)
+        for twin in [other for other, gap in nearby if self._same(outcome, other, gap)]:
             context.optima.remove(twin)
             keep, drop = (outcome, twin) if self._replaces(outcome, twin) else (twin, outcome)
             keep.visits += drop.visits
@@ -71,8 +79,10 @@ class Optima:
     def certificate(self, point: Point) -> Outcome | None:
         """Return a converged run that ended at `point`, or at a value as good."""
         for outcome in self._context.optima:
-            close = self._context.distances(outcome.point.u, point.u) <= NEGLIGIBLE_MOVE
-            if outcome.converged and (close or not self.beats(point, outcome)):
+            if outcome.converged and (
+                not self.beats(point, outcome)
+                or self._context.distances(outcome.point.u, point.u) <= NEGLIGIBLE_MOVE
+            ):
                 return outcome
         return None
 
@@ -82,6 +92,10 @@ class Optima:
         if best is None:
             return 0
         return sum(o.visits for o in self._context.optima if self._same_value(o, best))
+
+    def _distances(self, point: Point) -> Floats:
+        places = np.array([optimum.point.u for optimum in self._context.optima])
+        return self._context.distances(places.reshape(-1, point.u.size), point.u)
 
     def _far_apart(self, one: Outcome, other: Outcome) -> bool:
         stuck = STUCK_APART if self._context.region.variables.boxed.all() else math.inf
@@ -102,13 +116,10 @@ class Optima:
     def _same_value(self, one: Outcome, other: Outcome) -> bool:
         return not (self.beats(one.point, other) or self.beats(other.point, one))
 
-    def _same(self, one: Outcome, other: Outcome) -> bool:
-        if one.point is other.point:
-            return True
+    def _same(self, one: Outcome, other: Outcome, distance: float) -> bool:
         exact = one.ending is other.ending is Ending.CONVERGED
-        close = self._context.distances(one.point.u, other.point.u) <= (
-            SAME_PLACE if exact else ROUGH_PLACE
-        )
+        if distance > (SAME_PLACE if exact else ROUGH_PLACE):
+            return False
         # A run that got stuck on its way to a better end nearby has not found another optimum.
         stuck = not max(one, other, key=self._rank).settled
-        return bool(close) and (stuck or self._same_value(one, other))
+        return stuck or self._same_value(one, other)

@@ -71,10 +71,15 @@ class Progress:
             return Ending.NOISE_FLOOR
         return None
 
+    def note_spare(self) -> None:
+        """Count an evaluation beside those that the run asked for. In a batch, most are."""
+        self._spent += 1
+
     def after_evaluations(self, count: int) -> Ending | None:
         """Judge the run's pace."""
         state = self._state
-        if max(map(abs, (state.iterate.u / state.context.least_axes).tolist())) > RUNAWAY:
+        u = state.iterate.u
+        if u.dot(u) > RUNAWAY and max(abs(u / state.context.least_axes)) > RUNAWAY:
             return Ending.UNBOUNDED
         self._spent += count
         if self._spent < self._window or not state.merit.ready:
@@ -104,16 +109,19 @@ class Progress:
         optima = state.context.optima
         if not optima or proposal is None or not (search.trusted and proposal.step.attainable):
             return None
-        gaps = np.abs(np.array([optimum.point.u for optimum in optima]) - proposal.u) / state.axes
-        nearest = int(gaps.max(1).argmin())
-        optimum = optima[nearest]
-        if gaps[nearest].max() > SAME_BASIN or optimum.point.violation > 0 or not optimum.settled:
-            return None
-        if gaps[nearest][state.context.region.lattice.discrete].any():
-            return None
         # The same place with a clearly different value is a different optimum.
-        slack = optimum.resolution + 0.1 * abs(proposal.gain)
-        return optimum if abs(proposal.step.predicted[0] - optimum.point.fun) <= slack else None
+        promised, slack = proposal.step.predicted.item(0), 0.1 * abs(proposal.gain)
+        for optimum in optima:
+            point = optimum.point
+            # Another run may yet get the best point strictly inside the limits.
+            allowed = 0.0 if optimum is optima[0] else state.context.options.feasibility_tol
+            if abs(promised - point.fun) > optimum.resolution + slack or point.violation > allowed:
+                continue
+            gaps = abs(point.u - proposal.u) / state.axes
+            near = optimum.settled and max(gaps.tolist()) <= SAME_BASIN
+            if near and not gaps[state.context.region.lattice.discrete].any():
+                return optimum
+        return None
 
     def behind(self) -> float:
         """Return how far the merit of the iterate is above the best run's value."""

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import daqp
 import numpy as np
+from scipy.linalg.blas import idamax
 from scipy.linalg.lapack import dpotrf, dsyevd
 
-from esmf._types import Floats
+from esmf._types import Flags, Floats
 
 # Curvature added across active constraints, which leaves the step along them as it is.
 ACROSS_ACTIVE = 10.0
@@ -17,6 +18,9 @@ RELIEF = 0.9
 RELIEF_DAMPING = 1e-2
 # How well rows are met, and how well when there is curvature enough to afford it.
 TOLERANCE, FINE_TOLERANCE = 1e-9, 1e-13
+# And how well once they have conflicted. Two rows that pin each other down are modelled a little
+# askew, and must not then bar every step along them.
+LOOSE_TOLERANCE = 1e-6
 
 
 class Program(NamedTuple):
@@ -67,24 +71,27 @@ class Program(NamedTuple):
 
 def largest(matrix: Floats) -> float:
     """Return the largest magnitude in `matrix`."""
-    return float(np.maximum.reduce(np.abs(matrix), None))
+    return abs(matrix.item(idamax(matrix.ravel())))
 
 
-def convex(hessian: Floats, least: float, rows: Floats, active: Floats) -> Floats:
+def is_convex(hessian: Floats) -> bool:
+    """Whether `hessian` is positive definite."""
+    return not dpotrf(hessian.T)[1]
+
+
+def convexified(hessian: Floats, least: float, active: Floats, on_bound: Flags) -> Floats:
     """Return a matrix with curvature `least` or more that acts like `hessian` on the active set.
 
-    That set holds the variables, and then the `rows`, at which `active` is not zero.
+    That set holds the `active` rows, and the variables that are `on_bound`.
     """
-    n = len(hessian)
-    diagonal = hessian.ravel()[:: n + 1]
-    diagonal += least
-    if dpotrf(hessian)[1] == 0:
-        return hessian
-    weights = (active != 0) * (ACROSS_ACTIVE * largest(hessian))
-    hessian += (rows.T * weights[n:]).dot(rows)
-    diagonal += weights[:n]
-    if dpotrf(hessian)[1] == 0:
-        return hessian
+    if (bounds := np.count_nonzero(on_bound)) or len(active):
+        across = active.T.dot(active)
+        if bounds:
+            across.ravel()[:: len(hessian) + 1] += on_bound
+        across *= ACROSS_ACTIVE * largest(hessian)
+        hessian += across
+        if is_convex(hessian):
+            return hessian
     curvatures, vectors, _ = dsyevd(hessian)
     # Negative curvature turns into a little positive, so the step runs far along it.
     curvatures = np.maximum(np.maximum(curvatures, -0.1 * curvatures), least)

@@ -45,7 +45,7 @@ class Regression:
         self._q = q = np.concatenate((z.T @ covariances, prior * _identity(n)), 2)
         for matrix in q.mT:
             dorgqr(matrix, dgeqrf(matrix, 32 * n, 1)[1], 32 * n, 1)
-        self._spanned, self._prior_part = q[:, :, :count], q[:, :, count:]
+        self._spanned = q[:, :, :count]
 
     def fit(self, values: Floats) -> tuple[Floats, Floats, Floats]:
         """Fit `values`, shape (kernels, outputs, k), where each output is zero under all but one.
@@ -73,15 +73,13 @@ class Regression:
         precisions: Floats = root @ root.mT
         return precisions
 
-    def explained(self, d: Floats, columns: Floats) -> Floats:
-        """Return how much the data lower the variance at `d`, whose covariances are `columns`."""
-        white = columns @ self._whiteners
-        slope = (self._prior_part @ d / self._prior[:, 0])[:, None] - white @ self._spanned.mT
-        explained: Floats = (np.vecdot(white, white) - np.vecdot(slope, slope))[:, 0]
-        return explained
+    def write_roots(self, points: Floats, slope: Floats) -> None:
+        """Fill in W, for which W diag(-I, I) Wᵀ is the inverse of the saddle-point system.
 
-    def slope_covariance(self) -> Floats:
-        """Return the mean covariance of the slope, in `slope_units`."""
-        roots = self._prior_part.reshape(-1, self._q.shape[1])
-        covariance: Floats = roots.T.dot(roots) / (SLOPE_RIDGE * len(self._q))
-        return covariance
+        `points`, shape (kernels, k, n + k), takes the points' rows. `slope`, shape (kernels, n, n),
+        takes the first columns of the slope's rows; the others are zero.
+        """
+        n = slope.shape[1]
+        np.matmul(self._whiteners, self._spanned.mT, points[:, :, :n])
+        points[:, :, n:] = self._whiteners
+        np.divide(self._q[:, :, -n:].mT, -self._prior, slope)

@@ -22,7 +22,7 @@ from esmf.engine.point import Point, Pool
 from esmf.engine.progress import Progress
 from esmf.engine.search import INTERIOR, ModelSearch
 from esmf.engine.sentinels import ordinary
-from esmf.engine.start import Start
+from esmf.engine.start import Origin, Start
 from esmf.engine.state import State
 
 # The proofs let σ fall by any bounded factor. These are the default preset's: after a
@@ -33,6 +33,8 @@ HOPELESS_BETA, RADIUS_BETA, STATIONARY_BETA = 0.6, 0.2, 1e-4
 POLISH_CAUTION = 10.0
 # Tries at finding a first valid point.
 RESCUES = 6
+# A start that was pulled to within this share of its distance from the best point is not its own.
+OWN_SHARE = 0.2
 # Models vouch for an optimum if they find it in a trust region this many tolerances wide, or
 # under a loose tolerance this many box widths.
 ROOMY, ROOMY_RADIUS = 30.0, 1e-4
@@ -57,11 +59,18 @@ class Stage(Enum):
 
 
 class Run:
-    """The paper's loop as a state machine. The preset chooses its merit and its search step."""
+    """The paper's loop as a state machine. The preset chooses its merit and its search step.
+
+    Attributes
+    ----------
+    independent : bool
+        Its end can confirm that of another run, since it did not start from one.
+    """
 
     def __init__(self, context: Context, start: Start) -> None:
         parts, n = context.options.parts, start.u.size
         self.start = start
+        self.independent = start.origin is Origin.NEW_PLACE
         caution = POLISH_CAUTION if start.polishes else 1.0
         merit = WeightedMerit(context, caution) if parts.adaptive_weights else Merit(context)
         sigma = start.radius / math.sqrt(n) if parts.model_search else start.radius
@@ -79,7 +88,7 @@ class Run:
         self.outcome: Outcome | None = None
         self._candidates: list[Point] = []
         self._rescues = 0
-        self._tested = self._models_agree = False
+        self._tested = self._models_agree = self._agreed_before = False
 
     @property
     def sigma(self) -> float:
@@ -140,6 +149,7 @@ class Run:
     def absorb(self, point: Point) -> None:
         """Take a result that the last request did not ask for."""
         self.state.pool.add(point)
+        self.progress.note_spare()
         if point.valid and (self.search is not None or self.stage is Stage.START):
             self._candidates.append(point)
 
@@ -154,6 +164,7 @@ class Run:
             return state.iterate.u[None]
         if record is not None:
             share = 0.5**self._rescues
+            self.independent &= share > OWN_SHARE
             return state.context.region.project(record.u + share * (self.start.u - record.u))[None]
         state.sigma *= 2 if self._rescues > 1 else 1
         return self.generation.sample(self.generation.cma.popsize)
@@ -175,10 +186,12 @@ class Run:
             self.search = self._search_kind(state, min(start.radius, 0.1), probed=False)
         if start.borrowed is not None and (state.held or self._search_kind is ModelSearch):
             own, state.pool = state.pool, start.borrowed.joined(state.pool)
-            if state.held or self.search.skip_probes_if_known():
+            if state.held:
                 state.merit.calibrate(state.values, state.pool.values)
             else:
-                state.pool = own
+                self.search.skip_probes_if_known()
+                if self.search.probing:
+                    state.pool = own
 
     def _usable(self, point: Point) -> bool:
         """Whether a run can start from `point`: it is valid, and holds no sentinel."""
@@ -207,7 +220,8 @@ class Run:
             self.stage = Stage.SEARCH
             return points
         roomy = search.radius > min(ROOMY * state.finest_step, ROOMY_RADIUS)
-        self._models_agree = search.stationary and (roomy or self._models_agree)
+        sure = search.stationary and not search.on_edge
+        self._models_agree = sure and (roomy or self._models_agree)
         if search.stationary:
             agreed = search.gains or self.generation.hopeless
             enough = state.finest_step / self.generation.step
@@ -239,7 +253,7 @@ class Run:
         if moved and state.iterate is not points[0]:
             search.follow_jump(float(np.abs(state.metric.steps(state.iterate.u - origin.u)).max()))
         if not search.struggling:
-            wanted = search.radius / self.generation.cma.reach
+            wanted = search.radius / self.generation.reach
             wanted = wanted if moved else min(wanted, state.sigma)
             state.sigma = max(
                 wanted, RADIUS_BETA * state.sigma, min(state.sigma, state.finest_step)
@@ -253,7 +267,9 @@ class Run:
             return False
         scores = [state.merit.score(point) for point in candidates]
         best = scores.index(min(scores))
-        if not reduces_merit(state.score, scores[best], state.rho):
+        # Entering the limits needs no margin, since leaving them again does.
+        enters = candidates[best].violation == 0 < state.iterate.violation
+        if not reduces_merit(state.score, scores[best], 0.0 if enters else state.rho):
             return False
         state.move_to(candidates[best])
         state.restoring = False
@@ -282,7 +298,7 @@ class Run:
             state.restoring &= decision is not Decision.LEAVE_RESTORATION
             self._shrink()
         if self.search is not None:
-            reach = state.sigma * generation.cma.reach
+            reach = state.sigma * generation.reach
             self.search.follow_generation(reach)
             if self.search.out_of_reach and generation.step < STUCK_STEP and not self.start.vetted:
                 self._end(Ending.STALLED)
@@ -295,8 +311,17 @@ class Run:
             self._end(self.progress.after_generation(step, generation.values))
             beta = min(beta, HOPELESS_BETA) if generation.hopeless else beta
         state.sigma *= beta
-        if beta * step <= state.finest_step:
-            self._end(Ending.COLLAPSED if self._worth_checking() else Ending.CONVERGED)
+        if beta * step > state.finest_step or self.outcome is not None:
+            return
+        search = self.search
+        if search is not None and not self.start.vetted and search.goes_on():
+            state.sigma = search.radius / generation.reach
+            self._agreed_before = self._models_agree
+            return
+        # A false alarm takes nothing from what the models had found.
+        if search is not None and search.last_look.in_vain:
+            self._models_agree |= self._agreed_before
+        self._end(Ending.COLLAPSED if self._worth_checking() else Ending.CONVERGED)
 
     def _worth_checking(self) -> bool:
         """Whether a wide run might get further than this one, whose step size has run out."""

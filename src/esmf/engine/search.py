@@ -5,9 +5,19 @@ import math
 import numpy as np
 
 from esmf._types import EPS, Floats
-from esmf.engine.geometry import GEOMETRY_STEP, beside, blind_directions, enlarge_faint_axes, probes
+from esmf.engine.borrowing import borrow_models
+from esmf.engine.geometry import (
+    GEOMETRY_STEP,
+    UNEXPLORED,
+    beside,
+    blind_directions,
+    enlarge_faint_axes,
+    probes,
+)
+from esmf.engine.last_look import LastLook
 from esmf.engine.models import Models
 from esmf.engine.point import Point
+from esmf.engine.qp import largest
 from esmf.engine.spares import Spares
 from esmf.engine.state import State
 from esmf.engine.subproblem import Step
@@ -24,16 +34,14 @@ INTERIOR = 0.9
 LARGEST_RADIUS = 2.0
 # Misses in a row that end the search step and call for a generation.
 MISSES = 5
+# A step that falls off a known edge shows where that lies, and says little against the models.
+FALLS_IN_A_MISS, FALL_SHRINKAGE = 3, 0.8
 # Models that keep missing sit out twice as many generations each time, up to this.
 LONGEST_REST = 32
-# Borrowed points replace the probes if their models' doubt is below this share of the slope.
-BORROWED_DOUBT = 0.1
 # Model steps go on to this share of the tolerance: they are cheap, and a steep f needs them.
 BELOW_TOLERANCE = 1e-2
 # The metric is reviewed every n + 2 fits: from this review on, and eagerly from this one.
 FIRST_REVIEW, EAGER_REVIEW = 4, 15
-# Blindness, in box widths, past which no point says anything about a direction.
-UNEXPLORED = 100.0
 # After a miss, a direction this many radii blind gets a geometry point.
 BLIND = 2.0
 
@@ -66,9 +74,9 @@ class ModelSearch:
         self.surrogate: Surrogate | None = None
         self._unprobed = state.moving[: 0 if probed else None]
         self._probe_share = probe_share
-        self._first_probes = probes(state, self._probe_share * radius, self._unprobed)
+        self._early_probes: Floats | None = None
         self._models: Models | None = None
-        self._misses = self._failures = self._repairs = self._spare_probes = 0
+        self._misses = self._failures = self._falls = self._repairs = self._spare_probes = 0
         self._rest = self._next_rest = 0
         self._fits = 0
         self._missed: Step | None = None
@@ -76,6 +84,7 @@ class ModelSearch:
         self._bold = True
         self._exact = False
         self._spares: Spares | None = None
+        self.last_look = LastLook(state)
 
     @property
     def probing(self) -> bool:
@@ -94,6 +103,11 @@ class ModelSearch:
         state = self._state
         return blocked and state.iterate.violation > state.context.options.feasibility_tol
 
+    @property
+    def on_edge(self) -> bool:
+        """Whether a jump in the objective limits the steps. Its place is only a guess."""
+        return self.surrogate is not None and self.surrogate.cliff.edge is not None
+
     def reopen(self) -> None:
         """Forget the models and probe again, since other variables are now moving."""
         self.surrogate = self.proposal = self._missed = None
@@ -108,9 +122,8 @@ class ModelSearch:
         self.surrogate = self.surrogate or Surrogate(state)
         if self.probing:
             self.phase = "probe"
-            points, self._first_probes = self._first_probes, self._first_probes[:0]
-            length = self._probe_share * self.radius
-            return points if len(points) else probes(state, length, self._unprobed)
+            early, self._early_probes = self._early_probes, np.empty((0, 0))
+            return early if early is not None and len(early) else self._probes()
         if (
             self._rest
             or self._misses >= MISSES
@@ -135,6 +148,9 @@ class ModelSearch:
         self.phase = "model"
         return proposal.u[None]
 
+    def _probes(self) -> Floats:
+        return probes(self._state, self._probe_share * self.radius, self._unprobed)
+
     def _repair(self, models: Models, tried: Floats | None = None) -> Floats | None:
         """Return a geometry point, if one is due and `models` are blind despite `tried`."""
         if not self._repairs:
@@ -152,8 +168,8 @@ class ModelSearch:
         borrowed, self._borrowed = self._borrowed, None
         if borrowed is not None and borrowed[0] is state.iterate:
             return borrowed[1]
-        # Learning is half the cost of a fit, and buys little while the models are right.
-        models = surrogate.fit(learn=not self._exact)
+        # Learning is a third of the cost of a fit, and buys little while the models are right.
+        models = surrogate.current(learn=not self._exact)
         self._fits += 1
         review, between = divmod(self._fits, state.axes.size + 2)
         if models is None or between or review < FIRST_REVIEW:
@@ -181,8 +197,19 @@ class ModelSearch:
             return True
         if proposal.length < min(state.context.options.tol, 1e-8) * self.radius:
             return True  # within the rounding of a subproblem this wide
-        moved = np.abs(proposal.u - state.iterate.u) > BELOW_TOLERANCE * state.accuracy
-        return not np.count_nonzero(moved)
+        move = proposal.u - state.iterate.u
+        if largest(move / state.axes) > state.finest_step:
+            return False
+        least = np.maximum(BELOW_TOLERANCE * state.accuracy, 4 * EPS * abs(state.iterate.u))
+        return not np.count_nonzero(abs(move) > least)
+
+    def goes_on(self) -> bool:
+        """Whether, stationary as it seemed, the last generation shows a way down."""
+        if self.surrogate is None:
+            return False
+        radius = self.last_look.radius_to_go_on(self.surrogate, self.stationary)
+        self.radius = self.radius if radius is None else min(radius, self._largest)
+        return radius is not None
 
     def doubt(self, distance: float) -> float:
         """Return the standard error of the Lagrangian's model `distance` away, at its blindest."""
@@ -192,33 +219,32 @@ class ModelSearch:
         if not blindness.size or blindness[0] > UNEXPLORED:
             return math.inf
         weights = np.abs(np.append(1.0, self.surrogate.multipliers))
-        return float(weights @ self._models.doubt(distance * directions[0]))
+        heights = self._models.ridges.heights(distance * directions[0])
+        return float(weights @ self._models.doubt(heights))
 
-    def skip_probes_if_known(self) -> bool:
+    def skip_probes_if_known(self) -> None:
         """Do without probes if the points in the pool already predict the start's surroundings."""
-        state = self._state
-        if len(state.pool) < 2 * state.moving.size + 3:
-            return False
+        state, n = self._state, self._state.moving.size
+        # Probes that went out beside the start are paid for, and would make any points look good.
+        if self._spare_probes or len(state.pool) < 2 * n + 3:
+            return
         self.surrogate = Surrogate(state)
-        models = self.surrogate.fit_borrowed()
-        if models is None:
-            return False
-        d = np.copysign(self.radius, state.context.rng.standard_normal(state.moving.size))
-        change = self.radius * np.linalg.norm(models.slopes, axis=1)
-        if np.count_nonzero(models.doubt(d) > BORROWED_DOUBT * change):
-            return False
-        if blind_directions(state, models, self.radius)[0].max(initial=0.0) > UNEXPLORED:
-            return False
-        self._borrowed, self._unprobed = (state.iterate, models), self._unprobed[:0]
-        self.radius *= GROWTH
-        return True
+        models = borrow_models(state, self.surrogate, self.radius)
+        if models is not None:
+            typical_probe = state.values + self.radius / math.sqrt(n) * models.steepness
+            state.merit.calibrate(state.values, np.array((state.values, typical_probe)))
+            self._borrowed, self._unprobed = (state.iterate, models), self._unprobed[:0]
+            self.radius *= GROWTH
 
     def spare(self) -> Floats | None:
         """Return a point to evaluate beside the current request, if the models suggest one."""
-        if self.probing and self._spare_probes < len(self._first_probes):
-            self._spare_probes += 1
-            probe: Floats = self._first_probes[self._spare_probes - 1]
-            return probe
+        if self.probing:
+            if self._early_probes is None:
+                self._early_probes = self._probes()
+            if self._spare_probes < len(self._early_probes):
+                self._spare_probes += 1
+                probe: Floats = self._early_probes[self._spare_probes - 1]
+                return probe
         models, proposal = self._models, self.proposal
         if models is None or proposal is None or self.surrogate is None or self.stationary:
             return None
@@ -258,8 +284,11 @@ class ModelSearch:
             self._bold &= not forced
             return
         self._failures = 0
-        if self.surrogate is not None:
-            self.surrogate.check(proposal, point)
+        assert self.surrogate is not None
+        self.surrogate.check(proposal, point)
+        # Between the values of a discrete variable, jumps are the rule.
+        smooth = not state.context.region.lattice.present
+        fell = smooth and self.surrogate.cliff.note_step(length, point.fun - state.iterate.fun)
         before, after = state.merit.at(state.iterate), state.merit.at(point)
         ratio = (before - after) / proposal.gain if proposal.gain > 0 else 0.0
         self.trusted = abs(ratio - 1) < 1 - GOOD
@@ -269,6 +298,10 @@ class ModelSearch:
             self.radius = min(max(growth * length, SHRINKAGE * self.radius), self._largest)
             self._misses, self._bold = 0, True
             self.gains += 1
+        elif fell:
+            self._falls += 1
+            self._misses += self._falls % FALLS_IN_A_MISS == 0
+            self.radius *= FALL_SHRINKAGE
         elif forced:
             self._bold = False
         else:

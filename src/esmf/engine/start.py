@@ -10,7 +10,7 @@ from esmf.engine.point import Pool
 class Origin(Enum):
     """Why a run begins where it does."""
 
-    # Only such a run's end can confirm another's, since it does not start from one.
+    # The user's start, or an unexplored place.
     NEW_PLACE = auto()
     # A discrete neighbour of the best point.
     SCOUT = auto()

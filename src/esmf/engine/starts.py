@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from esmf._types import Floats
 from esmf.engine.cma import default_popsize
@@ -44,7 +45,7 @@ class Starts:
     def __init__(self, context: Context, first: Floats) -> None:
         self._context = context
         self._first = first
-        self._visited: list[Floats] = []
+        self._visited = first[None]
         self._scouts: list[Start] = []
         self.fresh = 0
         self._wide_runs = 0
@@ -90,7 +91,7 @@ class Starts:
             if several_optima and context.record is not None and self.fresh % NEAR_BEST == 0:
                 u = context.record.u + (u - context.record.u) * context.rng.uniform(0.1, 0.5)
             u = context.region.project(u)
-        self._visited.append(u)
+        self._visited = np.concatenate((self._visited[1 - REMEMBERED_PLACES :], u[None]))
         return Start(u, self._first_radius(), Origin.NEW_PLACE, context.landmarks)
 
     def wide_run(self, around: Point | None) -> WideRun:
@@ -126,11 +127,11 @@ class Starts:
         """Return a point of the box far from the earlier starts and ends."""
         context = self._context
         low, high = self._box()
-        candidates = context.rng.uniform(low, high, (CANDIDATES, low.size))
-        del self._visited[:-REMEMBERED_PLACES]
-        known = np.array([self._first, *self._visited, *(o.point.u for o in context.optima)])
-        gaps = np.square((candidates[:, None] - known) / (high - low)).sum(2).min(1)
-        place: Floats = candidates[gaps.argmax()]
+        shares = context.rng.random((CANDIDATES, low.size))
+        ends = (optimum.point.u[None] for optimum in context.optima)
+        known = (np.concatenate((self._visited, *ends)) - low) / (high - low)
+        gaps = np.minimum.reduce(cdist(shares, known, "sqeuclidean"), 1)
+        place: Floats = low + (high - low) * shares[gaps.argmax()]
         return place
 
     def _relaxed_minimum(self) -> Floats | None:

@@ -8,6 +8,7 @@ from esmf.engine.context import Context
 from esmf.engine.merit import Merit
 from esmf.engine.metric import Metric
 from esmf.engine.point import Point, Pool
+from esmf.engine.qp import largest
 
 # Accuracy follows a variable that is much smaller than its box down by this factor at most.
 SMALLEST_MAGNITUDE = 1e-6
@@ -22,8 +23,6 @@ class State:
         The bounds, narrowed while some coordinates are `held` still.
     moving : ndarray of int
         The coordinates that the models work on.
-    accuracy : ndarray, shape (n,)
-        The move in each coordinate below which it counts as converged.
     finest_step : float
         The length of step at which the run has converged.
     """
@@ -39,7 +38,7 @@ class State:
         self.lower, self.upper = context.region.lower, context.region.upper
         self.held = False
         self.moving = np.arange(start.size)
-        self._measure_accuracy()
+        self._measure_finest_step()
 
     @property
     def axes(self) -> Floats:
@@ -70,8 +69,10 @@ class State:
         """Make `point` the iterate."""
         self.iterate = point
         if self.context.has_growing_axes:
-            self.metric.axes = np.maximum(self.axes, self.context.axes_at(point.u))
-        self._measure_accuracy()
+            natural = self.context.axes_at(point.u)
+            if np.count_nonzero(natural > self.axes):
+                self.metric.axes = np.maximum(self.axes, natural)
+        self._measure_finest_step()
 
     def hold(self, coordinates: Flags | None) -> None:
         """Keep `coordinates` where they are, or with None release them all."""
@@ -90,16 +91,26 @@ class State:
 
     def rescale(self, coordinates: Indices, lengths: Floats) -> None:
         """Give `coordinates` new `lengths` of a unit step, in this run and all later ones."""
+        self.metric.axes = self.axes.copy()
         self.axes[coordinates] = self.context.least_axes[coordinates] = lengths
-        self._measure_accuracy()
+        self._measure_finest_step()
 
-    def _measure_accuracy(self) -> None:
+    @property
+    def accuracy(self) -> Floats:
+        """The move in each coordinate below which it counts as converged."""
+        options, u, axes = self.context.options, self.iterate.u, self.axes
+        if not options.parts.unit_box:
+            return np.full(u.size, options.tol)
+        magnitudes = abs(u - self.context.region.variables.zero)
+        sizes: Floats = np.minimum(np.maximum(magnitudes, SMALLEST_MAGNITUDE * axes), axes)
+        return options.tol * sizes
+
+    def _measure_finest_step(self) -> None:
+        """Find the largest `accuracy` in steps, or the rounding of u if that is coarser."""
         options, u, axes = self.context.options, self.iterate.u, self.axes
         if options.parts.unit_box:
-            magnitudes = np.abs(u - self.context.region.variables.zero)
-            sizes = np.minimum(np.maximum(magnitudes, SMALLEST_MAGNITUDE * axes), axes)
-            self.accuracy: Floats = options.tol * sizes
+            magnitude = largest((u - self.context.region.variables.zero) / axes)
+            size = min(max(magnitude, SMALLEST_MAGNITUDE), 1.0)
         else:
-            self.accuracy = np.full(u.size, options.tol)
-        resolvable = np.maximum(self.accuracy, 4 * EPS * np.abs(u)) / axes
-        self.finest_step: float = max(1e-30, *resolvable.tolist())
+            size = largest(1 / axes)
+        self.finest_step: float = max(options.tol * size, 4 * EPS * largest(u / axes), 1e-30)

@@ -1,4 +1,4 @@
-"""The trust-region subproblem on the models, solved by two steps of SQP."""
+"""The trust-region subproblem on the models, solved by one or two steps of SQP."""
 
 import math
 from dataclasses import dataclass
@@ -8,7 +8,15 @@ import numpy as np
 
 from esmf._types import Floats
 from esmf.engine.models import Models
-from esmf.engine.qp import FINE_TOLERANCE, TOLERANCE, Program, convex, largest
+from esmf.engine.qp import (
+    FINE_TOLERANCE,
+    LOOSE_TOLERANCE,
+    TOLERANCE,
+    Program,
+    convexified,
+    is_convex,
+    largest,
+)
 from esmf.problem.rows import Limits
 
 # The least curvature that the QP solver is given, relative to the largest slope or curvature.
@@ -21,6 +29,13 @@ LARGEST_MULTIPLIER = 1e3
 MARGIN_SHARE = 0.03
 # Nor by more than this share of the room between a row's two limits.
 ROOM_SHARE = 0.45
+# A step this long, in trust radii, was stopped by the radius.
+ON_EDGE = 0.99
+# A step that cannot give the best point is not corrected for the limits' curvature if that takes
+# less than this share of its gain: if the radius stopped it, and if not.
+PASSING_LOSS, NO_LOSS = 0.4, 1e-9
+
+_ONE = np.ones(1)
 
 
 class Step(NamedTuple):
@@ -30,6 +45,25 @@ class Step(NamedTuple):
     predicted: Floats
     multipliers: Floats
     attainable: bool
+
+
+class Stakes(NamedTuple):
+    """What tells how much a step matters.
+
+    Attributes
+    ----------
+    record : float
+        The value that a feasible point must beat to be of use in itself.
+    merit : float
+    prices : ndarray, shape (m,)
+        The merit of the iterate, and its rise for a unit of each row's violation.
+    radius : float
+    """
+
+    record: float
+    merit: float
+    prices: Floats
+    radius: float
 
 
 @dataclass
@@ -44,6 +78,8 @@ class Subproblem:
         Linear rows on the step that need no model, and their limits.
     rounding : ndarray, shape (n,), or None
         The rounding error of each coordinate. None turns off aiming inside.
+    stakes : Stakes or None
+        With these, a step that matters little is solved less well.
     """
 
     models: Models
@@ -51,56 +87,104 @@ class Subproblem:
     scales: Floats
     exact: tuple[Floats, Limits] | None = None
     rounding: Floats | None = None
+    stakes: Stakes | None = None
 
-    def solve(self, low: Floats, high: Floats, multipliers: Floats) -> Step:
-        """Return the best step with `low` ≤ d ≤ `high`, starting from these `multipliers`.
+    def solve(
+        self, low: Floats, high: Floats, multipliers: Floats, start: Floats | None = None
+    ) -> Step:
+        """Return the best step d with `low` ≤ d - `start` ≤ `high`; `multipliers` are a guess.
 
         The first step of SQP finds the active limits, and the second corrects for their curvature
         and aims inside them. The models are only so good, so further steps save no evaluations.
+        A step that cannot give the best point is only the way to others, and needs no aim.
         """
-        sqp = _Sqp(self, low, high, multipliers)
-        if sqp.step():
-            sqp.step()
-        d = np.minimum(np.maximum(sqp.p * sqp.unit, low), high)
-        return Step(d, sqp.ridges.values(sqp.p), sqp.multipliers, sqp.attainable)
+        ridges, sqp = self.models.ridges, _Sqp(self, low, high, multipliers, start)
+        if start is None:
+            sqp.step(ridges.centre, ridges.slopes)
+        else:
+            sqp.step(*ridges.at(start)[:2])
+        d = sqp.d
+        values, slopes, heights = ridges.at(d)
+        first = Step(d, values, sqp.multipliers, sqp.attainable)
+        if sqp.attainable and not np.count_nonzero(sqp.multipliers) and self._is_inside(values):
+            return first
+        stakes = self.stakes
+        if stakes is None or (sqp.attainable and values.item(0) <= stakes.record):
+            sqp.step(values, slopes, heights)
+        elif self._is_close_enough(first, stakes):
+            return first
+        else:
+            sqp.step(values, slopes)
+        d = sqp.d
+        return Step(d, ridges.values(d), sqp.multipliers, sqp.attainable)
+
+    def _is_inside(self, values: Floats) -> bool:
+        return not np.count_nonzero(self.limits.violations(values[1:]))
+
+    def _is_close_enough(self, step: Step, stakes: Stakes) -> bool:
+        """Whether the limits' curvature takes little enough from the gain of `step`."""
+        share = PASSING_LOSS if largest(step.d) > ON_EDGE * stakes.radius else NO_LOSS
+        ridges, violations = self.models.ridges, self.limits.violations
+        straight = step.predicted.item(0)
+        curved = straight + violations(step.predicted[1:]).dot(stakes.prices)
+        if not step.attainable:
+            linear = ridges.centre + ridges.slopes.dot(step.d)
+            straight += violations(linear[1:]).dot(stakes.prices)
+        return bool(curved - straight < share * (stakes.merit - straight))
 
 
 class _Sqp:
     """The state of one solve. It works on p = d / unit, and on rows of unit length."""
 
-    def __init__(self, problem: Subproblem, low: Floats, high: Floats, multipliers: Floats) -> None:
-        self._problem = problem
-        start = np.minimum(np.maximum(low, 0.0), high)
-        self.unit = unit = np.maximum(np.maximum(high - start, start - low), 1e-30)
-        self.p, self._low, self._high = start / unit, low / unit, high / unit
-        self.ridges = problem.models.ridges.in_units(unit)
+    def __init__(
+        self,
+        problem: Subproblem,
+        low: Floats,
+        high: Floats,
+        multipliers: Floats,
+        start: Floats | None,
+    ) -> None:
+        self._problem, self._box, self._start = problem, (low, high), start
+        self._unit = unit = np.maximum(np.maximum(high, -low), 1e-30)
+        self._low, self._high = low / unit, high / unit
+        self._p: Floats | None = None
         self.multipliers, self.attainable = multipliers, True
         self._hessian: Floats | None = None
         self._size = self._pull = self._moved = 0.0
         self._tolerance = TOLERANCE
 
-    def step(self) -> bool:
-        """Solve the QP at p, and move there. Return False if the models have overflowed."""
-        problem, p = self._problem, self.p
-        n, m = p.size, self.multipliers.size
-        values, slopes, heights = self.ridges.at(p)
-        lengths = np.maximum.reduce(np.abs(slopes), 1, initial=1e-150)
-        self._pull, lengths = max(self._pull, float(lengths[0])), lengths[1:]
-        rows = slopes[1:] / lengths[:, None]
-        hessian = self._curvature(rows)
-        if not math.isfinite(self._size + self._pull + sum(lengths.tolist())):
-            return False
+    @property
+    def d(self) -> Floats:
+        """The step so far."""
+        low, high = self._box
+        d = 0 * low if self._p is None else np.minimum(np.maximum(self._p * self._unit, low), high)
+        return d if self._start is None else self._start + d
 
-        margin = self._margin(slopes[1:], lengths, heights)
-        top = [self._high - p, (problem.limits.upper - values[1:] - margin) / lengths]
-        bottom = [self._low - p, (problem.limits.lower - values[1:] + margin) / lengths]
+    def step(self, values: Floats, slopes: Floats, heights: Floats | None = None) -> None:
+        """Solve the QP on the models' `values` and `slopes` and move, unless they overflow."""
+        problem, p, limits = self._problem, self._p, self._problem.limits
+        n, m = self._unit.size, self.multipliers.size
+        scaled = slopes * self._unit
+        lengths = np.maximum.reduce(abs(scaled), 1, initial=1e-150)
+        listed, lengths = lengths.tolist(), lengths[1:]
+        self._pull = max(self._pull, listed[0])
+        rows = scaled[1:] / lengths[:, None]
+        hessian = self._curvature(rows)
+        if not math.isfinite(self._size + sum(listed)):
+            return
+
+        margin, values = self._margin(slopes[1:], lengths, heights), values[1:]
+        low, high = (self._low, self._high) if p is None else (self._low - p, self._high - p)
+        top = [high, (limits.upper - values - margin) / lengths]
+        bottom = [low, (limits.lower - values + margin) / lengths]
         if problem.exact is not None:
-            matrix, limits = problem.exact[0] * self.unit, problem.exact[1]
-            at, sizes = matrix.dot(p), np.maximum.reduce(np.abs(matrix), 1, initial=1e-150)
+            matrix, limits = problem.exact[0] * self._unit, problem.exact[1]
+            at = problem.exact[0].dot(self.d)
+            sizes = np.maximum.reduce(abs(matrix), 1, initial=1e-150)
             rows = np.concatenate((rows, matrix / sizes[:, None]))
             top.append((limits.upper - at) / sizes)
             bottom.append((limits.lower - at) / sizes)
-        gradient = slopes[0] / self._size
+        gradient = scaled[0] / self._size
         program = Program(hessian, gradient, rows, np.concatenate(top), np.concatenate(bottom))
         found, self.attainable = program.solve(self._tolerance), True
         if found is None:
@@ -108,38 +192,45 @@ class _Sqp:
             program.bottom[n : n + m] -= margin / lengths
             cost = np.concatenate((lengths / problem.scales, np.ones(len(rows) - m)))
             move, self.attainable = program.relax(cost)
-            found = program.solve()
+            found = program.solve(LOOSE_TOLERANCE)
         if found is not None:
-            move, duals = found
+            move, duals = found[0], found[1][n : n + m]
             # Multipliers feed the Hessian, which feeds them back: they must not run away.
-            most = LARGEST_MULTIPLIER * self._pull
-            pulls = np.maximum(np.minimum(duals[n : n + m] * self._size, most), -most)
-            self.multipliers = pulls / lengths
-        self.p = np.minimum(np.maximum(p + move, self._low), self._high)
+            most = LARGEST_MULTIPLIER * self._pull / self._size
+            if duals.dot(duals) > most * most:
+                duals = duals.clip(-most, most)
+            self.multipliers = duals * self._size / lengths
+        self._p = move if p is None else p + move
         self._moved = math.sqrt(move.dot(move))
-        return True
 
     def _curvature(self, rows: Floats) -> Floats:
         """Return the Lagrangian's Hessian at the iterate, made convex, in units of `_size`."""
         if self._hessian is None:
-            hessian = self.ridges.hessian(np.concatenate(((1.0,), self.multipliers)))
+            ridges, unit = self._problem.models.ridges, self._unit
+            hessian = ridges.hessian(np.concatenate((_ONE, self.multipliers)))
+            hessian *= unit[:, None].dot(unit[None])
             self._size = max(largest(hessian), self._pull)
-            active = np.concatenate((self._low * self._high == 0, self.multipliers))
-            self._hessian = convex(hessian / self._size, LEAST_CURVATURE, rows, active)
-            if min(self._hessian.diagonal().tolist()) >= SHORT_STEP:
+            hessian /= self._size
+            hessian.ravel()[:: unit.size + 1] += LEAST_CURVATURE
+            if not is_convex(hessian):
+                active = rows.take(self.multipliers.nonzero()[0], 0)
+                on_bound = np.logical_not(self._low * self._high)
+                hessian = convexified(hessian, LEAST_CURVATURE, active, on_bound)
+            if min(hessian.diagonal().tolist()) >= SHORT_STEP:
                 self._tolerance = FINE_TOLERANCE
+            self._hessian = hessian
         elif self._moved < SHORT_STEP:
-            self._hessian.flat[:: self.p.size + 1] += SHORT_STEP
+            self._hessian.ravel()[:: self._unit.size + 1] += SHORT_STEP
             self._tolerance = FINE_TOLERANCE
         return self._hessian
 
-    def _margin(self, slopes: Floats, lengths: Floats, heights: Floats) -> Floats | float:
-        """Return how far inside each limit to aim."""
+    def _margin(self, slopes: Floats, lengths: Floats, heights: Floats | None) -> Floats | float:
+        """Return how far inside each limit to aim. The ridges' `heights` tell the models' doubt."""
         problem = self._problem
         if problem.rounding is None or not lengths.size:
             return 0.0
-        margin: Floats = np.abs(slopes).dot(problem.rounding / self.unit)
-        if self._moved and self.attainable and np.count_nonzero(self.multipliers):
-            doubt = problem.models.doubt(self.p * self.unit, heights)[1:]
+        margin: Floats = abs(slopes).dot(problem.rounding)
+        if heights is not None and self.attainable and np.count_nonzero(self.multipliers):
+            doubt = problem.models.doubt(heights)[1:]
             margin += np.minimum(doubt, MARGIN_SHARE * self._moved * lengths)
-        return np.minimum(margin, ROOM_SHARE * (problem.limits.upper - problem.limits.lower))
+        return np.minimum(margin, ROOM_SHARE * problem.limits.room)

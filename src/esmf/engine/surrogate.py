@@ -7,26 +7,25 @@ import numpy as np
 from scipy.linalg import null_space
 
 from esmf._types import Flags, Floats
+from esmf.engine.cliff import Cliff
+from esmf.engine.discrete import discrete_step
 from esmf.engine.folds import Folds
 from esmf.engine.models import Models, Shapes, model_size
 from esmf.engine.point import Point
 from esmf.engine.sentinels import ordinary, suspects
 from esmf.engine.state import State
-from esmf.engine.subproblem import Step, Subproblem
+from esmf.engine.subproblem import Stakes, Step, Subproblem
+from esmf.engine.upkeep import Upkeep, room_for_points
 from esmf.problem.rows import Limits
 
 # The relative error with which users' functions are taken to see x; steps aim that far inside.
 ROUNDING = 1e-14
-# Passes over the neighbours of a rounded step.
-ROUNDING_PASSES = 3
 # A step that ends within this share of its length from a bound was meant to end on it.
 ON_BOUND = 1e-12
 # Who gets a kernel of its own first. A row that nearby points violate has one.
 OBJECTIVE, BINDING = 3.0, 2.0
 # One new point changes a large fit little, so shapes learn once for each this many in the fit.
 POINTS_PER_LESSON = 80
-# Fits to borrowed points learn this many times in a row, and then once in as many.
-EAGER_LOANS = 5
 # An error in a violation above this share of its foreseen change is a surprise.
 SURPRISE = 0.2
 
@@ -55,16 +54,40 @@ class Surrogate:
         self._size = model_size(state.moving.size)
         self._relevance = np.full(m + 1, OBJECTIVE)
         self._news = 0
+        self._upkeep: Upkeep | None = None
         self._missed: Flags | None = None
-        self._rounding = ROUNDING * ~state.context.region.lattice.discrete
+        self._precision = ROUNDING * ~state.context.region.lattice.discrete
+        self._rounding: Floats | None = None
         self._limits = state.context.limits
+        self.cliff = Cliff()
         self._folds = Folds(self._limits, state.context.rng)
+
+    def current(self, learn: bool) -> Models | None:
+        """Return the last fit with the new points added if that will do, or else a new `fit`."""
+        upkeep = None if self.cliff.height else self._upkeep
+        models = upkeep.current_models() if upkeep else None
+        if models is None:
+            return self.fit(learn)
+        self._news += learn
+        return models
 
     def fit(self, learn: bool = True) -> Models | None:
         """Return models through the nearest points, or None if there are none.
 
         `learn` says that the kernels' shapes have something new to learn.
         """
+        self._upkeep = None
+        try:
+            models = self._fit(learn)
+        except np.linalg.LinAlgError:
+            return None
+        if models is not None:
+            self.cliff.slope = models.slopes[0] if self.cliff.height else None
+            self.keep(models, self._state.iterate.u)
+        return models
+
+    def _nearest(self) -> tuple[Floats, Floats] | None:
+        """Return the offsets of the points to fit, and their values after those of the iterate."""
         state = self._state
         pool, moving = state.pool, state.moving
         offsets = state.metric.steps(pool.u - state.iterate.u)
@@ -75,44 +98,54 @@ class Surrogate:
             offsets = offsets[:, moving]
         coincident = np.count_nonzero(squares < 1e-60)
         nearest = squares.argsort(kind="stable")[coincident : coincident + self._size]
+        offsets = offsets.take(nearest, 0)
         values = np.concatenate((state.values[None], pool.values.take(nearest, 0)))
         if suspects(values):
             keep = ordinary(values)
             if not keep[0]:
                 return None
-            values, nearest = values[keep], nearest[keep[1:]]
-        if not nearest.size:
+            offsets, values = offsets[keep[1:]], values[keep]
+        if self.cliff.height and len(offsets):
+            here = self.cliff.this_side(offsets, values[1:, 0] - values[0, 0])
+            offsets, values = offsets[here], values[np.append(True, here)]
+        return (offsets, values) if len(offsets) else None
+
+    def _fit(self, learn: bool) -> Models | None:
+        if (nearest := self._nearest()) is None:
             return None
-        offsets = offsets.take(nearest, 0)
+        state, (offsets, values) = self._state, nearest
+        count, n = offsets.shape
         # A row matters most if it binds, and somewhat if some of these points violate it.
         limits, rows = self._limits, values[:, 1:]
         violated = np.maximum.reduce(rows) > limits.upper
         violated |= np.minimum.reduce(rows) < limits.lower
         self._relevance[1:] = np.where(self.multipliers, BINDING, violated)
-        try:
-            values = self._folds.unfold(offsets, values, self._missed)
-            models = Models(
-                offsets, values[1:] - values[0], values[0], self.shapes, self._relevance
-            )
-        except np.linalg.LinAlgError:
-            return None
+        # Points are added only to a fit of all variables that has seen some curvature.
+        room = room_for_points(state.context, count) if count > n == state.axes.size else 0
+        values = self._folds.unfold(offsets, values, self._missed)
+        models = Models(
+            offsets, values[1:] - values[0], values[0], self.shapes, self._relevance, room
+        )
         self._news += learn
-        if self._news * POINTS_PER_LESSON >= nearest.size:
+        if self._news * POINTS_PER_LESSON >= count:
             models.learn()
             self._news = 0
         return models
 
-    def fit_borrowed(self) -> Models | None:
-        """Fit to the points of earlier runs, with the shapes that such fits have learnt so far."""
-        context = self._state.context
-        if context.shapes is None:
-            context.shapes = self.shapes
-            self.fit()
-        self.shapes, context.loans = context.shapes, context.loans + 1
-        # The points on loan change slowly, so what there is to learn from them is soon learnt.
-        models = self.fit(learn=context.loans < EAGER_LOANS or context.loans % EAGER_LOANS == 0)
-        self.shapes = self.shapes.copy()
-        return models
+    def keep(self, models: Models, centre: Floats) -> None:
+        """Work with `models` from now on. They were fitted about `centre`."""
+        lasting = models.room and not self._folds.open
+        self._upkeep = Upkeep(self._state, models, centre) if lasting else None
+        self._rounding = self._rounding_errors()
+
+    def _rounding_errors(self) -> Floats | None:
+        """Return the error with which the functions see each coordinate of a step, if aiming."""
+        state = self._state
+        region, u = state.context.region, state.iterate.u
+        if not state.context.options.parts.aim_inside:
+            return None
+        size = np.minimum(abs(u - region.variables.zero), 1e6) + abs(u) + 0.01
+        return abs(state.metric.steps(self._precision * size)).take(state.moving)
 
     def check(self, proposal: Proposal, point: Point) -> None:
         """Note the rows that a step violated by far more than the models foresaw."""
@@ -136,18 +169,24 @@ class Surrogate:
         """
         state = self._state
         region, moving, merit, u = state.context.region, state.moving, state.merit, state.iterate.u
+        axes = state.axes
         if state.metric.shear is None:
-            low = np.maximum((state.lower - u) / state.axes, -radius).take(moving)
-            high = np.minimum((state.upper - u) / state.axes, radius).take(moving)
+            low = np.maximum((state.lower - u) / axes, -radius)
+            high = np.minimum((state.upper - u) / axes, radius)
+            if moving.size < u.size:
+                low, high = low.take(moving), high.take(moving)
         else:
             low, high = np.full(moving.size, -radius), np.full(moving.size, radius)
-        problem = self._subproblem(models)
+        problem = self._subproblem(models, radius)
         if region.lattice.present:
-            step = self._discrete_step(problem, low, high, radius, bold)
+            step = discrete_step(
+                state, problem, self._folds, (low, high), self.multipliers, radius, bold
+            )
         else:
             step = problem.solve(low, high, self.multipliers)
-        predicted = self._folds.refold(step.predicted)
-        step = Step(step.d, predicted, step.multipliers, step.attainable)
+        if self._folds.open:
+            step = step._replace(predicted=self._folds.refold(step.predicted))
+        predicted = step.predicted
         before, after = merit.terms_at(state.iterate), merit.terms(predicted)
         if not all(map(math.isfinite, predicted.tolist())):
             return Proposal(u, 0.0, 0.0, before, step)
@@ -163,9 +202,9 @@ class Surrogate:
             gain = 0.0
         target = state.shifted(step.d)
         # A step to a bound must land on it, not a rounding error away.
-        slack = ON_BOUND * length * state.axes
-        np.copyto(target, region.lower, where=target <= region.lower + slack)
-        np.copyto(target, region.upper, where=target >= region.upper - slack)
+        slack = ON_BOUND * length * axes
+        np.putmask(target, target <= region.lower + slack, region.lower)
+        np.putmask(target, target >= region.upper - slack, region.upper)
         return Proposal(region.project(target), length, gain, after, step)
 
     def whiten(self, models: Models, eager: bool) -> float:
@@ -177,70 +216,35 @@ class Surrogate:
         region, u = state.context.region, state.iterate.u
         if region.lattice.present or region.tangent is not None or state.moving.size < u.size:
             return 1.0
-        faces = np.eye(u.size)[(u <= region.lower) | (u >= region.upper)]
+        on_bound = (u <= region.lower) | (u >= region.upper)
+        if u.size - np.count_nonzero(on_bound) - np.count_nonzero(self.multipliers) < 2:
+            return 1.0
+        faces = np.eye(u.size)[on_bound]
         normals = np.vstack([models.slopes[1:][self.multipliers != 0], state.metric.rows(faces)])
         normals /= np.maximum(np.abs(normals).max(1, keepdims=True), 1e-300)
         if not np.isfinite(normals).all():
             return 1.0
-        free = null_space(normals) if len(normals) else np.eye(u.size)
+        free = null_space(normals, check_finite=False) if len(normals) else np.eye(u.size)
         hessian = models.ridges.hessian(np.append(1.0, self.multipliers))
         return state.metric.whiten(hessian, free, eager)
 
-    def _subproblem(self, models: Models) -> Subproblem:
+    def _subproblem(self, models: Models, radius: float) -> Subproblem:
         state = self._state
         region, metric, u = state.context.region, state.metric, state.iterate.u
         matrix, lower, upper = region.matrix, region.row_lower, region.row_upper
         if metric.shear is not None:  # the bounds are no longer a box on the step
             matrix = np.concatenate((matrix, np.eye(u.size)))
             lower, upper = np.concatenate(((lower, upper), (region.lower, region.upper)), 1)
-        exact = rounding = None
+        exact = None
         if len(matrix):
             at = matrix.dot(u)
             exact = metric.rows(matrix).take(state.moving, 1), Limits(lower - at, upper - at)
-        if state.context.options.parts.aim_inside:
-            size = np.minimum(np.abs(u - region.variables.zero), 1e6) + np.abs(u) + 0.01
-            rounding = np.abs(metric.steps(self._rounding * size)).take(state.moving)
-        return Subproblem(models, self._folds.limits, state.merit.scales, exact, rounding)
-
-    def _discrete_step(
-        self, problem: Subproblem, low: Floats, high: Floats, radius: float, bold: bool
-    ) -> Step:
-        """Solve with the integers relaxed, round, improve by single moves, and solve again."""
-        state = self._state
-        region, moving, u = state.context.region, state.moving, state.iterate.u
-        lattice, axes = region.lattice, state.axes[moving]
-        discrete, choices = lattice.discrete[moving], lattice.choices[moving]
-        spacing = lattice.spacing(u)[moving] / axes * (1 + 1e-9)
-        reach = np.maximum(radius, spacing) if bold else np.where(spacing > radius, 0.0, radius)
-        low = np.where(discrete, np.maximum((state.lower - u)[moving] / axes, -reach), low)
-        high = np.where(discrete, np.minimum((state.upper - u)[moving] / axes, reach), high)
-        relaxed = problem.solve(low * ~choices, high * ~choices, self.multipliers)
-
-        def merit_at(d: Floats) -> float:
-            # Continuous variables will move to meet the limits again, at the multipliers' price.
-            values = problem.models.ridges.values(d)
-            if discrete.all():
-                return float(state.merit.of(self._folds.refold(values)))
-            return float(values[0] + relaxed.multipliers @ values[1:])
-
-        def settle(d: Floats) -> Step:
-            fixed_low, fixed_high = np.where(discrete, d, low), np.where(discrete, d, high)
-            if discrete.all():
-                return relaxed._replace(d=d, predicted=problem.models.ridges.values(d))
-            return problem.solve(fixed_low, fixed_high, relaxed.multipliers)
-
-        def cost(step: Step) -> float:
-            return float(state.merit.of(self._folds.refold(step.predicted)))
-
-        d = (region.project(state.shifted(relaxed.d)) - u)[moving] / axes
-        best = settle(d)
-        for _ in range(ROUNDING_PASSES):
-            others = (lattice.neighbours(state.shifted(best.d)) - u)[:, moving] / axes
-            others = others[((others >= low - 1e-12) & (others <= high + 1e-12)).all(1)]
-            if not len(others):
-                break
-            other = settle(min(others, key=merit_at))
-            if cost(other) >= cost(best):
-                break
-            best = other
-        return best
+        if self.cliff.edge is not None:
+            row, limit = self.cliff.edge
+            rows, old = exact or (np.empty((0, row.size)), Limits(np.empty(0), np.empty(0)))
+            limits = Limits(np.append(old.lower, -np.inf), np.append(old.upper, limit))
+            exact = np.vstack([rows, row]), limits
+        best, merit, stakes = state.context.to_beat, state.merit, None
+        if best is not None and not region.lattice.present:
+            stakes = Stakes(best, merit.at(state.iterate), merit.weights / merit.scales, radius)
+        return Subproblem(models, self._folds.limits, merit.scales, exact, self._rounding, stakes)

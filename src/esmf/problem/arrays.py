@@ -6,9 +6,13 @@ import numpy as np
 
 from esmf._types import Floats
 
+_FLOAT64 = np.dtype(np.float64)
+
 
 def real_array(value: Any, name: str) -> Floats:
     """Return a float64 copy of `value`, so that later changes by the user do no harm."""
+    if type(value) is np.ndarray and value.dtype is _FLOAT64:
+        return value.copy()
     try:
         array = np.asarray(value)
         # numpy would turn None into NaN, parse strings and drop imaginary parts.

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,11 @@ class Limits:
 
     lower: Floats
     upper: Floats
+
+    @cached_property
+    def room(self) -> Floats:
+        """The distance between each row's limits."""
+        return self.upper - self.lower
 
     def violations(self, rows: Floats) -> Floats:
         """Return how far each row lies outside its limits, for one point or many."""
@@ -54,10 +60,11 @@ class Rows:
         self.limits = Limits(lower[watched], upper[watched])
         self.bars: Flags = keep[watched]
         self.has_bars = bool(self.bars.any())
+        self._as_given = bool(watched.all()) and not self._target.any()
 
     def signed(self, values: Floats) -> Floats:
         """Return the rows that the engine sees, from the values of all rows."""
-        return (values - self._target)[self.watched]
+        return values if self._as_given else (values - self._target)[self.watched]
 
     def split(self, values: Floats) -> list[Floats]:
         """Return one array for each block."""

@@ -55,6 +55,7 @@ class Variables:
             )
         self._logged = np.flatnonzero(self.log[self.ordered])
         self._origin = self.start[self.ordered]
+        self._plain = self.ordered.size == n
         self._lay_out(counts, options)
 
     def _read_grid(self, lower: Floats, upper: Floats, whole: Flags, options: Options) -> None:
@@ -139,7 +140,7 @@ class Variables:
 
     def encode(self, x: Floats) -> Floats:
         """Return the coordinates of a legal point."""
-        u: Floats = self._offset(x[self.ordered]) / self.scale
+        u: Floats = self._offset(x if self._plain else x[self.ordered]) / self.scale
         if self.groups:
             u = np.concatenate([u, np.zeros(self.size - u.size)])
             for i, group in zip(self._choosers, self.groups, strict=True):
@@ -149,14 +150,15 @@ class Variables:
     def decode(self, u: Floats) -> Floats:
         """Return the legal point nearest to the coordinates `u`."""
         k = self.ordered.size
-        offset = u[:k] * self.scale
+        offset = (u if self._plain else u[:k]) * self.scale
         values = self._origin + offset
         if (j := self._logged).size:
             values[j] = self._origin[j] * np.exp(np.clip(offset[j], -600, 600))
         # A coordinate on its bound must give the bound itself, not a rounding of it.
-        values[(u <= self.u_lower)[:k]] = -np.inf
-        values[(u >= self.u_upper)[:k]] = np.inf
-        if k == self.start.size:
+        for on_bound, beyond in (u <= self.u_lower, -np.inf), (u >= self.u_upper, np.inf):
+            if np.count_nonzero(on_bound):
+                values[on_bound[:k]] = beyond
+        if self._plain:
             return self.legal(values)
         x = self.start.copy()
         x[self.ordered] = values

@@ -1,0 +1,60 @@
+"""The model step where some variables are integers, on a grid, or categories."""
+
+import numpy as np
+
+from esmf._types import Floats
+from esmf.engine.folds import Folds
+from esmf.engine.state import State
+from esmf.engine.subproblem import Step, Subproblem
+
+# Passes over the neighbours of a rounded step.
+ROUNDING_PASSES = 3
+
+
+def discrete_step(
+    state: State,
+    problem: Subproblem,
+    folds: Folds,
+    box: tuple[Floats, Floats],
+    multipliers: Floats,
+    radius: float,
+    bold: bool,
+) -> Step:
+    """Solve with the integers relaxed, round, improve by single moves, and solve again."""
+    low, high = box
+    region, moving, u = state.context.region, state.moving, state.iterate.u
+    lattice, axes = region.lattice, state.axes[moving]
+    discrete, choices = lattice.discrete[moving], lattice.choices[moving]
+    spacing = lattice.spacing(u)[moving] / axes * (1 + 1e-9)
+    reach = np.maximum(radius, spacing) if bold else np.where(spacing > radius, 0.0, radius)
+    low = np.where(discrete, np.maximum((state.lower - u)[moving] / axes, -reach), low)
+    high = np.where(discrete, np.minimum((state.upper - u)[moving] / axes, reach), high)
+    relaxed = problem.solve(low * ~choices, high * ~choices, multipliers)
+
+    def merit_at(d: Floats) -> float:
+        # Continuous variables will move to meet the limits again, at the multipliers' price.
+        values = problem.models.ridges.values(d)
+        if discrete.all():
+            return float(state.merit.of(folds.refold(values)))
+        return float(values[0] + relaxed.multipliers @ values[1:])
+
+    def settle(d: Floats) -> Step:
+        if discrete.all():
+            return relaxed._replace(d=d, predicted=problem.models.ridges.values(d))
+        return problem.solve(low * ~discrete, high * ~discrete, relaxed.multipliers, d * discrete)
+
+    def cost(step: Step) -> float:
+        return float(state.merit.of(folds.refold(step.predicted)))
+
+    d = (region.project(state.shifted(relaxed.d)) - u)[moving] / axes
+    best = settle(d)
+    for _ in range(ROUNDING_PASSES):
+        others = (lattice.neighbours(state.shifted(best.d)) - u)[:, moving] / axes
+        others = others[((others >= low - 1e-12) & (others <= high + 1e-12)).all(1)]
+        if not len(others):
+            break
+        other = settle(min(others, key=merit_at))
+        if cost(other) >= cost(best):
+            break
+        best = other
+    return best
