@@ -12,7 +12,7 @@ from esmf.problem.variables import Variables
 
 def paper_context(n=2, bounds=None, linear=(), rows=0, **options):
     """Return a context in which coordinates equal x, with `rows` relaxable constraints c ≤ 0."""
-    options = Options(preset="paper", **options)
+    options = Options(**{"preset": "paper"} | options)
     constraints = [*linear, *[NonlinearConstraint(None, -np.inf, 0)] * rows]
     blocks = [block for block, _ in read_constraints(constraints, n)]
     variables = Variables(*read_start_and_bounds(np.zeros(n), bounds), options)

@@ -4,7 +4,10 @@ import numpy as np
 import pytest
 
 from esmf import minimize_esmf, testproblems
-from tests.benchmarks.reports.rounds import rounds_to_target
+from esmf.engine.point import Point, Pool
+from esmf.engine.run import Run
+from esmf.engine.start import Start
+from tests.engine.support import paper_context
 from tests.support import solve_problem
 
 
@@ -33,6 +36,18 @@ def test_a_start_that_had_to_be_pulled_to_the_best_point_confirms_nothing():
     assert result.optima[0].runs <= 2
 
 
-def test_restarts_in_a_batch_see_only_their_own_probes():
-    # With the points of earlier runs, every restart from this start ends in one wrong basin.
-    assert rounds_to_target("G13", start=4, batch_size=8, budget=2500) is not None
+@pytest.mark.parametrize("probes_are_out", [False, True])
+def test_a_restart_borrows_points_only_in_place_of_its_own_probes(probes_are_out):
+    def point(u, index):
+        return Point(u, np.array([u @ [1.0, 2.0]]), 0.0, 0.0, index)
+
+    earlier = Pool(20)
+    for index, u in enumerate(np.random.default_rng(0).uniform(-1, 1, (12, 2))):
+        earlier.add(point(u, index))
+    run = Run(paper_context(preset="default"), Start(np.zeros(2), 0.25, borrowed=earlier))
+    (start,) = run.request()
+    if probes_are_out:
+        run.spare()
+    run.receive([point(start, 12)])
+    assert run.search.probing == probes_are_out
+    assert len(run.state.pool) == (1 if probes_are_out else 13)
