@@ -92,7 +92,7 @@ def _slopes(dispatcher: Dispatcher, best: Evaluation, u: Floats, near: float) ->
     if slopes is not None:
         return slopes
     offsets, changes = nearest(near, np.inf)
-    models = None if len(offsets) < n else fit_afresh(offsets, changes, np.zeros(changes.shape[1]))
+    models = None if len(offsets) < n else fit_afresh(offsets, changes)
     return models.slopes if models is not None and np.isfinite(models.slopes).all() else None
 
 

@@ -88,8 +88,9 @@ class Context:
     def to_beat(self) -> float | None:
         """What would beat the best run, if that converged inside the limits and met no noise."""
         best = self.best
-        exact = best is not None and best.ending is Ending.CONVERGED and not best.point.violation
-        return best.point.fun - best.resolution if best is not None and exact else None
+        if best is None or best.ending is not Ending.CONVERGED or best.point.violation:
+            return None
+        return best.point.fun - best.resolution
 
     def axes_at(self, u: Floats) -> Floats:
         """Return the natural length of a step in each coordinate at `u`.

@@ -50,8 +50,7 @@ class LastLook:
         if not (proposal.length > FAR * reach and gain > least):
             return None
         # At a kink the offspring lie on no smooth surface, and the way down is an illusion.
-        doubt = models.doubt(models.ridges.heights(proposal.step.d))
-        if not doubt[0] + doubt[1:].dot(abs(proposal.step.multipliers)) < gain:
+        if not models.lagrangian_doubt(proposal.step.d, proposal.step.multipliers) < gain:
             return None
         self._last = state.iterate, HEAD_START * gain
         return HEAD_START * reach

@@ -216,6 +216,10 @@ class Models:
         doubt: Floats = self._posterior.deviations(heights).dot(self._doubt_units)
         return doubt
 
+    def lagrangian_doubt(self, d: Floats, multipliers: Floats) -> float:
+        """Return the standard error at `d` of the objective plus the rows under `multipliers`."""
+        return float(np.abs(np.append(1.0, multipliers)) @ self.doubt(self.ridges.heights(d)))
+
     def blind_directions(self, tried: Floats | None = None) -> tuple[Floats, Floats]:
         """Return how poorly the points fix the slope along each direction, worst first.
 
@@ -232,8 +236,9 @@ class Models:
         return np.sqrt(np.abs(variances[::-1])) * self._length, directions.T[::-1]
 
 
-def fit_afresh(offsets: Floats, changes: Floats, centre: Floats) -> Models | None:
-    """Return models for which no shapes have been learnt yet, or None if the fit fails."""
+def fit_afresh(offsets: Floats, changes: Floats) -> Models | None:
+    """Return models of the `changes`, with no shapes learnt before; None if the fit fails."""
+    centre = np.zeros(changes.shape[1])
     shapes, relevance = Shapes(centre.size, offsets.shape[1]), np.ones(centre.size)
     try:
         for _ in range(FIRST_LESSONS):

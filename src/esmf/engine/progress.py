@@ -7,6 +7,7 @@ import numpy as np
 from esmf._types import EPS, Floats
 from esmf.engine.context import Ending, Outcome
 from esmf.engine.point import Point
+from esmf.engine.qp import largest
 from esmf.engine.search import ModelSearch
 from esmf.engine.state import State
 
@@ -78,8 +79,7 @@ class Progress:
     def after_evaluations(self, count: int) -> Ending | None:
         """Judge the run's pace."""
         state = self._state
-        u = state.iterate.u
-        if u.dot(u) > RUNAWAY and max(abs(u / state.context.least_axes)) > RUNAWAY:
+        if largest(state.iterate.u / state.context.least_axes) > RUNAWAY:
             return Ending.UNBOUNDED
         self._spent += count
         if self._spent < self._window or not state.merit.ready:

@@ -48,10 +48,13 @@ class Ridges:
         other.weights, other.forms = self.weights.copy(), self.forms.copy()
         return other
 
+    def _arguments(self, d: Floats) -> Floats:
+        t: Floats = self.forms.dot(d if self.origin is None else self.origin + d)
+        return t
+
     def heights(self, d: Floats) -> Floats:
         """Return the height of each ridge at `d`."""
-        t = self.forms.dot(d if self.origin is None else self.origin + d)
-        return _evaluate(self._coefficients[0], t)
+        return _evaluate(self._coefficients[0], self._arguments(d))
 
     def total(self, heights: Floats) -> Floats:
         """Return the outputs where the ridges have these `heights`."""
@@ -64,7 +67,7 @@ class Ridges:
 
     def at(self, d: Floats) -> tuple[Floats, Floats, Floats]:
         """Return the outputs at `d`, their gradients, and the height of each ridge."""
-        t = self.forms.dot(d if self.origin is None else self.origin + d)
+        t = self._arguments(d)
         both = _evaluate(self._coefficients[1], np.concatenate((t, t)))
         heights, rises = both[: t.size], both[t.size :]
         return self.total(heights), (self.weights * rises).dot(self.forms), heights

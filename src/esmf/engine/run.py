@@ -188,10 +188,8 @@ class Run:
             own, state.pool = state.pool, start.borrowed.joined(state.pool)
             if state.held:
                 state.merit.calibrate(state.values, state.pool.values)
-            else:
-                self.search.skip_probes_if_known()
-                if self.search.probing:
-                    state.pool = own
+            elif not self.search.skip_probes_if_known():
+                state.pool = own
 
     def _usable(self, point: Point) -> bool:
         """Whether a run can start from `point`: it is valid, and holds no sentinel."""

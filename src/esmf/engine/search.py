@@ -218,23 +218,23 @@ class ModelSearch:
         blindness, directions = blind_directions(self._state, self._models, self.radius)
         if not blindness.size or blindness[0] > UNEXPLORED:
             return math.inf
-        weights = np.abs(np.append(1.0, self.surrogate.multipliers))
-        heights = self._models.ridges.heights(distance * directions[0])
-        return float(weights @ self._models.doubt(heights))
+        return self._models.lagrangian_doubt(distance * directions[0], self.surrogate.multipliers)
 
-    def skip_probes_if_known(self) -> None:
+    def skip_probes_if_known(self) -> bool:
         """Do without probes if the points in the pool already predict the start's surroundings."""
         state, n = self._state, self._state.moving.size
         # Probes that went out beside the start are paid for, and would make any points look good.
         if self._spare_probes or len(state.pool) < 2 * n + 3:
-            return
+            return False
         self.surrogate = Surrogate(state)
         models = borrow_models(state, self.surrogate, self.radius)
-        if models is not None:
-            typical_probe = state.values + self.radius / math.sqrt(n) * models.steepness
-            state.merit.calibrate(state.values, np.array((state.values, typical_probe)))
-            self._borrowed, self._unprobed = (state.iterate, models), self._unprobed[:0]
-            self.radius *= GROWTH
+        if models is None:
+            return False
+        typical_probe = state.values + self.radius / math.sqrt(n) * models.steepness
+        state.merit.calibrate(state.values, np.array((state.values, typical_probe)))
+        self._borrowed, self._unprobed = (state.iterate, models), self._unprobed[:0]
+        self.radius *= GROWTH
+        return True
 
     def spare(self) -> Floats | None:
         """Return a point to evaluate beside the current request, if the models suggest one."""

@@ -149,7 +149,7 @@ class Starts:
         nearest = usable[np.argsort(squares[usable])][-model_size(n) :]
         if nearest.size <= n:
             return None
-        models = fit_afresh(offsets[nearest], pool.values[nearest, :1] - record.fun, np.zeros(1))
+        models = fit_afresh(offsets[nearest], pool.values[nearest, :1] - record.fun)
         if models is None:
             return None
         none = Limits(np.empty(0), np.empty(0))
