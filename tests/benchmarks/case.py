@@ -54,6 +54,10 @@ class Case:
     typical_gap: float | None = None
     #: Which variables are declared to be integers.
     integrality: np.ndarray | None = None
+    #: Which are declared to be categories.
+    categorical: np.ndarray | None = None
+    #: The standard deviation of the noise in f, where that is the same everywhere.
+    deviation: float | None = None
 
     @cached_property
     def target(self):

@@ -37,3 +37,12 @@ def coco_cases(dimension, instance):
 
     suite = cocoex.Suite("bbob-constrained", f"instances: {instance}", f"dimensions: {dimension}")
     return [_case(suite.get_problem(index)) for index in range(len(suite))]
+
+
+def unconstrained(suite, function, dimension, instance):
+    """A problem of bbob or bbob-mixint, and its best point."""
+    import cocoex
+
+    chosen = f"function_indices: {function} dimensions: {dimension}"
+    problem = cocoex.Suite(suite, f"instances: {instance}", chosen).get_problem(0)
+    return problem, _optimum(problem)

@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 import optuna
 import pymoo.optimize
+from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 from pymoo.algorithms.soo.nonconvex.cmaes import CMAES
 from pymoo.algorithms.soo.nonconvex.de import DE
 from pymoo.algorithms.soo.nonconvex.ga import GA
@@ -42,23 +43,34 @@ def feasible_first(outputs):
     return Outputs.of(ABOVE_ANY_OBJECTIVE * (1 + violation) if violation else outputs.f)
 
 
-def in_optuna(make_sampler, restate, meter, x0, seed):
+def _distribution(case, i):
+    low, high = case.lower[i], case.upper[i]
+    if case.categorical is not None and case.categorical[i]:
+        return CategoricalDistribution(range(int(low), int(high) + 1))
+    if case.integrality is not None and case.integrality[i]:
+        return IntDistribution(int(low), int(high))
+    return FloatDistribution(low, high)
+
+
+def in_optuna(make_sampler, restate, meter, x0, seed, batch_size=1):
     optuna.logging.set_verbosity(optuna.logging.ERROR)
-    names = [f"x{i:02}" for i in range(x0.size)]
-    ranges = list(zip(names, meter.case.lower, meter.case.upper, strict=True))
+    space = {f"x{i:02}": _distribution(meter.case, i) for i in range(x0.size)}
 
     def objective(trial):
-        outputs = restate(meter.outputs([trial.suggest_float(*each) for each in ranges]))
+        outputs = restate(meter.outputs([trial.params[name] for name in space]))
         for i, value in enumerate(outputs.g):
             trial.set_constraint(f"g{i:02}", np.nan_to_num(value, nan=np.inf))
         for i, value in enumerate(outputs.h):
             set_equality(trial, f"h{i:02}", value, EQUALITY_SLACK)
         return outputs.f
 
-    with warnings.catch_warnings(action="ignore", category=optuna.exceptions.ExperimentalWarning):
+    with warnings.catch_warnings(action="ignore"):
         study = optuna.create_study(sampler=make_sampler(seed=seed))
-        study.enqueue_trial(dict(zip(names, x0.tolist(), strict=True)))
-        study.optimize(objective, n_trials=meter.budget)
+        start = zip(space.items(), x0.tolist(), strict=True)
+        study.enqueue_trial({name: each.to_external_repr(x) for (name, each), x in start})
+        for _ in range(0, meter.budget, batch_size):
+            for trial in [study.ask(space) for _ in range(batch_size)]:
+                study.tell(trial, objective(trial))
 
 
 class MeteredProblem(ElementwiseProblem):

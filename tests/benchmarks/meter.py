@@ -9,6 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import Bounds, NonlinearConstraint
 
+#: The calls of a run are listed only up to this budget, to save memory.
+LONGEST_LIST = 1000
+
 
 class RunOver(BaseException):
     """Ends a run from inside its function. No solver's ``except Exception`` may swallow it."""
@@ -47,6 +50,7 @@ class Meter:
         self.solved_at = None
         self.best_feasible = None
         self.trace = []  # the true value and violation of each point, in order
+        self.calls = []  # each point, and what the solver was shown there
         #: A solver's own answer. One that gives none is taken to mean `best_seen`.
         self.recommended = None
         self.best_seen = None  # the point that looked best, going by what the solver was shown
@@ -107,6 +111,8 @@ class Meter:
         self.evaluations += 1
 
     def _note(self, x, shown):
+        if self.budget <= LONGEST_LIST:
+            self.calls.append((x, shown))
         violation = self.case.violation(x, shown)
         rank = (0.0 if self.case.accepts(violation) else violation, shown.f)
         if np.isfinite(rank).all() and rank < self._best_rank:

@@ -5,6 +5,9 @@ from dataclasses import dataclass
 
 from tests.benchmarks.case import Case
 
+#: The first instance, start and seed of each half. No default was tuned on those from 100 on.
+FIRST_NUMBER = {"tuning": 0, "reporting": 100}
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -15,3 +18,7 @@ class Problem:
     #: Whether the scorecard's quick form has it.
     quick: bool = False
     quadratic: bool = False
+    #: The one half that has it, if not both.
+    half: str | None = None
+    #: Its own budget, for a row that sets none.
+    budget: int | None = None

@@ -2,9 +2,13 @@
 
 import functools
 import warnings
+from contextlib import suppress
 
 import numpy as np
 from scipy import optimize
+
+from tests.benchmarks import cache
+from tests.benchmarks.meter import RunOver
 
 _ABOVE_ANY_OBJECTIVE = 1e30
 
@@ -68,5 +72,22 @@ def restarted(solve_once):
                     return  # a small lattice can run out of new points before the budget does
                 x0 = rng.uniform(*meter.case.box)
                 restart += 1
+
+    return solver
+
+
+def remembered(solve):
+    """Spare a solver that ignores the budget from finding the start of a longer run again."""
+
+    @functools.wraps(solve)
+    def solver(meter, x0, seed):
+        path = cache.folder() / "paths" / solve.__name__ / f"{meter.case.name}_{seed}.json"
+        if path.exists() and (known := cache.read(path))["budget"] >= meter.budget:
+            for x in known["points"]:
+                meter.outputs(x)
+            return
+        with suppress(RunOver):
+            solve(meter, x0, seed)
+        cache.write(path, {"budget": meter.budget, "points": [x.tolist() for x, _ in meter.calls]})
 
     return solver

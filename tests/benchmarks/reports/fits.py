@@ -16,8 +16,8 @@ import esmf
 from tests.benchmarks import cache, runner, tables
 from tests.benchmarks.made import fits
 from tests.benchmarks.meter import RunOver
+from tests.benchmarks.problem import FIRST_NUMBER
 from tests.benchmarks.real import hymod, nist
-from tests.benchmarks.scorecard.family import FIRST_NUMBER
 
 NOISE = 0.02
 

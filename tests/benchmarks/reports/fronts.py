@@ -20,7 +20,7 @@ from scipy.optimize import Bounds
 import esmf
 from esmf import testproblems
 from tests.benchmarks import cache, runner, tables
-from tests.benchmarks.scorecard.family import FIRST_NUMBER
+from tests.benchmarks.problem import FIRST_NUMBER
 
 TUNED_ON = "bnh", "tnk", "osy", "welded_beam", "zdt1", "zdt3", "dtlz2", "wing"
 ONLY_REPORTED = "zdt2", "zdt6", "kursawe", "truss2d", "carside", "ctp1", "mw2", "dtlz7", "zdt4"

@@ -6,11 +6,12 @@ Runs are cached, those of esmf by a hash of its source. docs/scorecard.md gives 
 import argparse
 
 from tests.benchmarks import cache
+from tests.benchmarks.problem import FIRST_NUMBER
 from tests.benchmarks.scorecard import pool, report, sources
 from tests.benchmarks.scorecard.families import FAMILIES
-from tests.benchmarks.scorecard.family import FIRST_NUMBER, MOST_SEEDS, installed
+from tests.benchmarks.scorecard.family import MOST_SEEDS, installed
 
-RELEASE = "6bb8ad7"
+RELEASE = "2bb7105"
 GROUPS = tuple(dict.fromkeys(family.group for family in FAMILIES.values()))
 
 
@@ -96,6 +97,7 @@ def show(rows, notes, options):
     sections = {
         f"Scores, {options.half} half{form}": report.scores(lines, labels),
         f"Answers and verdicts: {' / '.join(labels)}": report.verdicts(lines),
+        "Pairs of runs against each peer": report.pairs(lines, labels),
         "Crashed runs": report.crashes(lines, labels),
     }
     if options.all_peers:
@@ -122,7 +124,9 @@ def main(argv=None):
     for source in () if options.cached else (options.source, options.against):
         run_missing([(source.key, trial) for trial in trials], source, options)
     if options.run_peers is not None:
-        run_missing(peers_runs(rows, options.run_peers, notes), options.source, options)
+        # The longest come first, since a shorter run may only replay the start of one.
+        runs = sorted(peers_runs(rows, options.run_peers, notes), key=lambda run: -run[1].budget)
+        run_missing(runs, options.source, options)
     show(rows, notes, options)
 
 

@@ -3,7 +3,17 @@
 from dataclasses import replace
 from functools import partial
 
-from tests.benchmarks.peers import astro_df, bayesian, cma_es, grids, local, mads, populations
+from tests.benchmarks.peers import (
+    astro_df,
+    bayesian,
+    cma_es,
+    grids,
+    local,
+    mads,
+    populations,
+    textbook,
+)
+from tests.benchmarks.peers.shared import remembered
 from tests.benchmarks.scorecard.family import Peer
 
 
@@ -36,6 +46,28 @@ _RANKED_NOISY_PYCMA = {
 def _with(peers, **changes):
     return {name: replace(peer, **changes) for name, peer in peers.items()}
 
+
+def _by_process(solve, *needs, **limits):
+    return Peer(textbook.answered_by_a_process(solve), ("sklearn", *needs), **limits)
+
+
+EVERYDAY = {
+    "textbook-gp": _by_process(textbook.lower_confidence_bound),
+    "optuna-gp": _by_process(bayesian.gp_sampler, "torch", seeds=1),
+    "optuna-tpe": _by_process(bayesian.tpe),
+    "random": _by_process(textbook.random_search),
+}
+OPTIMA = {
+    "optuna-gp": Peer(remembered(bayesian.gp_sampler), ("torch",), seeds=3, most_per_variable=20),
+    "egobox": Peer(remembered(bayesian.trego), ("egobox",), seeds=3, most_per_variable=20),
+    "optuna-tpe": Peer(remembered(bayesian.tpe)),
+    "random": Peer(textbook.random_search),
+}
+ROUNDS = {
+    "optuna-gp": Peer(partial(bayesian.gp_sampler, batch_size=8), ("torch",), seeds=3),
+    "optuna-tpe": Peer(partial(bayesian.tpe, batch_size=8)),
+    "random": OPTIMA["random"],
+}
 
 NOISE = {
     **_NOISY_PYCMA,

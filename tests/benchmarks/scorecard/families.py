@@ -3,6 +3,7 @@
 from dataclasses import replace
 from functools import partial
 
+from tests.benchmarks.landscapes import everyday, optima
 from tests.benchmarks.made import crashes, integers, kinks, noise, steps
 from tests.benchmarks.real import (
     airfoil,
@@ -19,12 +20,17 @@ from tests.benchmarks.scorecard import entrants, smooth
 from tests.benchmarks.scorecard.family import Family, Row
 from tests.benchmarks.scorecard.measures import (
     EVALUATIONS,
+    FAR_OFF,
     GAP,
     LONG_OVERRUN,
+    MISSED,
+    MISSED_WITH_SUCCESS,
     OPTIMAL,
     OVERRUN,
+    REGRET,
     SOLVED,
     SPENT,
+    UNLUCKY,
     VALUE,
 )
 
@@ -85,6 +91,15 @@ def _known(budget, per_variable=False):
     return Row(OPTIMAL, budget, per_variable), Row(EVALUATIONS, budget, per_variable)
 
 
+def _optima(name, title, peers, budgets, per_variable, **options):
+    rows = tuple(
+        Row(each, budget, per_variable) for budget in budgets for each in (REGRET, FAR_OFF)
+    )
+    needs = ("cocoex",)
+    return Family(name, title, "landscapes", optima.problems, rows, 4, 1, peers, needs, options)
+
+
+_EVERYDAY_ROWS = tuple(Row(each, None) for each in (REGRET, MISSED, MISSED_WITH_SUCCESS, UNLUCKY))
 _NOISE_ROWS = (_EARLY, _LATE, *_BY_BASE)
 _NOISY_LIMITS = partial(noise.problems, noise.LIMIT_NOISE)
 _COCO_ROWS = Row(SOLVED, 20000), Row(EVALUATIONS, 20000)
@@ -93,6 +108,12 @@ _DEFAULT_ROWS = Row(SPENT, 100_000), Row(OPTIMAL, 100_000)
 _MIXED_ROWS = Row(EVALUATIONS, 5000), Row(SOLVED, 5000)
 # fmt: off
 _FAMILIES = (
+    Family("everyday", "everyday experiments", "landscapes", everyday.problems, _EVERYDAY_ROWS,
+           15, 3, entrants.EVERYDAY),
+    _optima("optima", "several optima", entrants.OPTIMA, (10, 20, 50), True),
+    _optima("rounds", "several optima, in rounds of 8", entrants.ROUNDS, (48,), False,
+            batch_size=8),
+
     _made("noise", "noise in f", noise.problems, entrants.NOISE, _NOISE_ROWS),
     _made("noisy-limits", "noise in the limits too", _NOISY_LIMITS, entrants.NOISE, _NOISE_ROWS),
     _made("kinks", "kinks", kinks.problems, entrants.KINKS),

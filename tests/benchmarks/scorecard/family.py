@@ -5,12 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from tests.benchmarks.problem import Problem
+from tests.benchmarks.problem import FIRST_NUMBER, Problem
 from tests.benchmarks.scorecard.measures import Measure
 from tests.benchmarks.scorecard.records import Trial
 
-#: The first instance, start and seed of each half. No default was tuned on those from 100 on.
-FIRST_NUMBER = {"tuning": 0, "reporting": 100}
 MOST_SEEDS = 100
 
 
@@ -25,7 +23,8 @@ def _every(problem):
 @dataclass(frozen=True)
 class Row:
     measure: Measure
-    budget: int
+    #: With None, each problem has its own.
+    budget: int | None
     per_variable: bool = False
     #: A row on part of the family says which part.
     part: str = ""
@@ -33,10 +32,12 @@ class Row:
 
     @property
     def budget_text(self):
+        if self.budget is None:
+            return "its own"
         return f"{self.budget}n" if self.per_variable else f"{self.budget:,}"
 
     def budget_for(self, problem):
-        return self.budget * (problem.variables if self.per_variable else 1)
+        return problem.budget or self.budget * (problem.variables if self.per_variable else 1)
 
 
 @dataclass(frozen=True)
@@ -48,13 +49,14 @@ class Peer:
     seeds: int = MOST_SEEDS
     includes: Callable[[Problem], bool] = _every
     most_evaluations: float = float("inf")
+    most_per_variable: float = float("inf")
 
 
 @dataclass(frozen=True, eq=False)
 class Family:
     name: str
     title: str
-    #: "made", "smooth" or "real".
+    #: "landscapes", "made", "smooth" or "real".
     group: str
     list_problems: Callable[[], list[Problem]]
     rows: tuple[Row, ...]
@@ -80,14 +82,16 @@ class Family:
             Trial(self.name, problem.name, FIRST_NUMBER[half] + i, row.budget_for(problem))
             for problem in self.problems.values()
             if row.includes(problem) and (problem.quick or not quick)
+            if problem.half in (None, half)
             for i in range(count)
         ]
 
     def peers_trial(self, peer, trial):
         """The run that stands for `trial` on the peer's side, or None if it has none."""
-        if trial.number % MOST_SEEDS >= peer.seeds or not peer.includes(
-            self.problems[trial.problem]
-        ):
+        problem = self.problems[trial.problem]
+        if trial.number % MOST_SEEDS >= peer.seeds or not peer.includes(problem):
+            return None
+        if trial.budget > peer.most_per_variable * problem.variables:
             return None
         if trial.budget <= peer.most_evaluations:
             return trial

@@ -52,6 +52,10 @@ def _share_optimal(records):
     return fmean(record.optimal for record in records)
 
 
+def _share(name, holds):
+    return Measure(name, lambda records: fmean(map(holds, records)), ".1%")
+
+
 def _median_value(records):
     return median(record.true_value if record.feasible else math.inf for record in records)
 
@@ -130,3 +134,8 @@ LONG_OVERRUN = Measure(
     by_ratio=True,
 )
 VALUE = Measure("true value", _median_value, ",.6g")
+REGRET = Measure("median regret", lambda r: median(each.gap for each in r), ".2g", by_ratio=True)
+MISSED = _share("regret above 0.1", lambda record: record.gap > 0.1)
+MISSED_WITH_SUCCESS = _share("the same, with success", lambda r: r.gap > 0.1 and bool(r.success))
+FAR_OFF = _share("regret above 0.3", lambda record: record.gap > 0.3)
+UNLUCKY = _share("4σ behind its luckiest call", lambda record: (record.behind_luckiest or 0) > 4)

@@ -56,6 +56,8 @@ class Record:
     improvable: bool = False
     best_value: float | None = None
     typical_gap: float | None = None
+    #: How far it is truly worse than the point that looked best, in standard deviations of a call.
+    behind_luckiest: float | None = None
 
     @property
     def gap(self):

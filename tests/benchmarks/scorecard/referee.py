@@ -15,7 +15,7 @@ def solve_with_esmf(meter, x0, seed, **options):
     """esmf gets a budget, a seed, and the kinds of the variables where those are declared."""
     case, kinds = meter.case, {}
     if case.integrality is not None:
-        kinds = {"integrality": case.integrality}
+        kinds = {"integrality": case.integrality, "categorical": case.categorical}
     if isinstance(case, Design):
         kinds = {"steps": case.steps, "categorical": case.categorical}
     options = {"maxfev": meter.budget, "rng": seed} | kinds | options
@@ -70,6 +70,9 @@ def judge(case, solver, trial, *, stop_when_solved, options=None):
     truth = {} if answer is None else _truth(case, answer)
     if result is not None and result.success and truth["feasible"]:
         truth["improvable"] = can_be_improved(case, result.x, _error_bar(result))
+    if case.deviation and truth:
+        behind = truth["true_value"] - case.simulate(meter.best_seen).f
+        truth["behind_luckiest"] = behind / case.deviation
     return Record(
         trial.problem,
         trial.budget,

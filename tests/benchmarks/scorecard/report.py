@@ -3,8 +3,11 @@
 from dataclasses import replace
 from functools import cached_property
 
-from tests.benchmarks.scorecard.measures import by_problem
+from tests.benchmarks.scorecard.measures import REGRET, by_problem
 from tests.benchmarks.tables import BLANK, markdown
+
+#: A pair of runs is decided if their regrets differ by this much.
+DECIDED = 0.01
 
 
 def _load(solver, trials):
@@ -141,6 +144,35 @@ def verdicts(lines):
     ]
     header = ["family", "budget", "runs", *_VERDICT_COLUMNS, "false successes, esmf"]
     return markdown(header, rows) if rows else ""
+
+
+def _wins(ours, theirs):
+    leads = [theirs[trial].gap - ours[trial].gap for trial in theirs if trial in ours]
+    won, decided = sum(lead > DECIDED for lead in leads), sum(abs(x) > DECIDED for x in leads)
+    return f"{won} of {decided}, {won / decided:.0%}" if decided else BLANK
+
+
+def _far_off(records, trials):
+    return sum(records[trial].gap > 0.3 for trial in trials if trial in records)
+
+
+def pairs(lines, labels):
+    """The decided pairs that each version wins, and the runs that are far off on each side."""
+    rows = [
+        [
+            line.title,
+            line.row.budget_text,
+            name,
+            len(theirs),
+            *(_wins(side, theirs) for side in (line.ours, line.theirs)),
+            " / ".join(str(_far_off(side, theirs)) for side in (line.ours, line.theirs, theirs)),
+        ]
+        for line in lines
+        if line.measure is REGRET
+        for name, theirs in line.peers.items()
+    ]
+    header = ["family", "budget", "peer", "runs", *(f"won by {label}" for label in labels)]
+    return markdown([*header, f"above 0.3: {' / '.join(labels)} / peer"], rows) if rows else ""
 
 
 def all_peers(lines):
