@@ -13,8 +13,9 @@ from tests.benchmarks.landscapes.known import generator, solved
 from tests.benchmarks.problem import FIRST_NUMBER, Problem
 
 LEAST_NOISE, MOST_NOISE = 0.003, 0.08
-#: The trials for each count of variables.
-BUDGETS = {1: (30, 50), 2: (40, 80), 3: (60, 100), 4: (80, 150)}
+#: The breadth of the responses, and the trials for each count of variables.
+ORDINARY = 1.7, {1: (30, 45, 70), 2: (40, 60, 100), 3: (100, 150), 4: (150,)}
+SHARP = 1.0, {1: (30, 50), 2: (40, 80), 3: (60, 100), 4: (80, 150)}
 _WIDTHS = (1, 2, 5, 8, 10, 20, 50, 100, 200)
 _CHOICES = 3
 
@@ -25,43 +26,43 @@ def _bump(t, centre, width):
     return np.exp(-(((t - centre) / width) ** 2) / 2)
 
 
-def peak(rng):
-    return partial(_bump, centre=rng.uniform(0.1, 0.9), width=rng.uniform(0.07, 0.25))
+def peak(rng, breadth):
+    return partial(_bump, centre=rng.uniform(0.1, 0.9), width=breadth * rng.uniform(0.07, 0.25))
 
 
-def rise_and_decay(rng):
-    top, power = rng.uniform(0.08, 0.5), rng.integers(1, 3)
+def rise_and_decay(rng, breadth):
+    top, power = rng.uniform(0.08 * breadth, 0.5), rng.integers(1, 3)
     return lambda t: (t / top * np.exp(1 - t / top)) ** power
 
 
-def saturation(rng):
-    half, cost = rng.uniform(0.04, 0.3), rng.uniform(0.2, 0.7)
+def saturation(rng, breadth):
+    half, cost = rng.uniform(0.04 * breadth, 0.3), rng.uniform(0.2, 0.7)
     return lambda t: 1.6 * t / (half + t) - cost * t
 
 
-def resonance(rng):
-    centre, damping = rng.uniform(0.2, 0.8), rng.uniform(0.15, 0.45)
+def resonance(rng, breadth):
+    centre, damping = rng.uniform(0.2 * breadth, 0.8), rng.uniform(0.15 * breadth, 0.45)
     return lambda t: damping / np.hypot(1 - (t / centre) ** 2, damping * t / centre)
 
 
-def two_peaks(rng):
+def two_peaks(rng, breadth):
     centres = rng.permutation([rng.uniform(0.1, 0.35), rng.uniform(0.6, 0.9)])
-    widths, lesser = rng.uniform(0.07, 0.15, 2), rng.uniform(0.5, 0.85)
+    widths, lesser = rng.uniform(0.07 * breadth, 0.15, 2), rng.uniform(0.5, 0.85)
     return lambda t: _bump(t, centres[0], widths[0]) + lesser * _bump(t, centres[1], widths[1])
 
 
-def window(rng):
-    on, length, sharpness = rng.uniform(0.1, 0.5), rng.uniform(0.2, 0.4), rng.uniform(10, 25)
+def window(rng, breadth):
+    on, length, sharpness = rng.uniform(0.1, 0.5), rng.uniform(0.2, 0.4), rng.uniform(10, 25 / breadth)
     return lambda t: (np.tanh(sharpness * (t - on)) - np.tanh(sharpness * (t - on - length))) / 2
 
 
-def ringing(rng):
-    waves, decay = rng.uniform(1.2, 2.5), rng.uniform(0.8, 2.5)
+def ringing(rng, breadth):
+    waves, decay = rng.uniform(1.2, 2.5) / breadth, rng.uniform(0.8, 2.5)
     return lambda t: (1 - np.exp(-decay * t) * np.cos(2 * np.pi * waves * t)) / 1.6
 
 
-def tent(rng):
-    top, slopes = rng.uniform(0.15, 0.85), rng.uniform(1, 4, 2)
+def tent(rng, breadth):
+    top, slopes = rng.uniform(0.15, 0.85), rng.uniform(1, 4 / breadth, 2)
     return lambda t: np.maximum(1 - np.maximum(slopes[0] * (top - t), slopes[1] * (t - top)), 0)
 
 
@@ -79,10 +80,10 @@ def _yield(responses, rng):
     )
 
 
-def experiment(kind, size, name, number):
+def experiment(kind, size, breadth, name, number):
     rng = generator(name, number)
     kinds = RESPONSES + UNSEEN_RESPONSES * (number >= FIRST_NUMBER["reporting"])
-    responses = [kinds[i](rng) for i in rng.integers(len(kinds), size=size)]
+    responses = [kinds[i](rng, breadth) for i in rng.integers(len(kinds), size=size)]
     width = rng.choice(_WIDTHS, size).astype(float)
     lower = width * rng.choice([0, 0, 0, 0.2, 0.5], size)
     whole = (np.arange(size) == size - 1) & (kind in ("integer", "category"))
@@ -128,12 +129,12 @@ def experiment(kind, size, name, number):
     )
 
 
-def problems():
-    members = [("plain", size, budget) for size in BUDGETS for budget in BUDGETS[size]]
+def problems(breadth, budgets):
+    members = [("plain", size, budget) for size in budgets for budget in budgets[size]]
     for kind in "limit", "integer", "category":
-        members += [(kind, 2, BUDGETS[2][0]), (kind, 3, BUDGETS[3][1])]
+        members += [(kind, 2, budgets[2][-2]), (kind, 3, budgets[3][-1])]
     return [
-        Problem(name, size, partial(experiment, kind, size, name), quick=True, budget=budget)
+        Problem(name, size, partial(experiment, kind, size, breadth, name), True, budget=budget)
         for kind, size, budget in members
         for name in [f"{kind}-{size}-{budget}"]
     ]

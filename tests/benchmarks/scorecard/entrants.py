@@ -53,7 +53,7 @@ def _by_process(solve, *needs, **limits):
 
 EVERYDAY = {
     "textbook-gp": _by_process(textbook.lower_confidence_bound),
-    "optuna-gp": _by_process(bayesian.gp_sampler, "torch", seeds=1),
+    "optuna-gp": _by_process(bayesian.gp_sampler, "torch", seeds=1, most_evaluations=100),
     "optuna-tpe": _by_process(bayesian.tpe),
     "random": _by_process(textbook.random_search),
 }

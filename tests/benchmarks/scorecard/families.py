@@ -91,6 +91,12 @@ def _known(budget, per_variable=False):
     return Row(OPTIMAL, budget, per_variable), Row(EVALUATIONS, budget, per_variable)
 
 
+def _experiments(name, title, kind, seeds):
+    rows = tuple(Row(each, None) for each in (REGRET, MISSED, MISSED_WITH_SUCCESS, UNLUCKY))
+    problems = partial(everyday.problems, *kind)
+    return Family(name, title, "landscapes", problems, rows, seeds, 2, entrants.EVERYDAY)
+
+
 def _optima(name, title, peers, budgets, per_variable, **options):
     rows = tuple(
         Row(each, budget, per_variable) for budget in budgets for each in (REGRET, FAR_OFF)
@@ -99,7 +105,6 @@ def _optima(name, title, peers, budgets, per_variable, **options):
     return Family(name, title, "landscapes", optima.problems, rows, 4, 1, peers, needs, options)
 
 
-_EVERYDAY_ROWS = tuple(Row(each, None) for each in (REGRET, MISSED, MISSED_WITH_SUCCESS, UNLUCKY))
 _NOISE_ROWS = (_EARLY, _LATE, *_BY_BASE)
 _NOISY_LIMITS = partial(noise.problems, noise.LIMIT_NOISE)
 _COCO_ROWS = Row(SOLVED, 20000), Row(EVALUATIONS, 20000)
@@ -108,8 +113,8 @@ _DEFAULT_ROWS = Row(SPENT, 100_000), Row(OPTIMAL, 100_000)
 _MIXED_ROWS = Row(EVALUATIONS, 5000), Row(SOLVED, 5000)
 # fmt: off
 _FAMILIES = (
-    Family("everyday", "everyday experiments", "landscapes", everyday.problems, _EVERYDAY_ROWS,
-           15, 3, entrants.EVERYDAY),
+    _experiments("everyday", "everyday experiments", everyday.ORDINARY, 14),
+    _experiments("sharp", "sharper experiments, fewer trials", everyday.SHARP, 8),
     _optima("optima", "several optima", entrants.OPTIMA, (10, 20, 50), True),
     _optima("rounds", "several optima, in rounds of 8", entrants.ROUNDS, (48,), False,
             batch_size=8),
