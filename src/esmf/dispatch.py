@@ -20,7 +20,9 @@ from esmf.problem.rows import ConstraintSet, Limits
 from esmf.problem.variables import Variables
 from esmf.results.ledger import ILLEGAL, Evaluation, Ledger, measure
 from esmf.status import Status
+from esmf.strategy.budget import Budget
 from esmf.strategy.point import Point
+from esmf.strategy.protocol import Estimate
 
 # Proposals in a row that cost nothing, being known or outside, after which a small discrete space
 # is walked in order, and after which any other is sampled at random.
@@ -33,11 +35,17 @@ SAME_POINT = 1e-6
 # Rounding is taken to move a point by at most this many box widths, and this share of a step.
 MOST_ROUNDING, MOST_OF_A_STEP = 0.01, 0.1
 # The phases that, under declared noise, evaluate a known point again.
-REPEATABLE = ("noise", "sample", "spare")
+REPEATABLE = ("noise", "sample", "spare", "global")
 
 
 class Dispatcher:
-    """Hands out new legal points, and passes their results to the ledger and the engine."""
+    """Hands out new legal points, and passes their results to the ledger and the engine.
+
+    Attributes
+    ----------
+    exempt : int
+        The evaluations at the start of the ledger that were free, as those of a warm start are.
+    """
 
     def __init__(
         self,
@@ -45,7 +53,8 @@ class Dispatcher:
         blocks: list[Block],
         options: Options,
         rng: np.random.Generator,
-        cheap: Sequence[Declared] = (),
+        cheap: Sequence[Declared],
+        budget: Budget,
     ) -> None:
         self.variables = variables
         self.options, self._rng = options, rng
@@ -55,7 +64,9 @@ class Dispatcher:
         )
         self.ledger = Ledger(options.feasibility_tol)
         self._kind = FrontEngine if options.seeks_front else Engine
-        self.engine = self._kind(self.region, options, rng, self.constraints.rows.limits)
+        self.budget, self.exempt = budget, 0
+        limits = self.constraints.rows.limits
+        self.engine = self._kind(self.region, options, rng, limits, self.budget)
         self.pending = Pending()
         self.round = 0
         self._levels = variables.levels()
@@ -92,6 +103,7 @@ class Dispatcher:
     @np.errstate(all="ignore")
     def hand_out(self, may_end: bool) -> Floats | None:
         """Return a point that is neither known nor pending, or None if there is none."""
+        self.budget.spent = len(self.ledger.evaluations) - self.exempt + len(self.pending)
         for repeats in range(self._patience):
             stale = repeats >= REPEATS_BEFORE_WALK and not self._may_repeat
             if self._space_size == 1 or (stale and self._space_size <= LARGEST_WALK):
@@ -196,11 +208,18 @@ class Dispatcher:
         for ticket in pending.tickets if pending else ():
             self.engine.observe(ticket, Point(ticket.u, None))
 
+    @np.errstate(all="ignore")
     def verdict(self, reason: Status) -> Verdict:
         """Return the answer and the status, if the search stops now for `reason`."""
         best = self.ledger.best
         return self.engine.verdict(None if best is None else self._plain_point(best), reason)
 
+    @np.errstate(all="ignore")
+    def estimate(self) -> Estimate | None:
+        """Return the recommendation under noise, once there is one."""
+        return self.engine.context.advised_estimate()
+
+    @np.errstate(all="ignore")
     def reaches(self, target: float) -> bool:
         """Whether the answer meets `target`."""
         best = self.ledger.best
@@ -302,8 +321,8 @@ class Dispatcher:
         u = self.variables.encode(start.x)
         if seeking_entry:
             options = replace(self.options, combine=None, objective_names=None)
-            self.engine = Engine(self.region, options, self._rng, limits, u, simulates=False)
+            self.engine = Engine(self.region, options, self._rng, limits, self.budget, u, False)
         else:
-            self.engine = self._kind(self.region, self.options, self._rng, limits, u)
+            self.engine = self._kind(self.region, self.options, self._rng, limits, self.budget, u)
         for pending in self.pending:
             pending.tickets.clear()

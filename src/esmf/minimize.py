@@ -321,7 +321,9 @@ def minimize_esmf(
                 if batch_size is None:
                     options = _with_stored_batch_size(options, log.header["batch_size"])
         rng_state = generator.bit_generator.state
-        search = Search(box, blocks, options, generator, cheap)
+        search = Search(
+            box, blocks, options, generator, cheap, None if log is None else log.budget()
+        )
         if warm_start is not None:
             tell_warm_start(search, warm_start)
         if log is not None:

@@ -72,7 +72,9 @@ class Optimizer:
         **options: Any,
     ) -> None:
         options["cheap_constraints"] = cheap_constraints
-        self._transcript = Transcript(make_generator(rng, seed), x0, bounds, constraints, **options)
+        self._transcript = Transcript(
+            make_generator(rng, seed), None, x0, bounds, constraints, **options
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         state = self.__dict__.copy()

@@ -78,7 +78,7 @@ def replay(
     generator = rng if isinstance(rng, np.random.Generator) else make_generator(rng, None)
     if arguments.get("maxtime") and not given.get("maxfev"):
         given["maxtime"] = 1e300  # A search with a budget takes another path under noise.
-    search = Search(box, blocks, read_options(given), generator)
+    search = Search(box, blocks, read_options(given), generator, budget=stored.budget())
     tell_warm_start(search, earlier)
     return Driver(search, None, stored).run()
 

@@ -28,6 +28,7 @@ from esmf.results.history import (
 from esmf.results.ledger import Evaluation
 from esmf.results.result import build_result, filled
 from esmf.status import Status
+from esmf.strategy.budget import Budget
 
 
 class MisfitError(ValueError):
@@ -35,7 +36,10 @@ class MisfitError(ValueError):
 
 
 class Search:
-    """What every front end drives: `minimize_esmf` directly, the others through `Optimizer`."""
+    """What every front end drives: `minimize_esmf` directly, the others through `Optimizer`.
+
+    One that repeats a stored search is given the `budget` for which that one planned.
+    """
 
     def __init__(
         self,
@@ -44,20 +48,22 @@ class Search:
         options: Options,
         generator: np.random.Generator,
         cheap: Sequence[Declared] = (),
+        budget: Budget | None = None,
     ) -> None:
         self.options = options
         self.size, self.objective = box[1].size, Objective(options)
-        self._dispatcher = Dispatcher(Variables(*box, options), blocks, options, generator, cheap)
+        self.budget, variables = budget or Budget(options.maxfev), Variables(*box, options)
+        self._dispatcher = Dispatcher(variables, blocks, options, generator, cheap, self.budget)
         self.ledger, self.constraints = self._dispatcher.ledger, self._dispatcher.constraints
         self._checked: Rows | None = None
         self._check(final=any(block.matrix is None for block in blocks))
         self.began = time.time()
-        self._free_evaluations = self._free_failures = 0
+        self._free_failures = 0
 
     @property
     def nfev(self) -> int:
         """The evaluations that count towards `maxfev`."""
-        return len(self.ledger.evaluations) - self._free_evaluations
+        return len(self.ledger.evaluations) - self._dispatcher.exempt
 
     @property
     def iterations(self) -> int:
@@ -77,7 +83,7 @@ class Search:
     def exempt_from_budget(self) -> None:
         """Leave the evaluations told so far out of every count."""
         ledger = self.ledger
-        self._free_evaluations, self._free_failures = len(ledger.evaluations), ledger.failures
+        self._dispatcher.exempt, self._free_failures = len(ledger.evaluations), ledger.failures
 
     def affordable(self, count: int) -> int:
         """Return how many of `count` new points `maxfev` allows, beside those that are out."""
@@ -199,8 +205,9 @@ class Search:
     @property
     def best(self) -> Evaluation | None:
         """The best evaluation so far; under noise, the recommended one with its estimates."""
-        best, estimate = self.ledger.best, self._dispatcher.engine.context.estimate
-        return self.ledger.estimated(estimate.point) if estimate and best and best.valid else best
+        best = self.ledger.best
+        estimate = self._dispatcher.estimate() if best and best.valid else None
+        return best if estimate is None else self.ledger.estimated(estimate.point)
 
     @property
     def front(self) -> list[Evaluation]:

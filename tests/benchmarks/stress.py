@@ -70,13 +70,13 @@ def solve_inner():
     assert minimize_esmf(lambda x: x @ x, [1.0, 2.0], maxfev=6, rng=0).nfev == 6
 
 
-def solve(case, options):
-    """Solve in one of the ways that must all give the same bits, perhaps broken off once."""
+def solve(case, options, is_broken_off):
+    """Solve with workers or without, which must give the same bits."""
     with ExitStack() as stack:
         if case.chance(0.15):
             options = options | {"workers": stack.enter_context(ThreadPoolExecutor(2))}
         problem = (case.fun, case.x0, case.bounds, case.constraints)
-        if case.chance(0.2):
+        if is_broken_off:
             folder = stack.enter_context(tempfile.TemporaryDirectory())
             options = options | {"checkpoint": Path(folder, "run")}
             minimize_esmf(*problem, **options | {"maxfev": options["maxfev"] // 3 + 1})
@@ -167,7 +167,8 @@ def run_case(seed, budget):
         options = draw_combination(case, options)
     if case.chance(0.1):
         case.inner = solve_inner
-    result = solve(case, options)
+    is_broken_off = case.chance(0.2)
+    result = solve(case, options, is_broken_off)
     check_calls(case, options, result)
     if case.combine == "pareto":
         check_front(case, result)
@@ -176,7 +177,7 @@ def run_case(seed, budget):
     if case.chance(0.25) and case.outage == np.inf:
         twin = Case(seed)
         twin.combine = case.combine
-        again = minimize_esmf(twin.fun, twin.x0, twin.bounds, twin.constraints, **options)
+        again = solve(twin, options, is_broken_off)
         for name, column in result.history.items():
             np.testing.assert_array_equal(again.history[name], column, f"{name} is not repeatable")
     return result.status

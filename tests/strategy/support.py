@@ -10,6 +10,7 @@ from esmf.options import Options
 from esmf.problem.bounds import read_start_and_bounds
 from esmf.problem.constraints import read_constraints
 from esmf.problem.variables import Variables
+from esmf.strategy.budget import Budget
 
 
 def local_run(context, start):
@@ -22,4 +23,6 @@ def paper_context(n=2, bounds=None, linear=(), rows=0, **options):
     constraints = [*linear, *[NonlinearConstraint(None, -np.inf, 0)] * rows]
     blocks = [block for block, _ in read_constraints(constraints, n)]
     variables = Variables(*read_start_and_bounds(np.zeros(n), bounds), options)
-    return Dispatcher(variables, blocks, options, np.random.default_rng(1)).engine.context
+    return Dispatcher(
+        variables, blocks, options, np.random.default_rng(1), (), Budget()
+    ).engine.context

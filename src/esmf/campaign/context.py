@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from esmf._types import EPS
+from esmf.box.estimate import Advice
+from esmf.box.model import BoxModel
 from esmf.steps.noise import Noise
 from esmf.steps.polling import Polls
 from esmf.strategy.point import Archive, Point
@@ -15,6 +17,8 @@ from esmf.strategy.setting import Setting
 # Two values are the same if they differ by less than a move of this many box widths causes.
 NEGLIGIBLE_MOVE = 1e-6
 ARCHIVE_SIZE = 300
+# A budget is ample from this many times n + 5 evaluations.
+AMPLE = 30
 # So many standard deviations in the median of a generation are no luck.
 REFUTATION = 6.0
 
@@ -25,6 +29,8 @@ class Context(Setting):
 
     Attributes
     ----------
+    simulates : bool
+        The points come from the user's function, and not just from the `keep_feasible` rows.
     archive : Archive
         Well-spread points, from which a new run's first models can borrow.
     barred : list of Point
@@ -37,9 +43,12 @@ class Context(Setting):
         The objective has had more than one value.
     population_level : float
         The lowest value that half of a wide run's generation has met within the limits.
+    hilly : bool
+        The objective has shown that it is not one bowl.
     """
 
     noise: Noise
+    simulates: bool = True
     archive: Archive = field(default_factory=lambda: Archive(ARCHIVE_SIZE))
     barred: list[Point] = field(default_factory=list)
     record: Point | None = None
@@ -47,15 +56,23 @@ class Context(Setting):
     evaluations: int = 0
     varied: bool = False
     population_level: float = math.inf
+    hilly: bool = False
     polls: Polls = field(init=False)
+    model: BoxModel = field(init=False)
 
     def __post_init__(self) -> None:
-        self.polls = Polls(self)
+        wanted = self.simulates and self.options.parts.model_search and not self.options.seeks_front
+        self.polls, self.model = Polls(self), BoxModel(self, self.noise, wanted)
 
     @property
     def effort(self) -> float:
         """The evaluations so far in units of n + 5, discounted where batches make them cheap."""
         return self.evaluations / ((self.region.size + 5) * math.sqrt(self.options.batch_size))
+
+    @property
+    def ample(self) -> bool:
+        """Whether enough evaluations are to come for a population to pay."""
+        return self.budget.horizon >= AMPLE * (self.region.size + 5)
 
     @property
     def allows_wide_runs(self) -> bool:
@@ -67,6 +84,23 @@ class Context(Setting):
         """Make a valid `point` the record if it is better."""
         if self.record is None or point.standing < self.record.standing:
             self.record = point
+
+    def advised_estimate(self) -> Estimate | None:
+        """Return the runs' estimate, or the model's own where that is the better founded."""
+        advice = self._advice()
+        return self.estimate if advice is None else advice.on(self.estimate)
+
+    def regression_is_upheld(self) -> bool:
+        """Whether the model of the box has nothing against the runs' estimate."""
+        advice = self._advice()
+        return advice is None or self.estimate is None or advice.upholds(self.estimate)
+
+    def _advice(self) -> Advice | None:
+        # The mean of a combination is not the combination of the mean.
+        if not self.noise.in_objective or self.options.combine:
+            return None
+        picture = self.model.picture()
+        return None if picture is None else Advice(self, picture, self.noise.noisy_rows)
 
     def shortfall(self, point: Point) -> float:
         """Return the violation at `point`, or zero if it is within `feasibility_tol`."""

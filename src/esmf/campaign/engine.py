@@ -6,6 +6,7 @@ import numpy as np
 
 from esmf._types import Floats
 from esmf.campaign.context import Context
+from esmf.campaign.explorer import Probe
 from esmf.campaign.lane import Lane, Ticket
 from esmf.campaign.local_run import LocalRun
 from esmf.campaign.optima import Optima
@@ -17,12 +18,14 @@ from esmf.campaign.schedule import Schedule
 from esmf.campaign.settling import Settling
 from esmf.campaign.starts import Starts
 from esmf.campaign.stopping import StoppingRule
+from esmf.campaign.transect import Line
 from esmf.campaign.verdict import Verdict, decide, reaches
 from esmf.options import Options
 from esmf.problem.region import Region
 from esmf.problem.rows import Limits
 from esmf.status import Status
 from esmf.steps.noise import Noise
+from esmf.strategy.budget import Budget
 from esmf.strategy.point import Point
 
 # Points sampled with at least this step size are spread widely enough to lend to new runs.
@@ -34,9 +37,9 @@ SECOND_SEARCH = 3
 class Engine:
     """Proposes points and takes their results, in any order.
 
-    Its path depends on the seed, the options and the results, but never on `maxfev`, so a
-    larger budget continues a finished search. Unless it `simulates`, its points say nothing of
-    whether the simulator works.
+    Its path depends on the seed, the options, the results and the planned `budget`, but never on
+    `maxfev` itself, so a larger one continues a finished search. Unless it `simulates`, its points
+    say nothing of whether the simulator works.
 
     Attributes
     ----------
@@ -50,12 +53,12 @@ class Engine:
         options: Options,
         rng: np.random.Generator,
         limits: Limits,
+        budget: Budget,
         start: Floats | None = None,
         simulates: bool = True,
     ) -> None:
-        self.context = Context(
-            region, limits, build_scale(region, options), options, rng, Noise(options)
-        )
+        scale, noise = build_scale(region, options), Noise(options, budget)
+        self.context = Context(region, limits, scale, options, rng, noise, simulates, budget=budget)
         self.optima = Optima(self.context)
         self.reason: Status | None = None
         self._starts = Starts(self.context, self.optima, region.start if start is None else start)
@@ -63,7 +66,7 @@ class Engine:
         self._schedule = Schedule(self.context, self.optima, self._starts, self._recommendation)
         self._rule = StoppingRule(self.context, self.optima)
         self._settling, self._outage = Settling(self.context), OutageCheck(self.context)
-        self._simulates, self._second_search_at = simulates, math.inf
+        self._second_search_at = math.inf
         self._checks = Lane(self._outage, -1, options)
 
     @property
@@ -106,7 +109,8 @@ class Engine:
         context = self.context
         context.evaluations += 1
         self._schedule.charge(ticket.lane if ticket else None, self._rule.idle)
-        if self._simulates:
+        context.model.add(point)
+        if context.simulates:
             self._outage.note(point, ticket is not None and ticket.lane is self._checks)
         if point.valid:
             if math.isnan(context.first_value):
@@ -124,12 +128,14 @@ class Engine:
             self._review()
 
     def observe(self, ticket: Ticket | None, point: Point) -> None:
-        """Pass a result to the run that proposed it, or else to the oldest local run."""
-        if ticket is not None:
+        """Pass a result to the run that proposed it. The oldest local run gets all the others."""
+        if ticket is None:
+            for lane in self._schedule.lanes:
+                lane.count_foreign()
+        else:
             ticket.lane.observe(ticket, point)
-            return
-        for lane in self._schedule.lanes:
-            lane.count_foreign()
+            if ticket.phase not in (Line.phase, Probe.phase):
+                return
         for oldest in self._schedule.local[:1]:
             oldest.run.state.archive.add(point)
             # Any lesser point would only drag a restart back to a basin that is known.

@@ -61,6 +61,12 @@ class LocalRun:
         return self._request.phase
 
     @property
+    def is_descending(self) -> bool:
+        """Whether it is still on its way down with smooth models."""
+        smooth = self.phase in ("start", "probe", "model", "geometry", "noise")
+        return smooth and self.state.estimate is None
+
+    @property
     def has_good_spares(self) -> bool:
         """Whether spare points would help the next decision."""
         return bool(self._loop.search_steps) and self.phase not in GENERATION_PHASES

@@ -55,6 +55,8 @@ def build_loop(context: Context, start: Start) -> Loop:
     state = State(context, start.u, sigma, merit, cma, archive)
     state.hold(start.held)
     state.incomplete += context.barred
+    for point in start.adopted:
+        archive.add(point)
 
     steps: list[SearchStep] = []
     if parts.model_search and n <= LARGEST_MODEL:

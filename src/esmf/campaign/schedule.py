@@ -1,10 +1,12 @@
 """Which runs are under way, and whose turn it is."""
 
 from esmf.campaign.context import Context
+from esmf.campaign.explorer import Explorer
 from esmf.campaign.lane import Lane, Run
 from esmf.campaign.local_run import LocalRun
 from esmf.campaign.optima import Optima
 from esmf.campaign.outcome import Outcome
+from esmf.campaign.plan import Plan
 from esmf.campaign.recommendation import Recommendation
 from esmf.campaign.start import Origin, Start
 from esmf.campaign.starts import Starts
@@ -15,6 +17,8 @@ from esmf.strategy.point import Point
 
 # Points a round for a run while others wait: n plus the first for the oldest, the second else.
 LEAD_POINTS, OTHER_POINTS = 4, 6
+# Where there are hills and few evaluations, the model of the box gets all places beyond these.
+POINTS_ON_HILLS = 2
 # A run this near the best point, in box widths, is taken to be working on it.
 AT_WORK = 0.05
 # Local runs start from the centre of a global run once its step size is this small.
@@ -33,6 +37,8 @@ class Schedule:
         self._wide: Lane[WideRun | Survey] | None = None
         self._wide_credit = 0.0
         self._policy = WidePolicy(context, optima, starts)
+        self._explorer = Explorer(context)
+        self._plan = Plan(context, optima, self._explorer)
         self._polished: Point | None = None
         self._opened = self._past_iterations = 0
 
@@ -68,6 +74,10 @@ class Schedule:
     def next_lane(self) -> Lane[Run]:
         """Return the run that proposes the next point, starting one if there is room."""
         context, options = self._context, self._context.options
+        if (own := self._plan.next_lane(self.local[0].run if self.local else None)) is not None:
+            return own
+        if self._plan.end_turn():
+            self._follow_model()
         self._open_wide_run()
         wide, active = self._wide, self.local
         # A poll may show that the ground is not rugged after all.
@@ -76,6 +86,8 @@ class Schedule:
             return wide
 
         for lane in active:
+            if lane.waiting and self._model_has_more_use(lane):
+                return self._explorer.next_lane()
             appetite = context.region.size + LEAD_POINTS if lane is active[0] else OTHER_POINTS
             if lane.run.state.estimate is not None or options.noise_is_declared:
                 return lane  # Under noise every further sample helps.
@@ -89,6 +101,8 @@ class Schedule:
             return self.local[-1]
         if self._wide and not (allowed or active):
             return self._wide
+        if active and self._explorer.available and context.hilly:
+            return self._explorer.next_lane()
         if not active or (allowed and len(active) < options.batch_size // 2):
             lane = self._open(self._next_start())
             if lane.number == 0 and context.record is not None:
@@ -111,6 +125,28 @@ class Schedule:
             if self._policy.note_end(run, outcome):
                 start = self._starts.polish(outcome.point, vetted=run.nearby, radius=run.step)
                 self.local.insert(0, self._open(start))
+
+    def _model_has_more_use(self, lane: Lane[LocalRun]) -> bool:
+        """Whether a place in a batch should go to the model, and not to a spare point of `lane`."""
+        context = self._context
+        needed = POINTS_ON_HILLS if context.hilly else context.region.size + 1
+        if context.noise.levels is not None and not context.hilly:
+            return False  # On a noisy bowl, no point is worth more than one more sample.
+        return lane.outstanding >= needed and self._explorer.available and not context.ample
+
+    def _follow_model(self) -> None:
+        """After the model's turn, start from its best point, unless a run has been there."""
+        context, estimate = self._context, self._context.advised_estimate()
+        best = context.record if estimate is None else estimate.point
+        if best is None or (context.estimate and context.estimate.point.index == best.index):
+            return
+        if any(lane.run.state.iterate.index == best.index for lane in self.local):
+            return
+        if estimate is None and self._optima.certificate(best):
+            return
+        self._past_iterations += sum(lane.run.iterations for lane in self.local)
+        self._recommendation.holder = context.estimate = None
+        self.local = [self._open(self._starts.summit(best))]
 
     def _open(self, start: Start) -> Lane[LocalRun]:
         run = LocalRun(self._context, self._optima, start)

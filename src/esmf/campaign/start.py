@@ -1,10 +1,11 @@
 """Where and how a local run begins."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 
 from esmf._types import Flags, Floats
-from esmf.strategy.point import Archive
+from esmf.strategy.point import Archive, Point
 
 
 class Origin(Enum):
@@ -14,7 +15,8 @@ class Origin(Enum):
     NEW_PLACE = auto()
     # A discrete neighbour of the best point.
     NEIGHBOUR = auto()
-    # A place that looks promising: a wide run's centre, or a low point outside the limits.
+    # A place that looks promising: the best point of the model of the box, a wide run's centre,
+    # or a low point outside the limits.
     LEAD = auto()
     # A good point at which no run has converged.
     POLISH = auto()
@@ -36,6 +38,8 @@ class Start:
         The coordinates of a neighbour that stay put until it beats the best run.
     rivals : ndarray, shape (k, n), or None
         Other points, of which the best is taken in place of `u`.
+    adopted : sequence of Point
+        Earlier points that it takes for its own.
     """
 
     u: Floats
@@ -44,6 +48,7 @@ class Start:
     borrowed: Archive | None = None
     held: Flags | None = None
     rivals: Floats | None = None
+    adopted: Sequence[Point] = ()
 
     @property
     def polishes(self) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from esmf._types import Floats
+from esmf.box.acquisition import Acquisition
 from esmf.campaign.context import ARCHIVE_SIZE, Context
 from esmf.campaign.optima import Optima
 from esmf.campaign.presets import FIRST_RADIUS, first_radius
@@ -83,11 +84,23 @@ class Starts:
         radius = min(max(radius, LEAST_RADIUS), POLISH_RADIUS)
         return Start(point.u, radius, Origin.VETTED if vetted else Origin.POLISH)
 
+    def summit(self, best: Point) -> Start:
+        """Return a start at the `best` point that the model of the box has found."""
+        context = self._context
+        known = context.archive.latest(len(context.archive))
+        distances = [float(context.scale.distances(point.u, best.u)) for point in known]
+        radius = np.clip(
+            max(sorted(distances)[: best.u.size + 1], default=0), POLISH_RADIUS, FIRST_RADIUS
+        )
+        # The nearest come last, so that they stay in the run's archive.
+        adopted = [known[i] for i in np.argsort(distances, kind="stable")[::-1]]
+        return Start(best.u, float(radius), Origin.LEAD, context.archive, adopted=adopted)
+
     def repeat(self, start: Start, end: Point) -> None:
         """Queue `start` again, from the `end` of its run if that is valid, with no old points."""
         self._context.archive = Archive(ARCHIVE_SIZE)
         u = self._context.region.project(end.u) if end.valid else start.u
-        self.queued.append(replace(start, u=u, borrowed=None, held=None, rivals=None))
+        self.queued.append(replace(start, u=u, borrowed=None, held=None, rivals=None, adopted=()))
 
     def new_place(self) -> Start:
         """Return the user's start the first time, and an unexplored place after that."""
@@ -100,7 +113,7 @@ class Starts:
         elif self.fresh == 2 and (relaxed := self._relaxed_minimum()) is not None:
             u = relaxed
         else:
-            u = self.random_place()
+            u = self._promising_place()
             if (
                 self._optima.kinds > 1
                 and context.record is not None
@@ -188,6 +201,15 @@ class Starts:
             least = min(context.scale.least_axes[i] / 100, 1.0)
             size = (place[i] - zero[i]) * least ** context.rng.random()
             place[i] = np.clip(zero[i] + size, low[i], high[i])
+        return place
+
+    def _promising_place(self) -> Floats:
+        """Return such a place. On hills, it is the model's choice among a few."""
+        model, region = self._context.model, self._context.region
+        if not self._context.hilly or (picture := model.picture()) is None:
+            return self.random_place()
+        places = region.project(np.array([self.random_place() for _ in range(CANDIDATES)]))
+        place: Floats = places[Acquisition(picture, places[:0]).scores(places).argmax()]
         return place
 
     def _relaxed_minimum(self) -> Floats | None:

@@ -90,7 +90,7 @@ def current_estimate(context: Context, best: Point) -> Estimate | None:
     if best.values is None:  # The engine may be at work on the keep_feasible rows alone.
         return None
     levels = context.noise.levels
-    held, rounding = context.estimate, context.noise.rounding
+    held, rounding = context.advised_estimate(), context.noise.rounding
     # Rounding keeps the order of values, so a lower one is no luck.
     beaten = held and rounding and best.standing < (held.point.violation, held.point.fun)
     if (held is not None and not beaten) or levels is None:

@@ -98,6 +98,8 @@ class WidePolicy:
         context = self._context
         if self._surveys == len(SURVEYS) or self._surveyed_rugged or not context.options.open_ended:
             return False
+        if context.model.applies and not context.ample:
+            return False
         # Verifying a point takes long, and is wasted on one optimum of many.
         due = context.effort >= SURVEYS[self._surveys] or (self.unverified and not self._surveys)
         return due and self._runs_disagree and not context.region.lattice.discrete.all()

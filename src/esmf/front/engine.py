@@ -16,6 +16,7 @@ from esmf.options import Options
 from esmf.problem.region import Region
 from esmf.problem.rows import Limits
 from esmf.status import Status
+from esmf.strategy.budget import Budget
 from esmf.strategy.point import Archive, Point
 from esmf.strategy.weighted_merit import spread
 
@@ -70,9 +71,10 @@ class FrontEngine(Engine):
         options: Options,
         rng: np.random.Generator,
         limits: Limits,
+        budget: Budget,
         start: Floats | None = None,
     ) -> None:
-        super().__init__(region, options, rng, limits, start)
+        super().__init__(region, options, rng, limits, budget, start)
         self.front, self._archive = Front(), Archive(ARCHIVE_SIZE)
         self._tracer: Tracer | None = None
         self._courses: list[Lane[Course]] = []

@@ -9,9 +9,10 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from esmf._types import Floats
+from esmf.box.evidence import tightest_rows
 from esmf.front.members import Front
 from esmf.models.interpolation import LARGEST_MODEL
-from esmf.models.kriging import Kriging
+from esmf.models.kriging import Kernel, Kriging, Sample
 from esmf.models.sentinels import ordinary
 from esmf.strategy.state import State
 from esmf.strategy.weighted_merit import spread
@@ -26,8 +27,8 @@ GENERATIONS, POPULATION, PARENTS = 4, 150, 15
 UNSCREENED = 0.15
 # An offspring is taken to be better than its forecast, by up to this many standard errors.
 OPTIMISM = 2.0
-# The models know at most so many points and rows. They learn when the points grow by the factor.
-MOST_POINTS, MOST_ROWS, RELEARNING = 160, 20, 1.15
+# The models know at most so many points. They learn when the points grow by the factor.
+MOST_POINTS, RELEARNING = 160, 1.15
 
 
 class Breeder:
@@ -35,7 +36,7 @@ class Breeder:
 
     def __init__(self, state: State, front: Front) -> None:
         self._state, self._front, self._rng = state, front, state.rng
-        self._models = [Kriging(state.axes.size) for _ in range(front.values.shape[1] + 1)]
+        self._kernels = [Kernel(state.axes.size)] * (front.values.shape[1] + 1)
         self._next_lesson = 0.0
 
     def offspring(self, seen: int, expected: list[Floats]) -> tuple[Floats, Floats | None]:
@@ -83,27 +84,23 @@ class Breeder:
         self._good = archive.u[usable]
         self._bad = np.vstack([np.delete(archive.u, usable, 0), *(p.u for p in state.incomplete)])
         scaled = archive.u / state.scale.least_axes
+        self._shift = 0.5 - (scaled[usable].min(0) + scaled[usable].max(0)) / 2
+        scaled += self._shift
         chosen = usable[_spread_out(scaled[usable], MOST_POINTS)]
         points, vectors, rows = scaled[chosen], archive.vectors[chosen], archive.values[chosen]
         self._middle, self._units = (
             front.values.mean(0),
             3 * np.maximum(front.spans, spread(vectors)),
         )
-        past = np.hstack([rows[:, 1:] - limits.upper, limits.lower - rows[:, 1:]])
-        counts = (past > 0).sum(0)
-        past = past[
-            :, np.argsort(-counts, kind="stable")[: min(np.count_nonzero(counts), MOST_ROWS)]
-        ]
         tables = list(np.arcsinh((vectors - self._middle) / self._units).T[:, :, None])
-        if past.size:  # Most points lie on a row that binds, so only the first ones show its size.
-            sizes = np.maximum(spread(past), spread(past[: points.shape[1] + 1]))
-            tables.append(np.arcsinh(past / sizes / 3))
-        self._fitted, learning = self._models[: len(tables)], seen >= self._next_lesson
-        for model, table in zip(self._fitted, tables, strict=True):
-            if learning:
-                model.learn(points, table)
-            model.fit(points, table)
-        self._next_lesson = RELEARNING * seen if learning else self._next_lesson
+        if (past := tightest_rows(rows[:, 1:], limits, points.shape[1])).size:
+            tables.append(past)
+        samples = [Sample(points, table) for table in tables]
+        if seen >= self._next_lesson:
+            self._next_lesson = RELEARNING * seen
+            for i, sample in enumerate(samples):
+                self._kernels[i] = self._kernels[i].learnt(sample)
+        self._fitted = list(map(Kriging, self._kernels, samples))
 
     def _screened(
         self, parents: Floats, members: Floats, expected: list[Floats]
@@ -131,7 +128,9 @@ class Breeder:
     def _forecast(self, points: Floats, optimism: float) -> tuple[Floats, Floats]:
         """Return the forecast objectives, and a penalty for points likely to be of no use."""
         state, count = self._state, self._units.size
-        forecasts = [model.predict(points / state.scale.least_axes) for model in self._fitted]
+        forecasts = [
+            model.predict(points / state.scale.least_axes + self._shift) for model in self._fitted
+        ]
         squeezed = np.hstack([mean - optimism * error for mean, error in forecasts[:count]])
         penalties = np.zeros(len(points))
         for mean, error in forecasts[count:]:

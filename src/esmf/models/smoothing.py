@@ -88,6 +88,8 @@ class Smoother:
     coefficients : ndarray, shape (terms,), or (terms, columns) for `y` of shape (k, columns)
     root : ndarray, shape (terms, terms)
         Their covariance is rootᵀ root.
+    misses : ndarray, shape (k,)
+        How far each value lies from the fit to all the others.
     score : float
         The log-likelihood of each value under the fit to all the others, summed.
     """
@@ -171,6 +173,7 @@ class Smoother:
         # Each value is compared with the fit to all the others.
         own = self.variances(sites.table)
         free = np.maximum(1 - own / variances, 1e-9)
+        self.misses = residuals / free
         expected = parts @ self._hyper.scatter + own / free
         surprises: Floats = (residuals / free) ** 2 / expected
         clipped = np.minimum(surprises, OUTLIER**2)

@@ -33,6 +33,14 @@ class Lattice:
             return u
         return np.where(self.discrete, self._variables.encode(self._variables.decode(u)), u)
 
+    def snap_rows(self, points: Floats) -> Floats:
+        """Do that for many `points` at once, for the declared variables and to within rounding."""
+        points = self._variables.round_steps(points)
+        for group in self.groups:
+            chosen = points[:, group].argmax(1)
+            points[:, group] = CATEGORY_HEIGHT * np.eye(group.stop - group.start)[chosen]
+        return points
+
     def neighbours(self, u: Floats) -> Floats:
         """Return the points one step, or one change of category, from `u`, shape (k, n)."""
         variables = self._variables

@@ -166,6 +166,15 @@ class Variables:
             x[i] = self.lower[i] + np.argmax(u[group])
         return self.legal(x)
 
+    def round_steps(self, points: Floats) -> Floats:
+        """Return rows of coordinates with each stepped variable on its grid, to within rounding."""
+        points, k = points.copy(), np.flatnonzero(self.step[self.ordered])
+        i, origin, offsets = self.ordered[k], self._origin[k], points[:, k] * self.scale[k]
+        x = np.where(self.log[i], origin * np.exp(offsets * self.log[i]), origin + offsets)
+        x = self._anchor[i] + np.rint((x - self._anchor[i]) / self.step[i]) * self.step[i]
+        points[:, k] = np.where(self.log[i], np.log(abs(x / origin)), x - origin) / self.scale[k]
+        return points
+
     def levels(self) -> list[float]:
         """Return the number of legal values of each variable, which may be infinite."""
         return [

@@ -33,6 +33,10 @@ class Diagnosis:
         persistent, self._last_error = error > PERSISTENT_ERROR * self._last_error, error
         if persistent and in_a_row > 1:
             yield from self._noise.test(self._state)
+        return self.drowns(gain)
+
+    def drowns(self, gain: float) -> bool:
+        """Whether known noise would hide such a `gain`."""
         return self._noise.drowns(self._state, gain)
 
     def blames_a_kink(self, radius: float) -> Evaluating[bool]:
@@ -45,6 +49,8 @@ class Diagnosis:
         if self._misses < self._next_kink_test or radius > KINK_RADIUS:
             return False
         self._next_kink_test = BACKOFF * self._misses
+        if not (yield from self._noise.rule_out(state)):
+            return False
         # The kink may lie among the models' points, well beyond the radius.
         distances = np.sort(np.abs((state.archive.u - u) / state.axes).max(1))
         radius = max(radius, distances[: NEAREST * u.size + 1][-1] / 2)

@@ -5,7 +5,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from esmf._types import Floats
+from esmf._types import Flags, Floats
 from esmf.models.chart import charts
 from esmf.models.monomials import Monomials
 from esmf.models.noisy import Estimates, Regressions
@@ -47,6 +47,7 @@ class Estimator:
         ]
         self.regressions = self._rivals[0]
         self.margin = 0.0
+        self.misses: dict[int, float] = {}
         self._fits = 0
 
     def fit(self, multipliers: Floats) -> None:
@@ -70,6 +71,11 @@ class Estimator:
         for each in due:
             each.fit(points, columns, state.iterate.u / state.axes, levels, least)
         self.regressions, self._fits = max(due, key=lambda each: each.score), self._fits + 1
+        if (smoother := self.regressions.smoothers.get(0)) is not None:
+            misses = self.regressions.units[0] * smoother.misses
+            self.misses = dict(
+                zip(self.samples.indices[keep].tolist(), misses.tolist(), strict=True)
+            )
         # The chance that any of the binding rows fails is held to that allowed for one.
         binding = int(np.count_nonzero(noise.levels[1:] * multipliers)) or 1
         self.margin = NormalDist().inv_cdf(1 - (1 - state.options.confidence) / binding)
@@ -105,6 +111,7 @@ class Estimator:
         """Return the best of `points` as estimated, the errors, and if it is surely inside."""
         # The regression passes over a huge value, and so would give its point a good estimate.
         points = list(compress(points, ordinary(np.array([p.values for p in points])))) or points
+        points = list(compress(points, self._within_the_data(points))) or points[:1]
         estimates, tolerance = self.at(points), self._state.options.feasibility_tol
         cautious = self.cautious(estimates)
         inside = self._state.merit.limits.violations(cautious[:, 1:]).sum(1) <= tolerance
@@ -132,3 +139,11 @@ class Estimator:
                 errors[0], (abs(seen.fun - point.fun) - OUT_OF_LINE * self._noise.levels[0]) / 2
             )
         return point, errors, bool(inside[best])
+
+    def _within_the_data(self, points: list[Point]) -> Flags:
+        """Return where the fit knows the objective. Far from its centre it may say anything."""
+        values, errors, noises = (each[:, 0] for each in self.at(points))
+        seen = np.array([(self.samples.point(point.index) or point).fun for point in points])
+        agree = self.smooths_a_vector | (seen - values <= OUT_OF_LINE * noises) | (noises == 0)
+        known: Flags = agree & (errors <= 2 * np.maximum(noises, errors.min()))
+        return known

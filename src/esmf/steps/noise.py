@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from esmf._types import Flags, Floats
+from esmf._types import EPS, Flags, Floats, Indices
 from esmf.models.rounding import rounding_step
 from esmf.options import Options
 from esmf.steps.twins import LEAST_NOISE, Twins
+from esmf.strategy.budget import Budget
 from esmf.strategy.point import Point
 from esmf.strategy.protocol import Evaluating
 from esmf.strategy.state import State
@@ -15,10 +16,13 @@ from esmf.strategy.state import State
 # Counts often tie by chance, so while an output does, this many occasions in a row bring a test.
 # Otherwise the wait for the next one grows by this factor.
 TESTS_OF_TIES, BACKOFF = 6, 3
-# Wild noise may be outliers among exact values. This many twins look for two that agree.
-OUTLIER_TWINS = 12
+# Once noise has shown, further twins get this share of the evaluations. They follow its level, and
+# look for two that agree, since wild noise may be outliers among exact values.
+TWIN_SHARE, OUTLIER_TWINS = 0.04, 12
 # A gain below this many standard deviations is lost in the noise of interpolating models.
 DROWNED = 30.0
+# Twins that differ by this share of an output's spread need no third to show noise.
+PLAIN_NOISE = 1e-5
 
 
 class Noise:
@@ -39,7 +43,9 @@ class Noise:
         The values are exact, but for some that are far off. There are no `levels` then.
     """
 
-    def __init__(self, options: Options) -> None:
+    def __init__(self, options: Options, budget: Budget) -> None:
+        self._budget, self._spent, self._tested = budget, 0, False
+        self._glanced = False
         self._ruled_out, self._promised = options.noise is False, options.noise_is_declared
         self.declared: Floats | None = None
         self.levels: Floats | None = None
@@ -52,6 +58,47 @@ class Noise:
     def rounding_error(self) -> float:
         """The standard deviation that `rounding` gives the objective."""
         return self.rounding / math.sqrt(12)
+
+    @property
+    def in_objective(self) -> bool:
+        """Whether the objective gives another value on each call, as far as is known."""
+        if self.levels is not None:
+            return bool(self.levels[0]) and not self.rounding
+        return (
+            self._promised
+            and not self.outliers
+            and (self.declared is None or self.declared[0] != 0)
+        )
+
+    @property
+    def noisy_rows(self) -> Indices:
+        """The rows that are known to be noisy."""
+        levels = self.declared if self.levels is None else self.levels
+        return np.flatnonzero(() if levels is None else levels[1:] > 0)
+
+    @property
+    def _affordable(self) -> bool:
+        return self._spent < TWIN_SHARE * (self._budget.spent + self._budget.horizon)
+
+    @property
+    def is_open(self) -> bool:
+        """Whether twins would show anything: noise is neither ruled out, nor of a declared size."""
+        exact = self._ruled_out or ((self._tested or self._glanced) and not self.in_objective)
+        return not exact and self.declared is None
+
+    def see_twins(self, first: Floats, second: Floats, spreads: Floats) -> None:
+        """Take the values of twins at a random place, where no jump or steep slope will be."""
+        gaps, self._glanced = abs(first - second), True
+        gaps *= gaps > PLAIN_NOISE * spreads + 1e3 * EPS * abs(first)
+        if self.levels is None and gaps.any() and not self.outliers:
+            self.levels = gaps
+
+    def rule_out(self, state: State) -> Evaluating[bool]:
+        """Return whether the values are exact, after a test if there has been none."""
+        if not self._tested and self.levels is None:
+            self._next_test = 0
+            yield from self.test(state)
+        return self.levels is None
 
     def expect_change(self) -> None:
         """Test again at the next occasion, since a new run may meet another level."""
@@ -74,7 +121,8 @@ class Noise:
             return
         rounding = self._suspected_rounding(state)
         urgent = rounding or (self._promised and self.levels is None)
-        if self._occasions < self._next_test and not urgent:
+        due = self._occasions >= self._next_test and (self.levels is None or self._affordable)
+        if not (due or urgent):
             return
         self._next_test = BACKOFF * self._occasions
         levels = np.full(state.values.size, np.nan) if self.declared is None else self.declared
@@ -89,6 +137,7 @@ class Noise:
             levels = np.where(levels > 0, levels, self.levels)
         if self._promised and not levels.any():
             levels[0] = LEAST_NOISE * state.merit.unit  # The regression will learn better.
+        self._tested = True
         self.levels = levels if levels.any() and not self.outliers else None
 
     def _suspected_rounding(self, state: State) -> float:
@@ -111,7 +160,7 @@ class Noise:
             return none
         # Each test needs new points, since a known one is not evaluated again.
         twins = self.twins = Twins(state, origin, stretch=1 + math.log(self._occasions))
-        yield from twins.add()
+        yield from self._add(twins)
         if (unknown & twins.tied()).any() and self._occasions < TESTS_OF_TIES:
             self._next_test = self._occasions + 1
         if not (odd := unknown & twins.differing()).any():
@@ -119,7 +168,7 @@ class Noise:
         # A jump right beside the iterate looks like counts that tie, until one of them does not.
         known = self._promised or self.levels is not None
         for _ in range(TESTS_OF_TIES):
-            yield from twins.add()
+            yield from self._add(twins)
             if len(twins.points) < 3:
                 continue
             odd &= twins.crooked()
@@ -132,6 +181,12 @@ class Noise:
             if twins.show_outliers(odd):
                 self.outliers = True
                 break
+            if not (self._affordable or twins.agreeing(odd).any()):
+                break
             self._outlier_twins += 1
-            yield from twins.add()
+            yield from self._add(twins)
         return odd * twins.deviations
+
+    def _add(self, twins: Twins) -> Evaluating[None]:
+        self._spent += 1
+        yield from twins.add()

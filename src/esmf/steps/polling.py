@@ -55,6 +55,8 @@ class PollStep:
         """Poll for as long as that leads to a lower step, or until it revises the setting."""
         state, setting = self._state, self._polls.setting
         while self._noise.levels is None and not state.held and self._polls.is_due(state):
+            if not (yield from self._noise.rule_out(state)):
+                return
             origin = state.iterate
             centres, widths, flat = yield from poll_flat_variables(state)
             at_stake = setting.size_of_gains(origin.fun) + state.merit.at(origin) - origin.fun

@@ -250,4 +250,6 @@ class Descent:
         errors[0] = errors[0] and math.hypot(errors[0], 2 * design.slope_cost)
         regret = gain + design.slope_cost + design.margin_cost
         multipliers, settled = self._surrogate.multipliers, self._settled_rounds > 1
-        state.estimate = Estimate(point, errors, multipliers, regret, confident, settled)
+        state.estimate = Estimate(
+            point, errors, multipliers, regret, confident, settled, self._estimator.misses
+        )

@@ -113,6 +113,8 @@ class TrustRegionStep:
             proposal = self._best_step(surrogate, models)
             if self._worth_evaluating(proposal, surrogate.edge.binds):
                 self._announce(proposal)
+                if self._diagnosis is not None and self._diagnosis.drowns(proposal.gain):
+                    break
                 yield from self._try(surrogate, models, proposal)
                 if self._misses and (yield from self._another_step_suits(surrogate, proposal)):
                     break
@@ -153,6 +155,10 @@ class TrustRegionStep:
         if not np.allclose(state.iterate.u, self._start, 1e-12, 1e-12):
             self.radius = min(self.radius, FALLBACK_RADIUS)
             self._probes = probes(state, self._probe_share * self.radius, coordinates)
+        # Points that it has been given, from a whole search or from the user, replace the probes.
+        if self._space.whole and len(state.archive) > 2 * coordinates.size + 2:
+            state.merit.calibrate(state.values, state.archive.values)
+            return surrogate
         if self._borrowed is not None and borrow_points(
             state, surrogate, self._borrowed, self.radius
         ):

@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
-from esmf._types import EPS, Flags, Floats
+from esmf._types import EPS, Flags, Floats, Indices
 from esmf.models.sentinels import ordinary
 from esmf.problem.region import Region
 from esmf.strategy.point import Point
@@ -100,15 +100,21 @@ class Twins:
         crooked: Flags = abs(changes - line).max(0) > STRAIGHT * self.ranges
         return crooked
 
+    def agreeing(self, outputs: Flags) -> Indices:
+        """Return with how many others each point agrees in these `outputs`."""
+        values = self._values[:, outputs]
+        same = (abs(values[:, None] - values) <= self._round_off[outputs]).all(2)
+        others: Indices = same.sum(1) - 1
+        return others
+
     def show_outliers(self, outputs: Flags) -> bool:
         """Whether, in these `outputs`, some points agree and the others are all over the place.
 
         Counts agree too, but they do so at several values, and with no slope between them.
         """
-        values = self._values[:, outputs]
-        agree = (abs(values[:, None] - values) <= self._round_off[outputs]).all(2).sum(1)
-        exact = values[agree > 1]
-        if len(values) - len(exact) < LEAST_OUTLIERS or agree.max() != len(exact):
+        values, agreeing = self._values[:, outputs], self.agreeing(outputs)
+        exact = values[agreeing > 0]
+        if len(values) - len(exact) < LEAST_OUTLIERS or agreeing.max() + 1 != len(exact):
             return False
         return not _tied(exact).any()
 

@@ -13,7 +13,9 @@ from esmf._types import Floats
 from esmf.evaluation.reply import Reply
 from esmf.storage.locking import open_locked
 from esmf.storage.records import CHECKPOINT, Record, encode, first_line, read_fun, read_records
+from esmf.storage.saved import restore_budget
 from esmf.storage.text import sync_folder
+from esmf.strategy.budget import Budget
 
 # An evaluation that took this many seconds is worth forcing to the disk. Quicker ones reach
 # the operating system at once, so they outlive the process but perhaps not a power cut.
@@ -49,6 +51,10 @@ class StoredPath:
         self.remaining = len(self.evaluations())
         self.header = records[0] if self.remaining else None
         self._strayed = False
+
+    def budget(self) -> Budget | None:
+        """Return the one for which the stored search planned, or None if there is no search yet."""
+        return None if self.header is None else restore_budget(self.header.get("search", {}))
 
     def evaluations(self) -> list[tuple[Floats, Reply]]:
         """Return those that have not been handed over yet."""

@@ -11,10 +11,11 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from esmf._types import Floats
-from esmf.options import Preset
+from esmf.options import Options, Preset
 from esmf.problem.constraints import Block
 from esmf.storage.records import OPTIMIZER, Record, encode, first_line, read_records
 from esmf.storage.text import decode, sync_folder
+from esmf.strategy.budget import Budget
 
 
 def describe_problem(
@@ -55,6 +56,12 @@ def restore_problem(header: Record) -> dict[str, Any]:
         options["preset"] = Preset(**options["preset"])
     bounds = Bounds(*header["bounds"])
     return {"x0": header["x0"], "bounds": bounds, "constraints": constraints, **options}
+
+
+def restore_budget(problem: Record) -> Budget:
+    """Return the budget for which the search of `problem` planned: its first `maxfev`."""
+    planned = problem.get("plan", problem.get("options", {}).get("maxfev"))
+    return Budget(Options(maxfev=planned).maxfev)
 
 
 def encode_saved(problem: Record, pending: Any, elapsed: float, events: list[Record]) -> bytes:

@@ -13,7 +13,14 @@ from esmf.problem.bounds import read_start_and_bounds
 from esmf.problem.constraints import read_cheap_constraints, read_constraints
 from esmf.search import Search, restore_generator
 from esmf.storage.records import Record, read_fun
-from esmf.storage.saved import decode_saved, describe_problem, encode_saved, restore_problem
+from esmf.storage.saved import (
+    decode_saved,
+    describe_problem,
+    encode_saved,
+    restore_budget,
+    restore_problem,
+)
+from esmf.strategy.budget import Budget
 
 
 class Transcript:
@@ -22,6 +29,7 @@ class Transcript:
     def __init__(
         self,
         generator: np.random.Generator,
+        budget: Budget | None,
         /,
         x0: Any,
         bounds: Any,
@@ -37,9 +45,10 @@ class Transcript:
         cheap_constraints = list(cheap_constraints) if once else cheap_constraints
         cheap = read_cheap_constraints(cheap_constraints, box[1].size)
         self.cheap_constraints = cheap_constraints if cheap else None
-        self.search = Search(box, blocks, options, generator, cheap)
+        self.search = Search(box, blocks, options, generator, cheap, budget)
         given["cheap_constraints"] = len(cheap) or None
-        self._problem = {**describe_problem(box, blocks, given), "rng": rng_state}
+        self._problem = describe_problem(box, blocks, given)
+        self._problem |= {"rng": rng_state, "plan": self.search.budget.planned}
         self._events: list[tuple[Any, ...]] = []
 
     @classmethod
@@ -53,7 +62,7 @@ class Transcript:
             )
         arguments = restore_problem(header) | options
         while True:
-            transcript = cls(restore_generator(header["rng"]), **arguments)
+            transcript = cls(restore_generator(header["rng"]), restore_budget(header), **arguments)
             if (strayed := transcript._replay(events)) is None:
                 transcript.search.began = time.time() - header["elapsed"]
                 return transcript

@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from esmf._types import Floats
+from esmf._types import Floats, Indices
 from esmf.models.sentinels import ordinary
 
 # With very many rows, an archive keeps fewer points, so as to hold about this many numbers.
@@ -95,6 +95,11 @@ class Archive:
     def vectors(self) -> Floats:
         """The points' vectors, one in each row; with no columns if they have none."""
         return self._vectors[: len(self)]
+
+    @property
+    def indices(self) -> Indices:
+        """The points' places in the history."""
+        return np.roll(np.fromiter(self._points, np.intp), self._added % self._capacity)
 
     def add(self, point: Point) -> None:
         """Keep `point`, unless it is invalid or already here."""

@@ -1,6 +1,6 @@
 """How the loop asks for evaluations, and what it expects of a search step."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Mapping
 from enum import Enum, auto
 from typing import NamedTuple, Protocol, TypeVar
 
@@ -96,6 +96,8 @@ class Estimate(NamedTuple):
         It is inside the limits with the confidence that the user asked for.
     settled : bool
         What is left to gain is within the errors.
+    misses : mapping
+        By place in the history, how far each sample of a regression lies from the fit to the rest.
     """
 
     point: Point
@@ -104,3 +106,4 @@ class Estimate(NamedTuple):
     regret: float
     confident: bool
     settled: bool
+    misses: Mapping[int, float] = {}

@@ -9,6 +9,7 @@ from esmf._types import EPS, Floats
 from esmf.options import Options
 from esmf.problem.region import Region
 from esmf.problem.rows import Limits
+from esmf.strategy.budget import Budget
 from esmf.strategy.scale import Scale
 
 # An objective has reached an optimum of zero once it is this share of what it has fallen by.
@@ -36,6 +37,7 @@ class Setting:
     scale: Scale
     options: Options
     rng: np.random.Generator
+    budget: Budget = field(default_factory=Budget, kw_only=True)
     first_value: float = field(default=math.nan, kw_only=True)
     revision: int = field(default=0, kw_only=True)
 

@@ -52,7 +52,11 @@ def two_peaks(rng, breadth):
 
 
 def window(rng, breadth):
-    on, length, sharpness = rng.uniform(0.1, 0.5), rng.uniform(0.2, 0.4), rng.uniform(10, 25 / breadth)
+    on, length, sharpness = (
+        rng.uniform(0.1, 0.5),
+        rng.uniform(0.2, 0.4),
+        rng.uniform(10, 25 / breadth),
+    )
     return lambda t: (np.tanh(sharpness * (t - on)) - np.tanh(sharpness * (t - on - length))) / 2
 
 

@@ -1,0 +1,81 @@
+"""A few points on a line out from the best one, which tell a single bowl from hills."""
+
+from typing import Self
+
+import numpy as np
+
+from esmf._types import Floats
+from esmf.box.convexity import SHARES, show_hills
+from esmf.campaign.context import Context
+from esmf.campaign.lane import Lane, Ticket
+from esmf.campaign.outcome import Ending, Outcome
+from esmf.models.sentinels import ordinary
+from esmf.steps.twins import tiny_move
+from esmf.strategy.point import Point
+
+# Rounding would bend the line, so a variable stays put if its step is this share of its range.
+COARSE = 0.025
+
+
+class Line:
+    """A run of one request. Unless the values are exact, it ends with a twin of the far point."""
+
+    phase = "transect"
+    iterations = 0
+    sigma = float(SHARES[1])
+
+    def __init__(self, context: Context, origin: Point, far: Floats) -> None:
+        self._context, self._origin, region = context, origin, context.region
+        self._points = region.project(origin.u + np.outer(SHARES[1:], far - origin.u))
+        if context.noise.is_open and not region.lattice.discrete.all():
+            twin = self._points[-1] + tiny_move(region, context.scale.axes_at(far), far)
+            self._points = np.vstack([self._points, region.project(twin)])
+        self.outcome: Outcome | None = None
+
+    def request(self) -> Floats:
+        """Return the points."""
+        return self._points
+
+    def spare(self) -> Floats:
+        """Return one of them again. Idle workers go to other runs instead."""
+        return self._points[:1].ravel()
+
+    def absorb(self, point: Point) -> None:
+        """Take no notice of a result that came too late."""
+
+    def receive(self, points: list[Point]) -> None:
+        """Note what the values show of the noise, and of the ground."""
+        context, self.outcome = self._context, Outcome(Ending.STALLED, self._origin)
+        points = [self._origin, *points]
+        places = np.flatnonzero([point.valid for point in points])
+        table = np.array([point.values for point in points if point.valid])
+        places, table = places[ordinary(table)], table[ordinary(table)]
+        noise = 0.0 if context.noise.levels is None else context.noise.levels[0]
+        if places[-2:].tolist() == [SHARES.size - 1, SHARES.size]:
+            context.noise.see_twins(table[-2], table[-1], np.ptp(table, axis=0))
+            noise = max(noise, abs(table[-2, 0] - table[-1, 0]))  # It may grow with the value.
+        values, shares = table[places < SHARES.size, 0], SHARES[places[places < SHARES.size]]
+        if values.size > 2:
+            context.hilly |= bool(show_hills(shares, values[None], noise).item())
+
+
+class Transect(Lane[Line]):
+    """The lane of such a line."""
+
+    @classmethod
+    def across(cls, context: Context, far: Floats) -> Self | None:
+        """Return one from the best point towards `far`, or None if there can be no straight one."""
+        region, origin = context.region, context.record
+        assert origin is not None
+        coarse = region.lattice.spacing(origin.u) > COARSE * (region.upper - region.lower)
+        if coarse.all():
+            return None
+        end = region.project(np.where(coarse, origin.u, far))
+        return cls(Line(context, origin, end), -1, context.options)
+
+    def propose(self) -> Ticket | None:
+        """Return the next point. The twin is marked, so that it stays out of the local models."""
+        ticket = super().propose()
+        if ticket is not None and ticket.slot == SHARES.size - 1:
+            ticket.phase = "noise"
+        return ticket
