@@ -209,11 +209,13 @@ def test_a_checkpoint_keeps_every_repeat(tmp_path):
 
     errors = np.random.default_rng(0).normal(size=120)
     draws = iter(errors)
-    whole = lattice(fun, maxfev=120, rng=1, batch_size=3)
+    for maxfev in 60, 120:
+        whole = lattice(fun, maxfev=maxfev, rng=1, batch_size=3, checkpoint=tmp_path / "whole")
     draws = iter(errors)
-    for maxfev in 60, 120, 120:
+    for maxfev in 60, 90, 120, 120:
         resumed = lattice(fun, maxfev=maxfev, rng=1, batch_size=3, checkpoint=tmp_path / "run")
     assert_same(resumed, whole)
+    assert "given" not in resumed.history["phase"]
     warm = lattice(fun=lambda x: 0.0, maxfev=1, warm_start=tmp_path / "run")
     assert warm.history["fun"].size == 121
 

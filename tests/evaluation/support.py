@@ -89,3 +89,9 @@ def is_gone(pid):
 def start_python(code, *arguments, **keywords):
     command = [sys.executable, "-c", code, *map(str, arguments)]
     return subprocess.Popen(command, cwd=ROOT, text=True, **keywords)
+
+
+def extended(path, planned, **options):
+    """Return the result of a search that is given more than the `planned` evaluations later."""
+    solve(checkpoint=path, **options | {"maxfev": planned})
+    return solve(checkpoint=path, **options)

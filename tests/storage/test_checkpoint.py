@@ -20,6 +20,7 @@ from tests.evaluation.support import (
     X0,
     Recorder,
     assert_same,
+    extended,
     is_gone,
     points_of,
     radius,
@@ -46,15 +47,16 @@ def stored_points(path):
 
 
 @pytest.mark.parametrize("batch_size", [1, 4])
-def test_breaks_and_larger_budgets_end_as_an_unbroken_run(path, batch_size):
+def test_breaks_and_larger_budgets_end_as_unbroken_runs_do(path, batch_size):
     fun = Recorder(7, KeyboardInterrupt())
     with pytest.raises(KeyboardInterrupt):
-        solve(fun, checkpoint=path, batch_size=batch_size)
+        solve(fun, checkpoint=path, batch_size=batch_size, maxfev=18)
     fun.fail_at = None
-    for maxfev in (18, 18, 60):
-        result = solve(fun, checkpoint=path, maxfev=maxfev)
-        assert_same(result, solve(maxfev=maxfev, batch_size=batch_size))
-        assert fun.points == points_of(result)
+    assert_same(solve(fun, checkpoint=path, maxfev=18), solve(maxfev=18, batch_size=batch_size))
+    solve(fun, checkpoint=path, maxfev=35)
+    result = solve(fun, checkpoint=path, maxfev=60)
+    assert_same(result, extended(path.with_name("other"), 18, maxfev=60, batch_size=batch_size))
+    assert fun.points == points_of(result)
 
 
 def test_a_smaller_budget_still_uses_everything(path):
@@ -107,7 +109,7 @@ def test_another_path_uses_every_evaluation_and_resumes_exactly(path, batch_size
 def test_more_workers_than_the_stored_batch_size_get_a_warning(path):
     solve(checkpoint=path, maxfev=10)
     with ThreadPoolExecutor(3) as threads, pytest.warns(UserWarning, match="batch_size=3"):
-        assert_same(solve(checkpoint=path, workers=threads), solve())
+        assert_same(solve(checkpoint=path, workers=threads), extended(path.with_name("other"), 10))
 
 
 def test_a_file_cut_anywhere_resumes(path):

@@ -7,7 +7,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from esmf import minimize_esmf
 from esmf.storage.text import decode
-from tests.evaluation.support import BALL, assert_same, solve
+from tests.evaluation.support import BALL, assert_same, extended, solve
 
 ROWS = [[0.5, 1.25, 1234.5, -1.0], [1.0, -0.75, 3.5, 0.25]]
 PLAIN = "x0,x1,fun,c0\n0.5,1.25,1234.5,-1\n1,-0.75,3.5,0.25\n"
@@ -146,9 +146,10 @@ def test_a_checkpoint_that_an_editor_has_saved_is_resumed(edit, tmp_path):
     solve(checkpoint=path, maxfev=10)
     path.write_bytes(edit(path.read_text()))
     solve(lambda x: pytest.fail(), maxfev=1, warm_start=path, f_target=1e9)
-    assert_same(solve(checkpoint=path, maxfev=20), solve(maxfev=20))
+    expected = extended(tmp_path / "other", 10, maxfev=20)
+    assert_same(solve(checkpoint=path, maxfev=20), expected)
     size = path.stat().st_size
-    assert_same(solve(checkpoint=path, maxfev=20), solve(maxfev=20))
+    assert_same(solve(checkpoint=path, maxfev=20), expected)
     assert path.stat().st_size == size
 
 

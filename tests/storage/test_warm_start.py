@@ -57,5 +57,7 @@ def test_a_point_outside_the_bounds_is_never_the_answer():
 
 def test_it_resumes_from_a_checkpoint(tmp_path):
     earlier = solve(maxfev=10, rng=5)
-    solve(warm_start=earlier, checkpoint=tmp_path / "run", maxfev=7)
-    assert_same(solve(warm_start=earlier, checkpoint=tmp_path / "run"), solve(warm_start=earlier))
+    first = solve(warm_start=earlier, checkpoint=tmp_path / "run", maxfev=7)
+    later = solve(warm_start=earlier, checkpoint=tmp_path / "run")
+    assert points_of(later)[:17] == points_of(first)
+    assert (later.history["phase"] == "given").sum() == 10 < later.nfev

@@ -67,7 +67,7 @@ class Acquisition:
             return points
         # A projection is slow, so only the most promising points outside the rows get one.
         rows = points @ region.matrix.T
-        inside = ((rows >= region.row_lower) & (rows <= region.row_upper)).all(1)
+        inside = (np.maximum(region.row_lower - rows, rows - region.row_upper) <= 1e-9).all(1)
         inside &= region.cheap is None
         others = self._fittest(points[~inside], points[:0])
         return np.vstack([points[inside], region.project(others)])

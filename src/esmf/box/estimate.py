@@ -23,10 +23,12 @@ from esmf.strategy.setting import Setting
 # Two estimates differ if they are this many standard errors apart.
 DISTINCT = 2.5
 # The two models are compared on this share of the sites, those nearest to the answer. One is
-# the better if its misses there are smaller by this many standard errors.
+# the better if it is closer more often, by this many standard errors.
 NEAR_SHARE, CLEAR_LEAD = 0.4, 1.5
 # If neither is, the regression loses where its error is this many times the model's.
-VAGUER = 2.0
+VAGUER = 4.0
+# Disagreement widens an error by this factor at most.
+WIDEST = 3.0
 # The gain that is left is taken to be this many times what one more point is expected to bring.
 GAINS_TO_COME = 3.0
 
@@ -68,22 +70,23 @@ class Advice:
         return bool(agree and error <= VAGUER * doubt)
 
     def _lead_over(self, estimate: Estimate) -> float:
-        """Return by how many standard errors it foretells the values near `estimate` better."""
+        """Return a sign test's score for foretelling the values near `estimate` better."""
         picture, ours, theirs = self._picture, self._picture.misses, estimate.misses
         distances = cdist(picture.shares(self._u), picture.shares(estimate.point.u[None])).ravel()
-        leads = np.array(
-            [
-                theirs[self._points[i].index] ** 2 - ours[i] ** 2
-                for i in np.argsort(distances)[: math.ceil(NEAR_SHARE * distances.size)]
-                if picture.sites[i].count == 1 and self._points[i].index in theirs
-            ]
-        )
-        return float(leads.sum() / (np.linalg.norm(leads) or 1.0))
+        # A pooled site has no one value for both to foretell.
+        single = [
+            i
+            for i in np.argsort(distances)
+            if picture.sites[i].count == 1 and self._points[i].index in theirs
+        ]
+        near = single[: math.ceil(NEAR_SHARE * distances.size)]
+        wins = [np.sign(theirs[self._points[i].index] - abs(ours[i])) for i in near]
+        return float(sum(wins) / math.sqrt(len(wins) or 1))
 
     def on(self, held: Estimate | None) -> Estimate | None:
         """Return the answer, given the estimate that a run has `held` out, if any."""
         if held is not None and self.upholds(held):
-            return held
+            return self._widened(held)
         own = self._own_estimate()
         if held is None or own is None:
             return own or held
@@ -95,6 +98,13 @@ class Advice:
         assert held.point.values is not None
         point = replace(held.point, values=np.append(there, held.point.values[1:]))
         return held._replace(point=point, errors=np.append(doubt, held.errors[1:]))
+
+    def _widened(self, held: Estimate) -> Estimate:
+        """Scale its error by Birge's ratio, since models that disagree show a shape that misleads."""
+        (there,), (doubt,) = self._objective(held.point.u[None])
+        errors = held.errors.copy()
+        errors[0] *= np.clip(abs(there - held.point.fun) / math.hypot(errors[0], doubt), 1, WIDEST)
+        return held._replace(errors=errors)
 
     def _own_estimate(self) -> Estimate | None:
         """Return the point with the best estimate; or None if too many rows are noisy."""

@@ -31,7 +31,8 @@ class Evidence:
         self, valid: list[Site], failed: list[Site], limits: Limits, deviation: float | None
     ) -> None:
         plain = ordinary(np.array([site.values for site in valid]))
-        self.sites, self._failed = list(compress(valid, plain)), [*compress(valid, ~plain), *failed]
+        self.sites = list(compress(valid, plain))
+        self.failed = np.array([site.z for site in [*compress(valid, ~plain), *failed]])
         self._limits, self._z = limits, np.array([site.z for site in self.sites])
         self._values = np.array([site.values for site in self.sites])
         self._counts = np.array([float(site.count) for site in self.sites])
@@ -69,10 +70,9 @@ class Evidence:
         samples = {}
         if (past := tightest_rows(self._values[:, 1:], self._limits, self._z.shape[1])).size:
             samples["rows"] = Sample(self._z, past, self._counts)
-        if self._failed:
-            places = np.vstack([self._z, *(site.z for site in self._failed)])
-            signs = np.repeat([-1.0, 1.0], [len(self._z), len(self._failed)])
-            samples["failures"] = Sample(places, signs[:, None])
+        if len(self.failed):
+            signs = np.repeat([-1.0, 1.0], [len(self._z), len(self.failed)])
+            samples["failures"] = Sample(np.vstack([self._z, self.failed]), signs[:, None])
         return samples
 
 

@@ -99,6 +99,8 @@ class BoxModel:
     def _fit(self, evidence: Evidence, lesson: Lesson) -> Picture:
         warp, prior = evidence.warps()[lesson.warp], Kernel(self._lower.size)
         objective = Kriging(lesson.objective, evidence.objective([warp]))
+        if len(evidence.failed):  # Another try there would teach nothing of the objective.
+            objective = objective.expecting(evidence.failed)
         limits = [
             Kriging(lesson.obstacles.get(name, prior), sample)
             for name, sample in evidence.obstacles().items()

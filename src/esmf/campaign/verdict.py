@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from esmf._types import Floats
 from esmf.campaign.context import Context
 from esmf.campaign.optima import Optima
 from esmf.campaign.outcome import Outcome
-from esmf.models.sentinels import SMALLEST_OF_MANY, ordinary
+from esmf.models.sentinels import SMALLEST_OF_MANY, ordinary, ordinary_or_all
 from esmf.status import Status
 from esmf.strategy.point import Point
 from esmf.strategy.protocol import Estimate
@@ -90,6 +91,8 @@ def current_estimate(context: Context, best: Point) -> Estimate | None:
     if best.values is None:  # The engine may be at work on the keep_feasible rows alone.
         return None
     levels = context.noise.levels
+    if levels is None and context.options.noise_is_declared:
+        levels = _supposed_levels(context, best.values.size)
     held, rounding = context.advised_estimate(), context.noise.rounding
     # Rounding keeps the order of values, so a lower one is no luck.
     beaten = held and rounding and best.standing < (held.point.violation, held.point.fun)
@@ -99,6 +102,16 @@ def current_estimate(context: Context, best: Point) -> Estimate | None:
         [-1, 1], NormalDist().inv_cdf(context.options.confidence) * levels[1:]
     )
     return Estimate(best, levels, None, math.inf, not context.limits.violations(ends).any(), False)
+
+
+def _supposed_levels(context: Context, outputs: int) -> Floats:
+    """Return the noise as declared. Until it is measured, any variation of the objective may be."""
+    levels = np.append(np.nan, np.zeros(outputs - 1))
+    if context.noise.declared is not None:
+        levels = context.noise.declared.copy()
+    if np.isnan(levels[0]) and len(context.archive):
+        levels[0] = ordinary_or_all(context.archive.values[:, :1]).std()
+    return np.nan_to_num(levels)
 
 
 def reaches(context: Context, best: Point, target: float) -> bool:
