@@ -238,7 +238,7 @@ def test_a_batch_under_noise_is_nearly_all_samples_and_saves_rounds():
         return minimize_esmf(fun, X0, BOX, maxfev=rounds * size, rng=seed, batch_size=size)
 
     serial, batched = ([solve(seed, 30, size) for seed in range(6)] for size in (1, 16))
-    assert len(set(batched[0].history["run"][-200:])) == 1
+    assert len(set(batched[0].history["run"][-200:]) - {-1}) == 1
     gaps = [np.mean([bowl(0.3)(result.x) for result in results]) for results in (serial, batched)]
     assert gaps[1] < gaps[0] / 8
 

@@ -17,4 +17,5 @@ def test_hostile_problems_break_no_promise(first):
 
 
 def test_a_noisy_search_never_recommends_a_point_with_a_huge_value():
-    assert run_cases([10013], budget=300) == {10013: Status.NOISE_FLOOR}
+    outcomes = run_cases([10013], budget=300)
+    assert outcomes[10013] in (Status.NOISE_FLOOR, Status.MAXFEV), outcomes

@@ -256,7 +256,7 @@ def test_the_amplifier_goes_through_ctrl_c_and_a_resume_to_its_page(tmp_path):
     subprocess.run(
         command("report", "--html", "page.html"), check=True, capture_output=True, **pipes
     )
-    assert re.search("gain26at least 26binds", Page(tmp_path / "page.html").text)
+    assert re.search(r"gain26(\.0000\d)?at least 26binds", Page(tmp_path / "page.html").text)
     power, gain, bandwidth, _ = json.loads(
         (tmp_path / "amplifier.calls/best/esmf-call.json").read_text()
     )["outputs"]

@@ -100,7 +100,7 @@ class Advice:
         return held._replace(point=point, errors=np.append(doubt, held.errors[1:]))
 
     def _widened(self, held: Estimate) -> Estimate:
-        """Scale its error by Birge's ratio, since models that disagree show a shape that misleads."""
+        """Scale its error by Birge's ratio, since a shape that misleads makes models disagree."""
         (there,), (doubt,) = self._objective(held.point.u[None])
         errors = held.errors.copy()
         errors[0] *= np.clip(abs(there - held.point.fun) / math.hypot(errors[0], doubt), 1, WIDEST)

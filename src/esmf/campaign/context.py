@@ -39,6 +39,8 @@ class Context(Setting):
         The best point so far, feasibility first.
     estimate : Estimate or None
         Under noise, the recommended point. It is then the record too.
+    confirmed : Estimate or None
+        At the end of a planned budget, the answer as its own repeats have shown it.
     varied : bool
         The objective has had more than one value.
     population_level : float
@@ -53,6 +55,7 @@ class Context(Setting):
     barred: list[Point] = field(default_factory=list)
     record: Point | None = None
     estimate: Estimate | None = None
+    confirmed: Estimate | None = None
     evaluations: int = 0
     varied: bool = False
     population_level: float = math.inf
@@ -87,6 +90,8 @@ class Context(Setting):
 
     def advised_estimate(self) -> Estimate | None:
         """Return the runs' estimate, or the model's own where that is the better founded."""
+        if self.confirmed is not None:
+            return self.confirmed
         advice = self._advice()
         return self.estimate if advice is None else advice.on(self.estimate)
 

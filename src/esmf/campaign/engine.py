@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from esmf._types import Floats
+from esmf.campaign.confirmation import Confirmation
 from esmf.campaign.context import Context
-from esmf.campaign.explorer import Probe
 from esmf.campaign.lane import Lane, Ticket
 from esmf.campaign.local_run import LocalRun
 from esmf.campaign.optima import Optima
@@ -18,7 +18,6 @@ from esmf.campaign.schedule import Schedule
 from esmf.campaign.settling import Settling
 from esmf.campaign.starts import Starts
 from esmf.campaign.stopping import StoppingRule
-from esmf.campaign.transect import Line
 from esmf.campaign.verdict import Verdict, decide, reaches
 from esmf.options import Options
 from esmf.problem.region import Region
@@ -66,7 +65,7 @@ class Engine:
         self._schedule = Schedule(self.context, self.optima, self._starts, self._recommendation)
         self._rule = StoppingRule(self.context, self.optima)
         self._settling, self._outage = Settling(self.context), OutageCheck(self.context)
-        self._second_search_at = math.inf
+        self._confirmation, self._second_search_at = Confirmation(self.context), math.inf
         self._checks = Lane(self._outage, -1, options)
 
     @property
@@ -82,7 +81,7 @@ class Engine:
             if may_end and self.reason is not None:
                 return None
             self._checks.advance()
-            ticket = self._checks.propose() or self._next_ticket()
+            ticket = self._checks.propose() or self._confirmation.propose() or self._next_ticket()
         return ticket
 
     def _next_ticket(self) -> Ticket | None:
@@ -110,6 +109,7 @@ class Engine:
         context.evaluations += 1
         self._schedule.charge(ticket.lane if ticket else None, self._rule.idle)
         context.model.add(point)
+        self._confirmation.note(point, ticket)
         if context.simulates:
             self._outage.note(point, ticket is not None and ticket.lane is self._checks)
         if point.valid:
@@ -134,7 +134,7 @@ class Engine:
                 lane.count_foreign()
         else:
             ticket.lane.observe(ticket, point)
-            if ticket.phase not in (Line.phase, Probe.phase):
+            if ticket.phase not in ("transect", "global"):
                 return
         for oldest in self._schedule.local[:1]:
             oldest.run.state.archive.add(point)

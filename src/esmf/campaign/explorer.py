@@ -25,13 +25,12 @@ MOST_PROBES, PROBATION, LEAST_SKILL = 25, 3, 0.2
 class Probe:
     """A run of one point, whose result reaches the model as every result does."""
 
-    phase = "global"
     iterations = 0
     sigma = 1.0
     outcome: Outcome | None = None
 
-    def __init__(self, u: Floats) -> None:
-        self.u = u
+    def __init__(self, u: Floats, phase: str = "global") -> None:
+        self.u, self.phase = u, phase
 
     def request(self) -> Floats:
         """Return that point."""

@@ -85,7 +85,8 @@ class Schedule:
         if wide and self._wide_credit > wide.outstanding and not (wide.waiting or polling):
             return wide
 
-        for lane in active:
+        # Under noise, samples should go to the run whose estimate is the answer.
+        for lane in sorted(active, key=lambda lane: lane.run is not self._recommendation.holder):
             if lane.waiting and self._model_has_more_use(lane):
                 return self._explorer.next_lane()
             appetite = context.region.size + LEAD_POINTS if lane is active[0] else OTHER_POINTS

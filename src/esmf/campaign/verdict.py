@@ -111,7 +111,8 @@ def _supposed_levels(context: Context, outputs: int) -> Floats:
         levels = context.noise.declared.copy()
     if np.isnan(levels[0]) and len(context.archive):
         levels[0] = ordinary_or_all(context.archive.values[:, :1]).std()
-    return np.nan_to_num(levels)
+    levels[np.isnan(levels)] = 0.0
+    return levels
 
 
 def reaches(context: Context, best: Point, target: float) -> bool:

@@ -1,6 +1,5 @@
 """What the samples say about the outputs at evaluated points, and which of those is best."""
 
-import math
 from itertools import compress
 from statistics import NormalDist
 
@@ -22,8 +21,6 @@ RIVAL_TURN = 3
 RISK_AVERSION = 0.3
 # A value this many standard deviations from its estimate shows that the regression is off there.
 OUT_OF_LINE = 5.0
-# Lack of fit shows in this many times the root of the count of samples, the nearest ones.
-NEAREST = 0.5
 # The regression keeps at most this many points.
 MOST_SAMPLES = 20_000
 
@@ -131,11 +128,6 @@ class Estimator:
             estimates.errors[:, 0] = self._noise.rounding_error
             keys[1:1] = [estimates.values[:, 0], np.where(strict, 0.0, 1.0)]
         best = np.lexsort(keys)[0]
-        if not (self._noise.rounding or self.smooths_a_vector) and estimates.noises[best, 0]:
-            shift, estimates.errors[best, 0] = self._lack_of_fit(
-                points[best], estimates.errors[best, 0]
-            )
-            estimates.values[best, 0] += shift
         point, errors = (
             self.with_values(points[best], estimates.values[best]),
             estimates.errors[best],
@@ -147,23 +139,6 @@ class Estimator:
                 errors[0], (abs(seen.fun - point.fun) - OUT_OF_LINE * self._noise.levels[0]) / 2
             )
         return point, errors, bool(inside[best])
-
-    def _lack_of_fit(self, point: Point, error: float) -> tuple[float, float]:
-        """Return the shift in the objective that the samples nearest `point` call for, and its error.
-
-        A polynomial rounds off a sharp optimum. What their mean residual has beyond chance counts
-        as a further error of the fit, which is then weighed against that mean.
-        """
-        samples, axes = self.samples, self._state.axes
-        offsets = (samples.u - point.u) / axes / self.regressions.chart.lengths(point.u / axes)
-        near = np.argsort(np.vecdot(offsets, offsets))[: math.ceil(NEAREST * len(samples) ** 0.5)]
-        near = near[ordinary(samples.values)[near]]
-        fitted = self.regressions.estimates(samples.u[near] / axes, samples.values[near])
-        noises = fitted.noises[:, 0]
-        residuals = (samples.values[near, 0] - fitted.values[:, 0]).clip(-3 * noises, 3 * noises)
-        mean, chance = float(residuals.mean()), float(noises @ noises) / near.size**2
-        misfit = max(mean**2 - chance, 0.0)
-        return mean * misfit / (misfit + chance), math.sqrt(error**2 + misfit)
 
     def _within_the_data(self, points: list[Point]) -> Flags:
         """Return where the fit knows the objective. Far from its centre it may say anything."""

@@ -1,0 +1,74 @@
+"""Under noise, the last evaluations of a planned budget measure the answer itself.
+
+Any smooth model rounds off a sharp optimum, and no sample at a distance can show that.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from esmf.campaign.context import Context
+from esmf.campaign.explorer import Probe
+from esmf.campaign.lane import Lane, Ticket
+from esmf.models.sentinels import ordinary
+from esmf.steps.twins import tiny_move
+from esmf.strategy.point import Point
+from esmf.strategy.protocol import Estimate
+
+# They are this share of the plan, if that makes enough of them to average.
+SHARE, FEWEST = 0.04, 3
+
+
+class Confirmation:
+    """Holds the answer still, repeats it, and keeps the context's `confirmed` estimate."""
+
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._held: Estimate | None = None
+        self._lanes: list[Lane[Probe]] = []
+        self._values: list[float] = []
+
+    @property
+    def _is_of_use(self) -> bool:
+        """Whether repeats would be news. On a lattice, the samples so far have been repeats."""
+        context = self._context
+        plain = not (context.options.combine or context.region.lattice.discrete.all())
+        return plain and context.noise.in_objective
+
+    def propose(self) -> Ticket | None:
+        """Return a twin of the answer, if it is time for one."""
+        context, budget = self._context, self._context.budget
+        count = int(SHARE * (budget.planned or 0))
+        if budget.left is None or budget.left > count or count < FEWEST:
+            self._held = context.confirmed = None  # A larger budget may move the answer.
+        elif self._held is None and self._is_of_use:
+            self._held = context.confirmed = context.advised_estimate()
+            self._lanes, self._values = [], []
+        if self._held is None:
+            return None
+        region, u = context.region, self._held.point.u
+        twin = u + context.rng.uniform(1, 2) * tiny_move(region, context.scale.axes_at(u), u)
+        self._lanes.append(Lane(Probe(region.project(twin), "sample"), -1, context.options))
+        return self._lanes[-1].propose()
+
+    def note(self, point: Point, ticket: Ticket | None) -> None:
+        """See a paid evaluation. The fit counts as being off by as much as the repeats say."""
+        held = self._held
+        if held is None or ticket is None or ticket.lane not in self._lanes or not point.valid:
+            return
+        self._values.append(point.fun)
+        values = np.array([held.point.fun, *self._values])
+        residuals = values[1:][ordinary(values[:, None])[1:]] - held.point.fun
+        if residuals.size < FEWEST or held.point.values is None:
+            return
+        bias, chance = float(residuals.mean()), float(residuals.var(ddof=1)) / residuals.size
+        doubt = float(held.errors[0]) ** 2 + bias**2
+        weight = doubt / (doubt + chance + 1e-300)
+        values, errors = held.point.values.copy(), held.errors.copy()
+        values[0] += weight * bias
+        # A few repeats may agree by luck, so they never make the error smaller than the fit's.
+        errors[0] = max(errors[0], math.sqrt(weight * chance))
+        self._context.confirmed = held._replace(
+            point=replace(held.point, values=values), errors=errors
+        )
