@@ -44,8 +44,8 @@ class Noise:
     """
 
     def __init__(self, options: Options, budget: Budget) -> None:
-        self._budget, self._spent, self._tested = budget, 0, False
-        self._glanced = False
+        self._budget, self._spent = budget, 0
+        self._tested = self._glanced = False
         self._ruled_out, self._promised = options.noise is False, options.noise_is_declared
         self.declared: Floats | None = None
         self.levels: Floats | None = None

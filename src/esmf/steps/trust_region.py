@@ -86,6 +86,8 @@ class TrustRegionStep:
         boxed = state.region.variables.boxed
         self._largest = LARGEST_RADIUS * float(widths.max(where=boxed, initial=1.0))
         self._start = state.iterate.u
+        # Enough points that a run has adopted replace the probes.
+        self._informed = block is None and len(state.archive) > 2 * state.axes.size + 2
         self._probes = probes(state, probe_share * radius, self._space.coordinates)
         self._spares: Iterator[Floats] = self._probes_beside_the_start()
         self._surrogate: Surrogate | None = None
@@ -155,8 +157,7 @@ class TrustRegionStep:
         if not np.allclose(state.iterate.u, self._start, 1e-12, 1e-12):
             self.radius = min(self.radius, FALLBACK_RADIUS)
             self._probes = probes(state, self._probe_share * self.radius, coordinates)
-        # Points that it has been given, from a whole search or from the user, replace the probes.
-        if self._space.whole and len(state.archive) > 2 * coordinates.size + 2:
+        if self._informed:
             state.merit.calibrate(state.values, state.archive.values)
             return surrogate
         if self._borrowed is not None and borrow_points(
