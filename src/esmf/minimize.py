@@ -139,7 +139,8 @@ def minimize_esmf(
     rng, seed : int or Generator, optional
         Two names for the source of randomness. The same seed and `batch_size` give the same bits.
     maxfev : int, optional
-        The most points to evaluate; it is never exceeded. By default the search stops by itself.
+        The most points to evaluate; it is never exceeded. The search plans by it, and with few
+        evaluations looks for the right basin before it polishes. By default it stops by itself.
     maxiter : int, optional
         The most iterations, over all runs.
     maxtime : float, optional
