@@ -18,6 +18,8 @@ from esmf.strategy.protocol import Estimate
 
 # They are this share of the plan, if that makes enough of them to average.
 SHARE, FEWEST = 0.04, 3
+# Fewer than this may agree by luck, and so never make the error smaller than that of the fit.
+CONVINCING = 8
 
 
 class Confirmation:
@@ -67,8 +69,8 @@ class Confirmation:
         weight = doubt / (doubt + chance + 1e-300)
         values, errors = held.point.values.copy(), held.errors.copy()
         values[0] += weight * bias
-        # A few repeats may agree by luck, so they never make the error smaller than the fit's.
-        errors[0] = max(errors[0], math.sqrt(weight * chance))
+        least = errors[0] if residuals.size < CONVINCING else min(errors[0], math.sqrt(chance))
+        errors[0] = max(least, math.sqrt(weight * chance))
         self._context.confirmed = held._replace(
             point=replace(held.point, values=values), errors=errors
         )
