@@ -28,7 +28,7 @@ class Plan:
         self._transect: Transect | None = None
         self._looked_at = self._gained_at = self._probes_due = 0
         self._record, self._runs_until = context.record, 0.0
-        self._exploring = False
+        self._exploring = self._in_vain = False
 
     def next_lane(self, lead: LocalRun | None) -> Lane[Run] | None:
         """Return a transect or a probe; or None if the runs, `lead` first, have the turn."""
@@ -38,6 +38,7 @@ class Plan:
         # An estimate changes with every fit, and that is no gain.
         if context.record is not self._record and context.estimate is None:
             self._record, self._gained_at = context.record, context.budget.spent
+            self._in_vain &= not self._exploring
         if (lane := self._look(lead)) is not None:
             return lane
         if context.hilly and not (self._exploring or self._runs_agree) and self._model_is_due(lead):
@@ -60,11 +61,19 @@ class Plan:
         """Whether several runs have ended, and all at one value. Restarts then do the rest."""
         return self._optima.kinds == 1 and self._optima.confirmations() > 1
 
+    @property
+    def _restarts_will_do(self) -> bool:
+        """Whether they will go on until they agree anyway, and the last turn was in vain."""
+        context = self._context
+        confirming = context.budget.planned is None and context.options.parts.restarts == "auto"
+        return confirming and self._optima.runs > 1 and self._in_vain
+
     def _begin_turn(self) -> None:
         budget, n = self._context.budget, self._context.region.size
         turn = math.ceil(min(EXPLORING * budget.horizon, LONGEST_TURN * (n + 5)))
         horizon = budget.left - turn if budget.left else budget.spent + turn
-        self._exploring, self._probes_due, self._gained_at = True, turn, budget.spent
+        self._exploring = self._in_vain = True
+        self._probes_due, self._gained_at = turn, budget.spent
         self._runs_until = budget.spent + turn + max(POLISHING * horizon, 2 * (n + 2))
 
     def _was_a_false_alarm(self) -> bool:
@@ -77,7 +86,7 @@ class Plan:
 
     def _model_is_due(self, lead: LocalRun | None) -> bool:
         context, budget = self._context, self._context.budget
-        if budget.spent < self._runs_until:
+        if budget.spent < self._runs_until or self._restarts_will_do:
             return False
         if lead is None or not self._runs_until:
             return True
