@@ -183,8 +183,9 @@ def test_the_answer_was_not_measured_as_bad(seed, restarts):
 def test_noise_is_not_taken_for_a_tiny_scale(seed, noise):
     fun = noisy(bowl(1), seed, 0.2)
     result = minimize_esmf(fun, [0], [(0, 10)], maxfev=80, rng=seed, noise=noise)
-    assert result.x[0] == pytest.approx(1, abs=0.15)
-    assert result.fun == pytest.approx(0, abs=0.2)
+    assert bowl(1)(result.x) < 0.05  # a quarter of the noise; at the start it is 1
+    assert result.fun == pytest.approx(bowl(1)(result.x), abs=3 * result.fun_error)
+    assert result.fun_error < 0.2
     assert phases(result, "poll", "gradient") == 0
 
 
