@@ -23,6 +23,7 @@ _MIXINT = {"tuning": ((3, 5), (21, 5)), "reporting": ((18, 5), (22, 5))}
 _DRAWS = {"tuning": ((2, 0.15), (3, 0.3), (6, 0.5)), "reporting": ((2, 0.2), (4, 0.35), (7, 0.6))}
 # A classic, and the count of variables among which its own are hidden.
 _HIDDEN = {"tuning": (("hartmann-3", 8),), "reporting": (("camel", 8),)}
+_MANY = 30
 _CLASSICS = {"tuning": classics.TUNING, "reporting": classics.REPORTING}
 
 
@@ -91,4 +92,14 @@ def problems():
         Problem(name, size, partial(build, name), quick=True, half=half)
         for half in _CLASSICS
         for name, size, build in _members(half)
+    ]
+
+
+def few_among_many():
+    chosen = {"tuning": ("hartmann-3", "levy", "branin"), "reporting": ("hartmann-6",)}
+    return [
+        Problem(name, _MANY, partial(hidden, _CLASSICS[half][inner], _MANY, name), True, half=half)
+        for half, names in chosen.items()
+        for inner in names
+        for name in [f"{inner}-among-{_MANY}"]
     ]

@@ -95,6 +95,27 @@ def nlopt_cobyla(meter, x0, rng, restart):
 
 
 @restarted
+def l_bfgs_b(meter, x0, rng, restart):
+    options = {"ftol": 0, "gtol": 0, "maxfun": meter.budget, "maxiter": meter.budget}
+    optimize.minimize(meter.fun, x0, method="L-BFGS-B", bounds=meter.bounds, options=options)
+
+
+def _powell(name, meter, x0, rng, restart):
+    """NEWUOA or BOBYQA, with 2n + 1 points and nlopt's own first step."""
+    import nlopt
+
+    solver = nlopt.opt(getattr(nlopt, name), x0.size)
+    solver.set_min_objective(lambda x, gradient: meter.fun(x))
+    solver.set_xtol_abs(1e-12)
+    solver.set_maxeval(meter.budget - meter.evaluations)
+    with contextlib.suppress(nlopt.RoundoffLimited):
+        solver.optimize(x0)
+
+
+newuoa, bobyqa = (restarted(partial(_powell, name)) for name in ("LN_NEWUOA", "LN_BOBYQA"))
+
+
+@restarted
 def noisy_bobyqa(meter, x0, rng, restart):
     """Py-BOBYQA with its option for noise. It takes no limits, so they are a penalty.
 

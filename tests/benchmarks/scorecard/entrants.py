@@ -98,6 +98,11 @@ PAPER = SMOOTH | {
 }
 ROUGH = {"cobyla-nlopt": _COBYLA, "pycma": Peer(cma_es.pycma, seeds=2)}
 LARGE = _SLSQP
+VALLEYS = {
+    "newuoa": Peer(local.newuoa, ("nlopt",)),
+    "bobyqa": Peer(local.bobyqa, ("nlopt",)),
+    "l-bfgs-b": Peer(local.l_bfgs_b),
+}
 COCO = {
     "slsqp": _SLSQP["slsqp"],
     "pycma": Peer(cma_es.pycma, includes=lambda problem: problem.quick),

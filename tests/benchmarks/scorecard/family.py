@@ -1,6 +1,7 @@
 """A family of problems: the rows that it gets, the runs that those need, and its peers."""
 
 import importlib.util
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,8 +13,12 @@ from tests.benchmarks.scorecard.records import Trial
 MOST_SEEDS = 100
 
 
-def installed(modules):
-    return all(importlib.util.find_spec(module) for module in modules)
+def installed(needs):
+    """Each is a module, or else a dollar sign and an environment variable."""
+    return all(
+        os.environ.get(need[1:]) if need[0] == "$" else importlib.util.find_spec(need)
+        for need in needs
+    )
 
 
 def _every(problem):

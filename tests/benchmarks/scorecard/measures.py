@@ -138,4 +138,5 @@ REGRET = Measure("median regret", lambda r: median(each.gap for each in r), ".2g
 MISSED = _share("regret above 0.1", lambda record: record.gap > 0.1)
 MISSED_WITH_SUCCESS = _share("the same, with success", lambda r: r.gap > 0.1 and bool(r.success))
 FAR_OFF = _share("regret above 0.3", lambda record: record.gap > 0.3)
+UNFINISHED = _share("gap above 1e-3", lambda record: record.gap > 1e-3)
 UNLUCKY = _share("4σ behind its luckiest call", lambda record: (record.behind_luckiest or 0) > 4)
