@@ -5,7 +5,6 @@ import pytest
 
 from esmf import minimize_esmf
 
-three_seeds = pytest.mark.parametrize("seed", [1, 2, 3])
 two_seeds = pytest.mark.parametrize("seed", [1, 2])
 both_presets = pytest.mark.parametrize("preset", ["default", "paper"])
 

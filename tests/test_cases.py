@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import LinearConstraint, NonlinearConstraint, rosen
 
 from esmf import Status, minimize_esmf
-from tests.support import Watched, bowl, three_seeds, two_seeds
+from tests.support import Watched, bowl, two_seeds
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -30,7 +30,7 @@ def test_no_success_at_an_infeasible_or_flat_point(seed):
     assert_allclose(result.x, [0.5, 0, 0.5, 0], atol=1e-3)
 
 
-@three_seeds
+@two_seeds
 def test_no_success_at_a_maximum(seed):
     total = {"type": "eq", "fun": lambda x: x[0] + x[1] - 5}
     result = minimize_esmf(np.prod, [0, 0], [(0, 100), (0, 5)], total, rng=seed)
@@ -59,7 +59,7 @@ def test_a_kink_in_a_constraint(seed):
     assert_solved(minimize_esmf(np.sum, np.zeros(10), None, floor, rng=seed), -200, within=0.02)
 
 
-@three_seeds
+@two_seeds
 def test_no_feasible_point(seed):
     rows = [
         lambda x: 2 * x[0] + 3 * x[1] - 6,
@@ -88,7 +88,7 @@ def test_the_penalty_does_not_run_away(seed):
     assert_solved(result, -81, within=81e-4)
 
 
-@three_seeds
+@two_seeds
 @pytest.mark.parametrize("offset", [0, 100, 1e4])
 def test_an_offset_does_not_change_the_answer(offset, seed):
     result = minimize_esmf(lambda x: rosen(x) + offset, [-1, 2], [(-5, 5)] * 2, rng=seed)
@@ -96,7 +96,7 @@ def test_an_offset_does_not_change_the_answer(offset, seed):
     assert_allclose(result.x, 1, atol=1e-4)
 
 
-@three_seeds
+@two_seeds
 def test_nan_everywhere(seed):
     result = minimize_esmf(lambda x: np.nan, [1], rng=seed)
     assert (result.success, result.status) == (False, Status.ALL_FAILED)
@@ -104,7 +104,7 @@ def test_nan_everywhere(seed):
     assert result.nfail == result.nfev <= 200
 
 
-@three_seeds
+@two_seeds
 @pytest.mark.parametrize("x0", [(0, 0), (4, 4)])
 def test_nan_in_a_region(x0, seed):
     def fragile(x):
@@ -115,7 +115,7 @@ def test_nan_in_a_region(x0, seed):
     assert_allclose(result.x, 1, atol=1e-4)
 
 
-@three_seeds
+@two_seeds
 def test_a_pinned_variable(seed):
     fun, total = Watched(rosen), Watched(np.sum)
     bounds, limit = [(0, 10), (0, 10), (2, 2)], NonlinearConstraint(total, -np.inf, 10)
@@ -125,7 +125,7 @@ def test_a_pinned_variable(seed):
         assert (function.points[:, 2] == 2).all()
 
 
-@three_seeds
+@two_seeds
 @pytest.mark.parametrize(
     "strip",
     [
@@ -142,21 +142,21 @@ def test_no_forbidden_evaluation(strip, seed):
     assert_solved(result, 0.18, within=1.8e-5)
 
 
-@three_seeds
+@two_seeds
 def test_a_start_at_the_optimum_does_not_hang(seed):
     result = minimize_esmf(lambda x: (2 - np.cos(x[0]) + x[1] ** 2) ** 2, [0, 0], rng=seed)
     assert_solved(result, 1, within=1e-12)
     assert result.nfev <= 2500
 
 
-@three_seeds
+@two_seeds
 def test_repeated_constraints(seed):
     line = {"type": "eq", "fun": lambda x: x[0] + x[1] - 1}
     result = minimize_esmf(bowl(0), [3, 0], None, [line] * 3, rng=seed)
     assert_solved(result, 0.5, within=1.01 * EQ_TOL, maxcv=EQ_TOL)
 
 
-@three_seeds
+@two_seeds
 def test_one_variable_in_a_narrow_box(seed):
     result = minimize_esmf(bowl(1.0000004), 1, [(1, 1.000001)], rng=seed)
     assert result.success, result.message

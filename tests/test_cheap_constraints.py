@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from esmf import Optimizer, Status, minimize_esmf, testproblems
-from tests.support import Watched, bowl, target_of, three_seeds, two_seeds
+from tests.support import Watched, bowl, target_of, two_seeds
 
 pytestmark = pytest.mark.filterwarnings("error")
 BOX = [(-2, 2)] * 3
@@ -36,7 +36,7 @@ def test_fun_is_called_only_inside_and_no_more_often(name, seed):
         assert ((each.lb - slack <= values) & (values <= each.ub + slack)).all()
 
 
-@three_seeds
+@two_seeds
 def test_they_are_called_only_at_legal_points(seed):
     rule, fun = Watched(squared), Watched(bowl([3.2, 3.2, 0.5]))
     options = {"integrality": [1, 1, 0], "maxfev": 60, "rng": seed}

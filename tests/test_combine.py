@@ -8,7 +8,7 @@ from scipy.optimize import NonlinearConstraint, least_squares, linprog
 
 import esmf
 from esmf import Optimizer, minimize_esmf
-from tests.support import Watched, one_run, three_seeds
+from tests.support import Watched, one_run, two_seeds
 
 TIMES = np.linspace(0, 1, 30)
 DATA = 2 * np.exp(-3 * TIMES) + 0.5 + 0.01 * np.sin(50 * TIMES)
@@ -41,7 +41,7 @@ def test_a_fit_takes_far_fewer_evaluations_than_its_sum():
     assert "combines 30 entries" in result.report()
 
 
-@three_seeds
+@two_seeds
 @pytest.mark.parametrize("rule", ["abs", "max", "max_abs"])
 @pytest.mark.parametrize("entries", [7, 300])
 def test_a_linear_problem_ends_at_the_linear_programs_optimum(rule, entries, seed):

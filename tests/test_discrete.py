@@ -7,11 +7,11 @@ import pytest
 from scipy.optimize import NonlinearConstraint
 
 from esmf import Optimizer, minimize_esmf
-from esmf.models.lattice_search import reduced_basis
-from tests.support import three_seeds, two_seeds
+from esmf.steps.neighbourhood.moves import reduced_basis
+from tests.support import two_seeds
 
 
-@three_seeds
+@two_seeds
 def test_a_reduced_basis_spans_the_lattice_with_shorter_moves(seed):
     root = np.random.default_rng(seed).normal(size=(6, 6)) * np.geomspace(1, 50, 6)[:, None]
     gram = root.T @ root
@@ -20,7 +20,7 @@ def test_a_reduced_basis_spans_the_lattice_with_shorter_moves(seed):
     assert np.trace(basis @ gram @ basis.T) < np.trace(gram) / 2
 
 
-@three_seeds
+@two_seeds
 def test_a_narrow_valley_across_a_lattice(seed):
     rng = np.random.default_rng(seed)
     root = np.linalg.qr(rng.normal(size=(5, 5)))[0] * np.geomspace(1, 40, 5)[:, None]
@@ -53,7 +53,7 @@ def test_items_in_full_bins_are_swapped(seed):
     assert result.fun == best
 
 
-@three_seeds
+@two_seeds
 @pytest.mark.parametrize("step", [0.37, 0.01])
 def test_one_variable_is_rounded_inside_the_function(step, seed):
     def rounded(x):

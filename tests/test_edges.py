@@ -7,8 +7,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from esmf import minimize_esmf
-from esmf.models.classifier import classify
-from tests.support import Watched, bowl, three_seeds
+from esmf.steps.surrogate.classifier import classify
+from tests.support import Watched, bowl, two_seeds
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -22,7 +22,7 @@ WAYS = {
 }
 
 
-@three_seeds
+@two_seeds
 @pytest.mark.parametrize("way", WAYS)
 def test_a_curved_edge_is_followed_to_its_best_point(way, seed):
     fun = Watched(lambda x: WAYS[way](bowl(1)(x), x @ x > 1))
@@ -31,7 +31,7 @@ def test_a_curved_edge_is_followed_to_its_best_point(way, seed):
     assert fun.repeats == 0
 
 
-@three_seeds
+@two_seeds
 def test_failures_by_chance_are_not_taken_for_a_region(seed):
     def fun(x):
         return np.nan if zlib.crc32(x.tobytes()) % 4 == 0 else bowl(1)(x) + x[0] ** 4

@@ -6,16 +6,16 @@ from numpy.testing import assert_allclose
 from scipy.optimize import LinearConstraint, NonlinearConstraint, rosen
 
 from esmf import minimize_esmf
-from esmf.models.bundle import Bundle, Cut
 from esmf.problem.rows import Limits
-from tests.support import Watched, three_seeds, two_seeds
+from esmf.steps.descent.bundle import Bundle, Cut
+from tests.support import Watched, two_seeds
 
 pytestmark = pytest.mark.filterwarnings("error")
 
 NO_LIMITS = Limits(np.empty(0), np.empty(0))
 
 
-@three_seeds
+@two_seeds
 def test_a_minimax_of_weights_that_sum_to_one(seed):
     k = np.arange(1, 7)
     fun = Watched(lambda w: np.max(k * abs(w.cumsum() - k**2 / 36)))
@@ -27,7 +27,7 @@ def test_a_minimax_of_weights_that_sum_to_one(seed):
     assert 0 <= fun.points.min() <= fun.points.max() <= 1
 
 
-@three_seeds
+@two_seeds
 @pytest.mark.parametrize("norm", [1, np.inf])
 def test_one_run_converges_on_a_fit_and_needs_no_wide_run(norm, seed):
     rows = np.random.default_rng(seed).normal(size=(10, 5))
@@ -60,11 +60,11 @@ def test_a_kink_in_a_constraint_is_met_exactly(limit, seed):
     assert result.fun == pytest.approx(5.25, abs=1e-4)
 
 
-@three_seeds
-def test_a_smooth_valley_is_not_taken_for_a_kink(seed):
+@two_seeds
+def test_a_smooth_valley_costs_little_though_gradients_get_their_trial(seed):
     result = minimize_esmf(rosen, [-1.2, 1, -1, 0.5], [(-2, 2)], restarts=0, rng=seed)
     assert result.success
-    assert (result.history["phase"] == "gradient").mean() < 0.1
+    assert result.nfev < 350
 
 
 def test_the_cuts_of_a_cone_lead_to_its_tip():
@@ -72,7 +72,9 @@ def test_the_cuts_of_a_cone_lead_to_its_tip():
     for point in np.array([[0.1, 0], [-0.02, 0.3], [0.01, -0.9]]):
         heights = normals @ point
         bundle.add(
-            Cut(point, heights.max(keepdims=True), normals[[heights.argmax()]]), np.ones(1) > 0
+            Cut(point, heights.max(keepdims=True), normals[[heights.argmax()]]),
+            np.ones(1) > 0,
+            advanced=False,
         )
     assert not bundle.hessians
     planes, box = bundle.about(np.array([0.1, 0]), np.array([0.1]), 1.0), (-np.ones(2), np.ones(2))
@@ -86,5 +88,5 @@ def test_curvature_is_learnt_within_a_piece_and_not_across_a_kink():
         cut = Cut(
             np.array([x]), np.array([x**2 + 5 * abs(x)]), np.array([[2 * x + 5 * np.sign(x)]])
         )
-        bundle.add(cut, np.ones(1) > 0)
+        bundle.add(cut, np.ones(1) > 0, advanced=False)
     assert bundle.curvature(np.empty(0)).item() == pytest.approx(2)

@@ -128,9 +128,9 @@ def test_the_contributors_search_step_works_as_written(monkeypatch):
     exec(python_blocks("docs/contributing.md")[0], names)
 
     def with_momentum(context, start):
-        loop = presets.build_loop(context, start)
-        loop.search_steps = [names["MomentumStep"](loop.state)]
-        return loop
+        loop, state = presets.build_loop(context, start)
+        loop.search_steps = [names["MomentumStep"](state)]
+        return loop, state
 
     monkeypatch.setattr(local_run, "build_loop", with_momentum)
     result = esmf.minimize_esmf(lambda x: x @ x, [3, 4], preset="paper", rng=1)

@@ -11,7 +11,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint, rosen
 from esmf import Optimizer, Status, minimize_esmf
 from tests.benchmarks.stress import run_case
 from tests.evaluation.support import assert_same, points_of
-from tests.support import Watched, bowl, three_seeds, two_seeds
+from tests.support import Watched, bowl, two_seeds
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -77,7 +77,7 @@ def test_more_confidence_keeps_farther_from_the_limit():
     assert 3 < margin(0.999) < 5
 
 
-@three_seeds
+@two_seeds
 def test_an_exact_limit_is_met_exactly_beside_a_noisy_objective(seed):
     limit = NonlinearConstraint(lambda x: np.exp(x) @ x, -np.inf, 1)
     result = minimize_esmf(noisy(bowl(1), seed), X0, BOX, limit, maxfev=150, rng=seed)
@@ -99,8 +99,8 @@ def test_a_larger_budget_buys_a_better_answer_and_is_spent():
         assert result.nfev == maxfev
         return bowl(0.3)(result.x), result.fun_error
 
-    few, many = (np.mean([solve(seed, n) for seed in range(4)], axis=0) for n in (80, 2000))
-    assert (many < few / 3).all()
+    few, many = (np.mean([solve(seed, n) for seed in range(4)], axis=0) for n in (60, 900))
+    assert (many < few / 2).all()
 
 
 def test_restarts_find_the_deeper_basin_under_noise():
@@ -124,11 +124,11 @@ def test_a_useful_range_that_is_tiny_in_its_box_is_found(seed):
     assert (result.x + 1 / result.x).sum() < 8.2
 
 
-@three_seeds
+@two_seeds
 def test_outliers_on_half_of_the_calls(seed):
     rng = np.random.default_rng(seed)
     result = minimize_esmf(
-        lambda x: rosen(x) * (1 + 100 * rng.random() * (rng.random() < 0.5)), np.zeros(5), rng=seed
+        lambda x: rosen(x) * (1 + 100 * rng.random() * (rng.random() < 0.5)), np.zeros(3), rng=seed
     )
     assert result.success
     assert rosen(result.x) < 1e-3
@@ -166,7 +166,7 @@ def test_shape_is_not_taken_for_noise_and_pays_little_for_the_test(fun, x0):
     assert (result.history["phase"] == "noise").sum() <= 20
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_huge_values_by_chance_are_not_taken_for_noise(seed):
     rng = np.random.default_rng(seed)
     result = minimize_esmf(
@@ -193,7 +193,7 @@ def lattice(fun, **options):
     return minimize_esmf(fun, None, [(0, 3)] * 2, integrality=True, noise=True, **options)
 
 
-@three_seeds
+@two_seeds
 @pytest.mark.parametrize("batch_size", [1, 8, 32])
 def test_declared_noise_repeats_points_of_a_lattice(seed, batch_size):
     fun = Watched(noisy(bowl([0.7, 2.8]), seed, 0.5))

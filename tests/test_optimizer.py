@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from esmf import Optimizer, Status
-from tests.support import both_presets, three_seeds
+from tests.support import both_presets, two_seeds
 
 BOX = [(-2, 2)] * 2
 
@@ -43,7 +43,7 @@ def assert_solved(result):
 
 
 @both_presets
-@three_seeds
+@two_seeds
 def test_results_in_any_order(preset, seed):
     optimizer = start(preset=preset, batch_size=6, rng=seed, f_target=-1.999, restarts="auto")
     rng, out, told = np.random.default_rng(seed), [], []

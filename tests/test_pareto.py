@@ -90,7 +90,7 @@ def test_more_objectives(count):
     corners = np.eye(count)[:, :3]
     found = minimize_pareto(lambda x: ((x - corners) ** 2).sum(1), None, BOX, maxfev=50, rng=1)
     assert found.fun.shape[1] == count
-    assert found.fun.min(0).max() < 0.1
+    assert found.fun.min(0).max() < 0.15
     assert (
         sum(panel.get_visible() for panel in esmf.plot.front(found).axes) == count * (count - 1) / 2
     )

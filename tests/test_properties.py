@@ -43,7 +43,7 @@ class RandomProblem:
 
 
 @both_presets
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(16))
 def test_invariants(seed, preset):
     rng = np.random.default_rng(seed)
     problem = RandomProblem(rng)

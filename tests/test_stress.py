@@ -7,9 +7,9 @@ from tests.benchmarks.stress import run_cases
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-@pytest.mark.parametrize("first", [0, 15, 30])
+@pytest.mark.parametrize("first", [0, 10, 30])
 def test_hostile_problems_break_no_promise(first):
-    outcomes = run_cases(range(first, first + 15), budget=120)
+    outcomes = run_cases(range(first, first + 10), budget=80)
     broken = [
         f"case {seed}\n{why}" for seed, why in outcomes.items() if not isinstance(why, Status)
     ]

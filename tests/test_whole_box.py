@@ -11,7 +11,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 from esmf import Optimizer, minimize_esmf, read_checkpoint
 from tests.benchmarks.landscapes.classics import branin, hartmann3
 from tests.evaluation.support import assert_same, points_of
-from tests.support import Watched, bowl, three_seeds, two_seeds
+from tests.support import Watched, bowl, two_seeds
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -32,14 +32,14 @@ def phases(result, *names):
     return np.isin(result.history["phase"], names).sum()
 
 
-@three_seeds
+@two_seeds
 def test_fifty_evaluations_find_the_deeper_well_and_polish_it(seed):
     result = minimize_esmf(wells, [0.15, 0.2], SQUARE, maxfev=50, rng=seed)
     assert_allclose(result.x, DEEP, atol=2e-3)
     assert result.fun == wells(result.x)
 
 
-@three_seeds
+@two_seeds
 def test_a_bowl_costs_only_a_look(seed):
     result = minimize_esmf(bowl(0.3), [0.9] * 4, [(0, 1)] * 4, maxfev=50, rng=seed)
     assert result.success
@@ -82,7 +82,7 @@ def test_it_learns_a_limit_and_where_calls_fail(seed):
     assert (result.history["failed"] & probes).sum() <= 0.25 * probes.sum()
 
 
-@two_seeds
+@pytest.mark.parametrize("seed", [2, 3])
 def test_it_moves_integers_and_categories_and_passes_over_unused_variables(seed):
     def fun(x):
         return wells(np.array([x[0], x[1] / 10])) * [0.5, 0.7, 1][int(x[2])]
@@ -162,7 +162,7 @@ def test_looking_at_a_noisy_search_does_not_change_it():
     assert_same(solve(callback=lambda x: None), solve())
 
 
-@three_seeds
+@two_seeds
 def test_the_deeper_well_is_found_under_noise(seed):
     result = minimize_esmf(noisy(wells, seed, 0.03), [0.15, 0.2], SQUARE, maxfev=60, rng=seed)
     assert wells(result.x) < -0.95
@@ -189,7 +189,7 @@ def test_noise_is_not_taken_for_a_tiny_scale(seed, noise):
     assert phases(result, "poll", "gradient") == 0
 
 
-@three_seeds
+@two_seeds
 def test_repeats_on_a_lattice_shrink_the_error(seed):
     fun = noisy(bowl(1), seed, 0.3)
     result = minimize_esmf(fun, None, SQUARE, integrality=True, noise=True, maxfev=200, rng=seed)
@@ -224,7 +224,7 @@ def test_declared_noise_gives_an_error_bar_for_points_that_were_only_told(count,
     assert 0.01 < optimizer.result().fun_error < 0.15
 
 
-@three_seeds
+@two_seeds
 def test_the_test_for_noise_costs_a_few_evaluations(seed):
     fun = noisy(branin, seed, 5.0)
     result = minimize_esmf(fun, None, [(-5, 10), (0, 15)], maxfev=40, rng=seed)

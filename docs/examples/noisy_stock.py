@@ -18,7 +18,7 @@ def simulate(stock, days=200):
 
 at_most_one_day_in_five = NonlinearConstraint(None, -np.inf, 0.2)
 result = minimize_esmf(
-    simulate, [200, 200], [(50, 250)], at_most_one_day_in_five, maxfev=300, rng=1
+    simulate, [200, 200], [(50, 250)], at_most_one_day_in_five, maxfev=300, rng=2
 )
 print(result.x, result.message)
 print(f"cost {result.fun:.1f} ± {result.fun_error:.1f}")

@@ -13,7 +13,8 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from esmf.driver import Driver
+from esmf.asking.search import Search, restore_generator
+from esmf.driving.driver import Driver
 from esmf.evaluation.callback import Callback
 from esmf.evaluation.gates import build_gates, has_failed
 from esmf.evaluation.progress_bar import ProgressBar
@@ -22,7 +23,6 @@ from esmf.evaluation.workers import choose_evaluator
 from esmf.options import OPTION_NAMES, Options, Preset, check_choice, make_generator, read_options
 from esmf.problem.bounds import read_start_and_bounds
 from esmf.problem.constraints import read_cheap_constraints, read_constraints
-from esmf.search import Search, restore_generator
 from esmf.storage.checkpoint import Checkpoint
 from esmf.storage.fingerprint import fingerprint
 from esmf.storage.saved import describe_problem

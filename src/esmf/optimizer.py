@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from esmf._types import Floats
+from esmf.asking.search import Search
 from esmf.options import make_generator, whole_number
-from esmf.search import Search
 from esmf.status import Status
 from esmf.storage import unversioned_pickles
 from esmf.storage.checkpoint import read_path

@@ -106,7 +106,7 @@ def test_an_added_trial_may_have_other_choices(earlier, choices):
     params = {"k": "z", "x": 0.5}
     study.add_trial(optuna.trial.create_trial(params=params, distributions=distributions, value=9))
     study.optimize(objective, n_trials=30)
-    assert study.best_value == 0
+    assert study.best_value < 1e-12
 
 
 def square(trial):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from esmf import minimize_esmf
-from esmf.models.discontinuity import Discontinuity
+from esmf.steps.surrogate.discontinuity import Discontinuity
 from tests.support import two_seeds
 
 NORMAL = np.array([0.6, 0.8, 0.0])

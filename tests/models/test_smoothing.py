@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from esmf.models.chart import charts
-from esmf.models.design import Design, Optimum
-from esmf.models.monomials import MOST_TERMS, Monomials
-from esmf.models.noisy import NoisyModels, Regressions
-from esmf.models.rounding import rounding_step
+from esmf.steps.noise.rounding import rounding_step
+from esmf.steps.regression.chart import charts
+from esmf.steps.regression.design import Design, Optimum
+from esmf.steps.regression.fits import NoisyModels, Regressions
+from esmf.steps.regression.monomials import MOST_TERMS, Monomials
 
 LOWER, UPPER, CENTRE = np.array([0.01, -2.0]), np.array([2.0, -0.01]), np.array([1.0, -1.0])
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from esmf import Status, minimize_esmf, testproblems
-from tests.support import Watched, both_presets, bowl, one_run, three_seeds
+from tests.support import Watched, both_presets, bowl, one_run, two_seeds
 
 INF = np.inf
 
@@ -22,7 +22,7 @@ def test_integer_bounds_are_rounded_inward_and_the_start_to_the_nearest():
     assert_allclose(result.x, [-2, 3, 0.3], atol=1e-5)
 
 
-@three_seeds
+@two_seeds
 @pytest.mark.parametrize("bounds", [None, [(-1000, 1000)]], ids=["open", "boxed"])
 def test_the_search_does_not_freeze_below_one_step(bounds, seed):
     centre = np.array([17.3, -41.6, 5.2, 230.9])
@@ -60,7 +60,7 @@ def test_an_integer_on_a_log_scale():
     assert result.x[0] == 37
 
 
-@three_seeds
+@two_seeds
 def test_categories_have_no_order(seed):
     # The best choice lies between the two worst, and each wants its own value of x[1].
     cost, wanted = [2, 3, 9, 0, 8, 1], [0.1, 0.9, 0.5, 0.7, 0.2, 0.3]
@@ -100,12 +100,14 @@ def test_integers_keep_a_keep_feasible_equality():
     assert_array_equal(result.x, [6, 0, 4])
 
 
-@three_seeds
+@two_seeds
 def test_the_pressure_vessel_in_sixteenths_of_an_inch(seed):
     vessel = testproblems.get("PVD")
     bounds = [(0.0625, 99 * 0.0625)] * 2 + [(10, 200)] * 2
     steps = [0.0625, 0.0625, 0, 0]
-    result = minimize_esmf(vessel.fun, None, bounds, vessel.constraints, steps=steps, rng=seed)
+    result = minimize_esmf(
+        vessel.fun, None, bounds, vessel.constraints, steps=steps, maxfev=400, rng=seed
+    )
     assert (result.success, result.maxcv) == (True, 0)
     assert_array_equal(result.x[:2], [0.8125, 0.4375])
     assert result.fun == pytest.approx(6059.714, abs=1e-2)

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.optimize import NonlinearConstraint
 
+from esmf.asking.dispatch import Dispatcher
 from esmf.campaign.local_run import LocalRun
 from esmf.campaign.optima import Optima
-from esmf.dispatch import Dispatcher
 from esmf.options import Options
 from esmf.problem.bounds import read_start_and_bounds
 from esmf.problem.constraints import read_constraints

@@ -48,13 +48,11 @@ class Acquisition:
         """Return the point with the highest score that is not `known`, or None if all are."""
         width = region.upper - region.lower
         shares = rng.uniform(-OVERSHOOT, 1 + OVERSHOOT, (POPULATION, region.size))
-        born, points = region.lower + width * shares, self._parents[:0]
-        born = np.vstack([born, _varied(self._parents, width, rng)])
-        for _ in range(GENERATIONS):
-            points = self._fittest(np.vstack([points, self._inside(born, region)]), known)
-            if not len(points):
+        born, points = region.lower + width * shares, self._parents
+        for generation in range(GENERATIONS):
+            born = np.vstack([points if generation else born, _varied(points, width, rng)])
+            if not len(points := self._fittest(self._inside(born, region), known)):
                 return None
-            born = _varied(points, width, rng)
         points = self._fittest(region.project(points), known)
         return points[0] if len(points) else None
 

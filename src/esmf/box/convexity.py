@@ -16,16 +16,20 @@ SLACK, DEVIATIONS = 0.03, 2.5
 BENT_LINES = 0.25
 
 
-def show_hills(shares: Floats, lines: Floats, noise: float) -> Flags:
-    """Return which `lines`, shape (k, shares), rise above a chord, or have no slope to follow."""
+def show_hills(shares: Floats, lines: Floats, noise: float, most_noise: float = 0.0) -> Flags:
+    """Return which `lines`, shape (k, shares), rise above a chord, or have no slope to follow.
+
+    A rise must also outdo `most_noise`, which the highest values may have.
+    """
     bulges = [
         lines[:, j]
         - lines[:, i]
         - (lines[:, k] - lines[:, i]) * (shares[j] - shares[i]) / (shares[k] - shares[i])
         for i, j, k in combinations(range(shares.size), 3)
     ]
-    spans, doubt = np.ptp(lines, axis=1), DEVIATIONS * noise
-    hilly: Flags = (np.max(bulges, 0) > SLACK * spans + doubt) | (spans <= 2 * doubt)
+    spans = np.ptp(lines, axis=1)
+    hilly: Flags = np.max(bulges, 0) > SLACK * spans + DEVIATIONS * max(noise, most_noise)
+    hilly |= spans <= 2 * DEVIATIONS * noise
     return hilly
 
 

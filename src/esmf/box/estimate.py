@@ -13,11 +13,11 @@ from esmf.box.acquisition import Acquisition
 from esmf.box.evidence import MOST_ROWS
 from esmf.box.picture import Picture
 from esmf.models.kriging import Kernel, Kriging, Sample
-from esmf.models.noisy import OPTIMISM
-from esmf.steps.estimation import RISK_AVERSION
-from esmf.steps.regression import AVERAGING
+from esmf.steps.findings import Estimate
+from esmf.steps.regression.estimation import RISK_AVERSION
+from esmf.steps.regression.fits import OPTIMISM
+from esmf.steps.regression.step import AVERAGING
 from esmf.strategy.point import Point
-from esmf.strategy.protocol import Estimate
 from esmf.strategy.setting import Setting
 
 # Two estimates differ if they are this many standard errors apart.
@@ -64,7 +64,9 @@ class Advice:
         lower &= self._values + DISTINCT * np.hypot(self._errors, doubt) < there
         if not self._noisy.size and any(not p.violation for p in compress(self._points, lower)):
             return False
-        if abs(lead := self._lead_over(estimate)) > CLEAR_LEAD:
+        # The pooled sites are coarse beside a regression that has settled, so that takes more.
+        lead = self._lead_over(estimate)
+        if lead < -CLEAR_LEAD or lead > CLEAR_LEAD * (1 + estimate.settled):
             return lead < 0
         agree = abs(there - fun) <= DISTINCT * math.hypot(error, doubt)
         return bool(agree and error <= VAGUER * doubt)
@@ -137,13 +139,14 @@ class Advice:
         rows = np.array([point.values for point in self._points])[:, 1:]
         errors = np.zeros(rows.shape)
         if noisy.size:
+            z = self._picture.shares(self._u)
             sample = Sample(
-                np.array([site.z for site in sites]),
+                z,
                 np.array([site.values[1 + noisy] for site in sites]),
                 np.array([float(site.count) for site in sites]),
             )
-            fit = Kriging(Kernel(self._u.shape[1]).learnt(sample), sample)
-            rows[:, noisy], errors[:, noisy] = fit.predict(self._picture.shares(self._u))
+            fit = Kriging(Kernel(z.shape[1]).learnt(sample), sample)
+            rows[:, noisy], errors[:, noisy] = fit.predict(z)
         return rows, OPTIMISM * errors
 
     def _regret(self) -> float:

@@ -1,13 +1,10 @@
 """The sites at one moment, as samples for the Gaussian processes."""
 
-from itertools import compress
-
 import numpy as np
 
-from esmf._types import Floats
+from esmf._types import Flags, Floats
 from esmf.box.sites import Site
 from esmf.models.kriging import Sample
-from esmf.models.sentinels import ordinary
 from esmf.models.warp import Warp, warps
 from esmf.problem.rows import Limits
 from esmf.strategy.weighted_merit import spread
@@ -18,22 +15,27 @@ DECLARED_REPEATS = 20
 
 
 class Evidence:
-    """The `valid` sites, less any that hold a huge value. Those count as `failed` too.
+    """The `valid` sites, and the places of those that have `failed`.
 
     Parameters
     ----------
     deviation : float or None
         That of the objective's noise as it was declared, zero if it was not, and None if no
         noise is known.
+    used : ndarray of bool
+        The coordinates that count.
     """
 
     def __init__(
-        self, valid: list[Site], failed: list[Site], limits: Limits, deviation: float | None
+        self,
+        valid: list[Site],
+        failed: list[Site],
+        limits: Limits,
+        deviation: float | None,
+        used: Flags,
     ) -> None:
-        plain = ordinary(np.array([site.values for site in valid]))
-        self.sites = list(compress(valid, plain))
-        self.failed = np.array([site.z for site in [*compress(valid, ~plain), *failed]])
-        self._limits, self._z = limits, np.array([site.z for site in self.sites])
+        self.sites, self.failed = valid, np.array([site.z[used] for site in failed])
+        self._limits, self._z = limits, np.array([site.z[used] for site in self.sites])
         self._values = np.array([site.values for site in self.sites])
         self._counts = np.array([float(site.count) for site in self.sites])
         # Where the values are exact, those of a site differ by their slope, which is no noise.

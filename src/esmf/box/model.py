@@ -12,8 +12,7 @@ from esmf.box.evidence import Evidence
 from esmf.box.picture import Picture
 from esmf.box.sites import Site, Sites
 from esmf.models.kriging import Kernel, Kriging
-from esmf.models.sentinels import SMALLEST_OF_MANY
-from esmf.steps.noise import Noise
+from esmf.steps.noise.knowledge import Noise
 from esmf.strategy.point import Point
 from esmf.strategy.setting import Setting
 
@@ -46,14 +45,14 @@ class BoxModel:
         self._wanted = wanted and boxed and 0 < region.size <= MOST_COORDINATES
         self._count, self._next_lesson = 0, 0.0
         self._picture: Picture | None = None
+        self._used = ~setting.scale.unused
         if self._wanted:
             self._valid, self._failed = Sites(region.size), Sites(region.size)
 
     @property
     def applies(self) -> bool:
         """Whether it can serve this problem. Its points would never meet an equality."""
-        room, options = self._setting.limits.room, self._setting.options
-        return self._wanted and not (room <= 2 * options.eq_tols.max()).any()
+        return self._wanted and not self._setting.equalities.any()
 
     def shares(self, u: Floats) -> Floats:
         """Return one point, or rows of them, as shares of the box."""
@@ -62,16 +61,17 @@ class BoxModel:
 
     def add(self, point: Point) -> None:
         """Take in an evaluation."""
-        if not self._wanted:
+        if not self.applies:
             return
         self._count, self._picture, z = self._count + 1, None, self.shares(point.u)
-        if point.values is not None and abs(point.values).max() < SMALLEST_OF_MANY:
+        if point.values is not None:
             self._valid.add(Site(z, point.values, point), self._noise.in_objective)
         elif (abs(z - 0.5) <= 0.5 + 1e-9).all():  # A told point may lie outside the bounds.
             self._failed.add(Site(z, np.empty(0), point))
-        if self._count >= self._next_lesson:
-            self._next_lesson, gather = RELEARNING * self._count, self._snapshot()
-            self._lesson = cache(partial(_learn, gather, z.size))
+        used = ~self._setting.scale.unused
+        if self._count >= self._next_lesson or (used != self._used).any():
+            self._next_lesson, self._used = RELEARNING * self._count, used
+            self._lesson = cache(partial(_learn, self._snapshot(), int(self._used.sum())))
 
     def picture(self) -> Picture | None:
         """Return the fit to all evaluations so far, or None if they allow none."""
@@ -84,20 +84,17 @@ class BoxModel:
         noise, deviation = self._noise, None
         if noise.in_objective:
             deviation = 0.0 if noise.declared is None else float(np.nan_to_num(noise.declared[0]))
-        valid, failed, limits = (
-            [*self._valid.members],
-            [*self._failed.members],
-            self._setting.limits,
-        )
+        valid, failed = [*self._valid.members], [*self._failed.members]
+        limits, used = self._setting.limits, self._used
 
         def gather() -> Evidence | None:
-            evidence = Evidence(valid, failed, limits, deviation) if valid else None
+            evidence = Evidence(valid, failed, limits, deviation, used) if valid else None
             return evidence if evidence is not None and evidence.varies else None
 
         return gather
 
     def _fit(self, evidence: Evidence, lesson: Lesson) -> Picture:
-        warp, prior = evidence.warps()[lesson.warp], Kernel(self._lower.size)
+        warp, prior = evidence.warps()[lesson.warp], Kernel(int(self._used.sum()))
         objective = Kriging(lesson.objective, evidence.objective([warp]))
         if len(evidence.failed):  # Another try there would teach nothing of the objective.
             objective = objective.expecting(evidence.failed)
@@ -105,7 +102,8 @@ class BoxModel:
             Kriging(lesson.obstacles.get(name, prior), sample)
             for name, sample in evidence.obstacles().items()
         ]
-        return Picture(self.shares, evidence.sites, warp, objective, limits)
+        used = self._used
+        return Picture(lambda u: self.shares(u)[:, used], evidence.sites, warp, objective, limits)
 
 
 def _learn(gather: Callable[[], Evidence | None], n: int) -> Lesson:

@@ -11,10 +11,9 @@ import numpy as np
 from esmf.campaign.context import Context
 from esmf.campaign.explorer import Probe
 from esmf.campaign.lane import Lane, Ticket
-from esmf.models.sentinels import ordinary
-from esmf.steps.twins import tiny_move
+from esmf.steps.findings import Estimate
+from esmf.steps.noise.twins import tiny_move
 from esmf.strategy.point import Point
-from esmf.strategy.protocol import Estimate
 
 # They are this share of the plan, if that makes enough of them to average.
 SHARE, FEWEST = 0.04, 3
@@ -60,8 +59,7 @@ class Confirmation:
         if held is None or ticket is None or ticket.lane not in self._lanes or not point.valid:
             return
         self._values.append(point.fun)
-        values = np.array([held.point.fun, *self._values])
-        residuals = values[1:][ordinary(values[:, None])[1:]] - held.point.fun
+        residuals = np.array(self._values) - held.point.fun
         if residuals.size < FEWEST or held.point.values is None:
             return
         bias, chance = float(residuals.mean()), float(residuals.var(ddof=1)) / residuals.size

@@ -8,10 +8,11 @@ import numpy as np
 from esmf._types import EPS
 from esmf.box.estimate import Advice
 from esmf.box.model import BoxModel
-from esmf.steps.noise import Noise
-from esmf.steps.polling import Polls
+from esmf.steps.findings import Estimate
+from esmf.steps.noise.knowledge import Noise
+from esmf.steps.poll.step import Polls
 from esmf.strategy.point import Archive, Point
-from esmf.strategy.protocol import Estimate
+from esmf.strategy.scheduler import Account
 from esmf.strategy.setting import Setting
 
 # Two values are the same if they differ by less than a move of this many box widths causes.
@@ -21,6 +22,8 @@ ARCHIVE_SIZE = 300
 AMPLE = 30
 # So many standard deviations in the median of a generation are no luck.
 REFUTATION = 6.0
+# As many evaluations again, spent elsewhere, may gain this share of what the search deals in.
+HOPE = 1e-2
 
 
 @dataclass(eq=False)
@@ -47,6 +50,10 @@ class Context(Setting):
         The lowest value that half of a wide run's generation has met within the limits.
     hilly : bool
         The objective has shown that it is not one bowl.
+    obscured : bool
+        A transect has met a failure, and so could not tell.
+    descent : Account
+        What the local runs have taken off the record.
     """
 
     noise: Noise
@@ -60,6 +67,8 @@ class Context(Setting):
     varied: bool = False
     population_level: float = math.inf
     hilly: bool = False
+    obscured: bool = False
+    descent: Account = field(default_factory=Account)
     polls: Polls = field(init=False)
     model: BoxModel = field(init=False)
 
@@ -76,6 +85,12 @@ class Context(Setting):
     def ample(self) -> bool:
         """Whether enough evaluations are to come for a population to pay."""
         return self.budget.horizon >= AMPLE * (self.region.size + 5)
+
+    @property
+    def descent_pays(self) -> bool:
+        """Whether local runs, at their present pace, promise more than a look elsewhere would."""
+        size = 0.0 if self.record is None else self.size_of_gains(self.record.fun)
+        return self.descent.worth * self.evaluations > HOPE * size > 0
 
     @property
     def allows_wide_runs(self) -> bool:
@@ -131,7 +146,7 @@ class Context(Setting):
 
         It comes from typical slopes, so it does not depend on the unit of f.
         """
-        rounding = 100 * EPS * abs(point.fun)
+        rounding = 100 * EPS * abs(point.fun) + 10 * self.jitter
         if not len(self.archive):
             return rounding
         distances = self.scale.distances(self.archive.u, point.u)

@@ -8,9 +8,9 @@ from esmf._types import EPS, Floats
 from esmf.campaign.context import Context
 from esmf.campaign.optima import Optima
 from esmf.campaign.outcome import Ending, Outcome
+from esmf.steps.findings import Estimate, Forecast
+from esmf.steps.workspace import Workspace
 from esmf.strategy.point import Point
-from esmf.strategy.protocol import Estimate, Forecast
-from esmf.strategy.state import State
 
 # Under noise, the best run samples until this effort, in units of n + 5 evaluations; any other
 # for at most the second. One that does not settle ends once the effort has grown by the last factor
@@ -36,6 +36,10 @@ STUCK = 0.8
 FINE_GENERATION = 1e3
 # Coordinates this large, in units of the start, have run off.
 RUNAWAY = 1e18
+# Gains below this share of what the search deals in can wait for the best discrete values.
+DIGITS = 1e-5
+# But the end of a budget, enough for this many polls and generations, is for converging.
+LAST_GENERATIONS = 3
 
 
 class EarlyStopping:
@@ -47,8 +51,11 @@ class EarlyStopping:
         Under noise, the effort of the search up to which the best run goes on sampling.
     """
 
-    def __init__(self, context: Context, optima: Optima, state: State) -> None:
+    def __init__(self, context: Context, optima: Optima, state: Workspace, polishes: bool) -> None:
         self._context, self._optima, self._state = context, optima, state
+        discrete = context.region.lattice.discrete
+        mixed = bool(discrete.any() and not discrete.all())
+        self._leaves_digits = mixed and context.options.runs > 1 and not polishes
         self._enabled = context.options.parts.adaptive_steps
         self._window = WINDOW * (state.axes.size + 4) * round(context.options.batch_size**0.5)
         self._spent = self._spent_since = self._stuck_windows = 0
@@ -77,6 +84,8 @@ class EarlyStopping:
             return self._judge_estimate(state.estimate)
         if self._enabled and (ending := self._judge_vanishing(spent) or self._judge_pace()):
             return Outcome(ending, state.iterate)
+        if self._leaves_digits and not state.held and self._only_digits_are_left(phase):
+            return Outcome(Ending.OUTCLASSED, state.iterate)
         if phase not in ("model", "offspring", "restoration") or not state.merit.ready:
             return None
         forecast = state.forecast
@@ -95,9 +104,22 @@ class EarlyStopping:
         self._tested = state.iterate if fine and unsuccessful else None
         if self._enabled and unsuccessful and len(offspring) > 1:
             changes = np.abs(state.merit.of(offspring) - state.merit.at(state.iterate))
-            if changes.max() <= 4 * EPS * abs(state.iterate.fun):
+            hidden = 3 * self._context.jitter * bool(state.forecast and state.forecast.stationary)
+            if changes.max() <= 4 * EPS * abs(state.iterate.fun) + hidden:
                 return Outcome(Ending.CONVERGED, state.iterate)
         return None
+
+    def _only_digits_are_left(self, phase: str) -> bool:
+        """Whether there is so little to gain that the discrete neighbours should come first."""
+        state, forecast, context = self._state, self._state.forecast, self._context
+        if forecast is None or state.iterate.violation or context.noise.levels is not None:
+            return False
+        reserve = LAST_GENERATIONS * (state.axes.size + state.cma.popsize)
+        if (context.budget.left or math.inf) < reserve:
+            return False
+        at_rest = phase in ("poll", "offspring") and state.iterations > 1
+        small = forecast.gain < DIGITS * context.size_of_gains(state.iterate.fun)
+        return small and (at_rest or (forecast.interior and forecast.trusted))
 
     def _generation_agreed(self, forecast: Forecast) -> bool:
         """Whether models that saw a fine generation fail find next to nothing to gain either."""

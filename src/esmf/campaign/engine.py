@@ -23,7 +23,7 @@ from esmf.options import Options
 from esmf.problem.region import Region
 from esmf.problem.rows import Limits
 from esmf.status import Status
-from esmf.steps.noise import Noise
+from esmf.steps.noise.knowledge import Noise
 from esmf.strategy.budget import Budget
 from esmf.strategy.point import Point
 
@@ -31,6 +31,10 @@ from esmf.strategy.point import Point
 WIDE_STEP = 0.01
 # The runs from new places that must end elsewhere before the best point's neighbours are rechecked.
 SECOND_SEARCH = 3
+# The pace of the local runs is that of their last so many times n + 5 evaluations.
+MEMORY = 0.5
+# Digits below the jitter wait until what is left of a budget is this share of what has gone.
+REFINING = 0.3
 
 
 class Engine:
@@ -106,7 +110,8 @@ class Engine:
     def note(self, point: Point, ticket: Ticket | None) -> None:
         """Count a paid evaluation. `observe` must follow."""
         context = self.context
-        context.evaluations += 1
+        context.evaluations, record = context.evaluations + 1, context.record
+        run = ticket.lane.run if ticket else None
         self._schedule.charge(ticket.lane if ticket else None, self._rule.idle)
         context.model.add(point)
         self._confirmation.note(point, ticket)
@@ -122,8 +127,13 @@ class Engine:
             context.varied |= context.record is not None and point.fun != context.record.fun
             if context.estimate is None and not context.noise.outliers:
                 context.consider(point)
-                run = ticket.lane.run if ticket else None
                 self._settling.note(point, not (isinstance(run, LocalRun) and run.state.cornered))
+        if isinstance(run, LocalRun):
+            gain = record.fun - point.fun if record and context.record is point else 0.0
+            context.descent.book(1, max(gain, 0.0), MEMORY * (context.region.size + 5))
+        late = (context.budget.left or math.inf) < REFINING * context.budget.spent
+        if context.jitter and late and not context.descent_pays:
+            self._refine_past_jitter()
         if self.reason is not None or self._rule.overspent or self._outage.down:
             self._review()
 
@@ -173,13 +183,23 @@ class Engine:
         optima, mixed = self.optima, not self.context.region.lattice.discrete.all()
         if optima.best is None:
             return
+        gate = bool((run.state.idle & ~self.context.scale.unused).any())
         if better:
-            self._starts.plan_neighbourhood_search(optima.best.point, run.state.archive)
+            self._starts.plan_neighbourhood_search(optima.best.point, run.state.archive, gate)
             self._second_search_at = optima.runs + SECOND_SEARCH
         elif mixed and optima.runs >= self._second_search_at and optima.confirmations() < 2:
-            self._starts.plan_neighbourhood_search(optima.best.point, None)
+            self._starts.plan_neighbourhood_search(optima.best.point, None, gate)
             self._second_search_at = math.inf
 
     def _review(self) -> None:
         down = self._outage.down
         self.reason = Status.OUTAGE if down else self._rule.reason(self._schedule.unfinished)
+        if self.reason is Status.STALLED and self.context.options.has_budget:
+            self._refine_past_jitter()
+
+    def _refine_past_jitter(self) -> None:
+        """Average the jitter out at the best point, if there is any. The search then goes on."""
+        context, record = self.context, self.context.record
+        if record and context.options.open_ended and context.noise.mind_slight_noise():
+            self.reason, context.jitter = None, 0.0
+            self._schedule.start_over(self._starts.summit(record))

@@ -10,11 +10,11 @@ from esmf.campaign.outcome import Ending, Outcome
 from esmf.campaign.presets import build_loop
 from esmf.campaign.screening import screened
 from esmf.campaign.start import Origin, Start
-from esmf.models.sentinels import ordinary
+from esmf.steps.findings import Estimate
 from esmf.strategy.generation import sample
 from esmf.strategy.loop import GENERATION_PHASES
-from esmf.strategy.point import Point, ordinary_values
-from esmf.strategy.protocol import Estimate, Evaluating, Opinion, Request
+from esmf.strategy.point import Point, valid_values
+from esmf.strategy.protocol import Evaluating, Opinion, Request
 
 # Tries at finding a first valid point.
 RESCUES = 6
@@ -36,9 +36,8 @@ class LocalRun:
     def __init__(self, context: Context, optima: Optima, start: Start) -> None:
         self._context, self.start = context, start
         self.fresh = self.independent = start.origin is Origin.NEW_PLACE
-        self._loop = build_loop(context, start)
-        self.state = self._loop.state
-        self.early_stopping = EarlyStopping(context, optima, self.state)
+        self._loop, self.state = build_loop(context, start)
+        self.early_stopping = EarlyStopping(context, optima, self.state, start.polishes)
         self.outcome: Outcome | None = None
         self._alive, self._course = True, screened(context, self.state, self._run())
         self._screened = context.noise.outliers
@@ -79,6 +78,7 @@ class LocalRun:
         """Take the results of the last request, and work out the next."""
         if self.outcome is not None:
             return
+        self.state.spent += len(points)
         try:
             self._request = self._course.send(points)
         except StopIteration as end:
@@ -128,13 +128,15 @@ class LocalRun:
             return Outcome(Ending.FAILED, state.iterate)
         while True:
             iteration = yield from self._loop.iterate()
-            offspring = ordinary_values(state.values, iteration.offspring)
+            offspring = valid_values(iteration.offspring)
             if outcome := self.early_stopping.after_generation(offspring, iteration.unsuccessful):
                 return outcome
             exhausted = iteration.unsuccessful and state.step <= state.finest_step
             if exhausted and not len(offspring) and not any(p.barred for p in iteration.offspring):
                 return Outcome(Ending.STALLED, state.iterate)  # failures are no evidence
             if exhausted and (ending := self._ending_at_finest_step(offspring)):
+                if ending is Ending.COLLAPSED and (yield from self._context.noise.explains(state)):
+                    ending = Ending.CONVERGED
                 return Outcome(ending, state.iterate)
 
     def _find_valid_start(self) -> Evaluating[bool]:
@@ -144,7 +146,7 @@ class LocalRun:
             return (yield from self._choose_start(np.vstack([points, self.start.rivals])))
         for tries in range(1, 2 if state.held else RESCUES + 2):
             results = yield from state.evaluate(points, "start")
-            for point in filter(self._usable, results + state.candidates):
+            for point in (each for each in results + state.candidates if each.valid):
                 state.move_to(point)
                 return True
             state.iterations += 1
@@ -166,17 +168,10 @@ class LocalRun:
         violations = self._context.limits.violations(known[:, 1:]).sum(1)
         if best.fun >= known[:, 0].max() or best.violation > violations.max():
             return False
-        state.metric.axes = state.scale.axes_at(best.u)
+        state.axes = state.scale.axes_at(best.u)
         state.keep(best)
         state.move_to(best)
         return True
-
-    def _usable(self, point: Point) -> bool:
-        """Whether a run can start from `point`: it is valid, and holds no sentinel."""
-        archive = self._context.archive
-        if not point.valid or not len(archive):
-            return point.valid
-        return bool(ordinary(np.append(archive.values[:, 0], point.fun)[:, None])[-1])
 
     def _ending_at_finest_step(self, offspring: Floats) -> Ending | None:
         """Return how the run ends now that σ has run out, or None if a step sends it on."""

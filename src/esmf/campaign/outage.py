@@ -7,7 +7,7 @@ import numpy as np
 from esmf._types import Floats
 from esmf.campaign.context import Context
 from esmf.campaign.outcome import Ending, Outcome
-from esmf.steps.twins import tiny_move
+from esmf.steps.noise.twins import tiny_move
 from esmf.strategy.point import Point
 
 # Failures in a row that bring the first check. Each false alarm raises that, up to the last.

@@ -8,7 +8,9 @@ from esmf.campaign.explorer import Explorer
 from esmf.campaign.lane import Lane, Run
 from esmf.campaign.local_run import LocalRun
 from esmf.campaign.optima import Optima
+from esmf.campaign.starts import Starts
 from esmf.campaign.transect import Transect
+from esmf.strategy.scheduler import Account
 
 # Transects lie between these shares of a planned budget.
 EARLIEST_LOOK, LATEST_LOOK = 0.15, 0.5
@@ -23,12 +25,15 @@ LONGEST_TURN = 10
 class Plan:
     """The ground is one bowl until it shows hills. Then the basin comes first, and polish last."""
 
-    def __init__(self, context: Context, optima: Optima, explorer: Explorer) -> None:
+    def __init__(
+        self, context: Context, optima: Optima, starts: Starts, explorer: Explorer
+    ) -> None:
+        self._starts = starts
         self._context, self._optima, self._explorer = context, optima, explorer
         self._transect: Transect | None = None
         self._looked_at = self._gained_at = self._probes_due = 0
         self._record, self._runs_until = context.record, 0.0
-        self._exploring = self._in_vain = False
+        self._exploring, self._account = False, Account()
 
     def next_lane(self, lead: LocalRun | None) -> Lane[Run] | None:
         """Return a transect or a probe; or None if the runs, `lead` first, have the turn."""
@@ -38,7 +43,12 @@ class Plan:
         # An estimate changes with every fit, and that is no gain.
         if context.record is not self._record and context.estimate is None:
             self._record, self._gained_at = context.record, context.budget.spent
-            self._in_vain &= not self._exploring
+            if self._exploring:
+                self._account.close_turn(paid=True)
+        # With evaluations to spare, the look around can wait until the descent slows down.
+        is_looking = self._exploring or self._transect is not None
+        if context.ample and lead and context.descent_pays and not (is_looking or context.estimate):
+            return None
         if (lane := self._look(lead)) is not None:
             return lane
         if context.hilly and not (self._exploring or self._runs_agree) and self._model_is_due(lead):
@@ -61,18 +71,13 @@ class Plan:
         """Whether several runs have ended, and all at one value. Restarts then do the rest."""
         return self._optima.kinds == 1 and self._optima.confirmations() > 1
 
-    @property
-    def _restarts_will_do(self) -> bool:
-        """Whether they will go on until they agree anyway, and the last turn was in vain."""
-        context = self._context
-        confirming = context.budget.planned is None and context.options.parts.restarts == "auto"
-        return confirming and self._optima.runs > 1 and self._in_vain
-
     def _begin_turn(self) -> None:
         budget, n = self._context.budget, self._context.region.size
-        turn = math.ceil(min(EXPLORING * budget.horizon, LONGEST_TURN * (n + 5)))
+        longest = self._account.rate * LONGEST_TURN * (n + 5)
+        turn = math.ceil(min(EXPLORING * budget.horizon, longest))
+        self._account.close_turn(paid=False)  # until it gains
         horizon = budget.left - turn if budget.left else budget.spent + turn
-        self._exploring = self._in_vain = True
+        self._exploring = True
         self._probes_due, self._gained_at = turn, budget.spent
         self._runs_until = budget.spent + turn + max(POLISHING * horizon, 2 * (n + 2))
 
@@ -86,7 +91,8 @@ class Plan:
 
     def _model_is_due(self, lead: LocalRun | None) -> bool:
         context, budget = self._context, self._context.budget
-        if budget.spent < self._runs_until or self._restarts_will_do:
+        neighbours_first = self._starts.queued and (self._runs_until or context.ample)
+        if budget.spent < self._runs_until or neighbours_first:
             return False
         if lead is None or not self._runs_until:
             return True
@@ -105,6 +111,8 @@ class Plan:
                 return None if transect.waiting else transect
             self._transect = None
         context.hilly |= optima.kinds > 1 and optima.rugged
+        if context.obscured and not context.descent_pays:
+            context.hilly, context.obscured = True, False
         if not (context.hilly or self._runs_agree) and self._look_is_due(lead):
             self._looked_at = context.budget.spent
             self._transect = Transect.across(context, self._explorer.far_point())

@@ -7,12 +7,12 @@ from esmf.campaign.start import Start
 from esmf.models.interpolation import LARGEST_MODEL, model_size
 from esmf.options import Options
 from esmf.problem.region import Region
-from esmf.steps.blocks import BLOCK, BlockStep
-from esmf.steps.kinks import KinkStep
-from esmf.steps.neighbourhood import MOST_COORDINATES, NeighbourhoodStep
-from esmf.steps.polling import PollStep
-from esmf.steps.regression import RegressionStep
-from esmf.steps.trust_region import TrustRegionStep
+from esmf.steps.descent.blocks import BLOCK, BlockStep
+from esmf.steps.descent.step import DescentStep
+from esmf.steps.neighbourhood.step import MOST_COORDINATES, NeighbourhoodStep
+from esmf.steps.poll.step import PollStep
+from esmf.steps.regression.step import RegressionStep
+from esmf.steps.workspace import Workspace
 from esmf.strategy.cma import Cma, default_popsize
 from esmf.strategy.loop import Loop
 from esmf.strategy.merit import Merit
@@ -20,7 +20,6 @@ from esmf.strategy.point import Archive
 from esmf.strategy.protocol import SearchStep
 from esmf.strategy.scale import RelativeScale, Scale
 from esmf.strategy.setting import Setting
-from esmf.strategy.state import State
 from esmf.strategy.step_size import FastStepSize, PaperStepSize
 from esmf.strategy.weighted_merit import WeightedMerit
 
@@ -45,14 +44,14 @@ def first_radius(setting: Setting) -> float:
     return narrowest / 2 if math.isfinite(narrowest) else 1.0
 
 
-def build_loop(context: Context, start: Start) -> Loop:
-    """Return the loop of a run from `start`."""
+def build_loop(context: Context, start: Start) -> tuple[Loop, Workspace]:
+    """Return the loop of a run from `start`, and its state."""
     parts, n = context.options.parts, start.u.size
     merit = WeightedMerit(context) if parts.adaptive_weights else Merit(context)
     cma = Cma(n, context.options.popsize or default_popsize(n), active=parts.adaptive_steps)
     sigma = start.radius / cma.reach if parts.model_search else start.radius
     archive = Archive(ARCHIVE_FITS * model_size(n if n <= LARGEST_MODEL else BLOCK))
-    state = State(context, start.u, sigma, merit, cma, archive)
+    state = Workspace(context, start.u, sigma, merit, cma, archive)
     state.hold(start.held)
     state.incomplete += context.barred
     for point in start.adopted:
@@ -60,19 +59,15 @@ def build_loop(context: Context, start: Start) -> Loop:
 
     steps: list[SearchStep] = []
     if parts.model_search and n <= LARGEST_MODEL:
-        steps.append(
-            TrustRegionStep(state, start.radius, parts.aim_inside, context.noise, start.borrowed)
-        )
+        steps.append(DescentStep(state, context.noise, start.radius, start.borrowed))
         steps.append(PollStep(state, context.polls, context.noise))
-        steps.append(KinkStep(state))
         all_discrete = state.region.lattice.discrete.all() and n <= MOST_COORDINATES
         if all_discrete and not context.options.noise_is_declared:
             steps.append(NeighbourhoodStep(state))
         # A rival to the best run under noise goes by its own samples, to be a second opinion.
         earlier = start.borrowed if context.estimate is None else None
-        steps.append(RegressionStep(state, context.noise, start.radius, parts.aim_inside, earlier))
+        steps.append(RegressionStep(state, context.noise, start.radius, earlier))
     elif parts.model_search:
-        steps.append(BlockStep(state, start.radius, parts.aim_inside))
-    return Loop(
-        state, FastStepSize() if steps or parts.adaptive_steps else PaperStepSize(sigma), steps
-    )
+        steps.append(BlockStep(state, context.noise, start.radius))
+    step_size = FastStepSize() if steps or parts.adaptive_steps else PaperStepSize(sigma)
+    return Loop(state, step_size, steps), state

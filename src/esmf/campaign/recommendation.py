@@ -2,7 +2,7 @@
 
 from esmf.campaign.context import Context
 from esmf.campaign.local_run import LocalRun
-from esmf.strategy.protocol import Estimate
+from esmf.steps.findings import Estimate
 
 # Restarts get this share of the effort so far; then the best run gets this share again.
 RESTART_SHARE, REFINING_SHARE = 0.2, 0.6

@@ -38,7 +38,7 @@ class Schedule:
         self._wide_credit = 0.0
         self._policy = WidePolicy(context, optima, starts)
         self._explorer = Explorer(context)
-        self._plan = Plan(context, optima, self._explorer)
+        self._plan = Plan(context, optima, starts, self._explorer)
         self._polished: Point | None = None
         self._opened = self._past_iterations = 0
 
@@ -127,6 +127,12 @@ class Schedule:
                 start = self._starts.polish(outcome.point, vetted=run.nearby, radius=run.step)
                 self.local.insert(0, self._open(start))
 
+    def start_over(self, start: Start) -> None:
+        """Put a run from `start` in the place of all local runs."""
+        self._past_iterations += sum(lane.run.iterations for lane in self.local)
+        self._recommendation.holder = self._context.estimate = None
+        self.local = [self._open(start)]
+
     def _model_has_more_use(self, lane: Lane[LocalRun]) -> bool:
         """Whether a place in a batch should go to the model, and not to a spare point of `lane`."""
         context = self._context
@@ -145,9 +151,7 @@ class Schedule:
             return
         if estimate is None and self._optima.certificate(best):
             return
-        self._past_iterations += sum(lane.run.iterations for lane in self.local)
-        self._recommendation.holder = context.estimate = None
-        self.local = [self._open(self._starts.summit(best))]
+        self.start_over(self._starts.summit(best))
 
     def _open(self, start: Start) -> Lane[LocalRun]:
         run = LocalRun(self._context, self._optima, start)

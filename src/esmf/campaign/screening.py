@@ -4,16 +4,18 @@ import numpy as np
 
 from esmf.campaign.context import Context
 from esmf.campaign.outcome import Ending, Outcome
-from esmf.steps.twins import Twins
+from esmf.steps.noise.twins import Twins
+from esmf.steps.workspace import Workspace
 from esmf.strategy.point import Point
 from esmf.strategy.protocol import Evaluating
-from esmf.strategy.state import State
 
 # Twins agree if they are this much closer to each other than to the iterate's values.
 AGREEMENT = 1e-5
 
 
-def screened(context: Context, state: State, course: Evaluating[Outcome]) -> Evaluating[Outcome]:
+def screened(
+    context: Context, state: Workspace, course: Evaluating[Outcome]
+) -> Evaluating[Outcome]:
     """Pass on the requests of `course`, and send it only results that a twin has confirmed.
 
     A run that began before the outliers were found has some in its models, and so it ends.
@@ -34,7 +36,7 @@ def screened(context: Context, state: State, course: Evaluating[Outcome]) -> Eva
             return Outcome(Ending.FAILED, Point(state.iterate.u, None))
 
 
-def _confirmed(context: Context, state: State, point: Point) -> Evaluating[Point]:
+def _confirmed(context: Context, state: Workspace, point: Point) -> Evaluating[Point]:
     if point.values is None:
         return point
     twins, gap = Twins(state, point), 1.0

@@ -15,7 +15,6 @@ from esmf.campaign.start import Origin, Start
 from esmf.campaign.survey import Survey
 from esmf.campaign.wide import WideRun
 from esmf.models.interpolation import fit_afresh, model_size
-from esmf.models.sentinels import ordinary
 from esmf.models.subproblem import Subproblem
 from esmf.problem.rows import Limits
 from esmf.strategy.cma import default_popsize
@@ -26,6 +25,8 @@ POLISH_RADIUS, LEAST_RADIUS = 0.01, 1e-7
 # A random start is the one of this many that lies farthest from the earlier starts and ends.
 CANDIDATES = 5
 REMEMBERED_PLACES = 200
+# The most swaps among a point's neighbours, for each single move.
+SWAPS = 2
 # Every so many restarts begin near the best point, since good optima tend to lie together.
 NEAR_BEST = 3
 # With no box, starts are drawn this many scales around the best point.
@@ -61,28 +62,35 @@ class Starts:
         self._visited = first[None]
         self.queued: list[Start] = []
         self.fresh = 0
+        self._beside_best: Archive | None = None
         self._nearby_runs = self.global_runs = self._followed_up = 0
 
-    def plan_neighbourhood_search(self, best: Point, archive: Archive | None) -> None:
+    def plan_neighbourhood_search(self, best: Point, archive: Archive | None, gate: bool) -> None:
         """Queue a short run from each discrete neighbour of `best`, with that change held.
 
-        With no `archive` to borrow from, each measures its own slopes.
+        With no `archive` to borrow from, each measures its own slopes. If the discrete variables
+        `gate` others, the models cannot choose them, so all are held, and pairs swap their values.
         """
-        region = self._context.region
-        others = region.lattice.neighbours(best.u)
-        self.queued = []
-        for u in self._context.rng.permutation(others):
-            held = u != best.u
+        region, rng = self._context.region, self._context.rng
+        moves = region.lattice.neighbours(best.u) - best.u
+        if gate:
+            ups, downs = moves[moves.sum(1) > 0], moves[moves.sum(1) < 0]
+            swaps = (ups[:, None] + downs).reshape(-1, best.u.size)
+            swaps = rng.permutation(swaps[np.count_nonzero(swaps, 1) > 1])[: SWAPS * len(moves)]
+        self.queued, self._beside_best = [], archive
+        for move in [*rng.permutation(moves), *(swaps if gate else ())]:
+            held = region.lattice.discrete & gate | (move != 0)
             for group in region.lattice.groups:
                 held[group] = held[group].any()
-            self.queued.append(
-                Start(region.project(u), FIRST_RADIUS / 2, Origin.NEIGHBOUR, archive, held)
-            )
+            u, earlier = region.project(best.u + move), None if gate else archive
+            self.queued.append(Start(u, FIRST_RADIUS / 2, Origin.NEIGHBOUR, earlier, held))
 
     def polish(self, point: Point, vetted: bool, radius: float = POLISH_RADIUS) -> Start:
         """Return a start that takes a good point to convergence."""
         radius = min(max(radius, LEAST_RADIUS), POLISH_RADIUS)
-        return Start(point.u, radius, Origin.VETTED if vetted else Origin.POLISH)
+        known = self._beside_best
+        adopted = known.latest(len(known))[::-1] if known and known.point(point.index) else ()
+        return Start(point.u, radius, Origin.VETTED if vetted else Origin.POLISH, adopted=adopted)
 
     def summit(self, best: Point) -> Start:
         """Return a start at the `best` point that the model of the box has found."""
@@ -98,7 +106,7 @@ class Starts:
 
     def repeat(self, start: Start, end: Point) -> None:
         """Queue `start` again, from the `end` of its run if that is valid, with no old points."""
-        self._context.archive = Archive(ARCHIVE_SIZE)
+        self._context.archive, self._beside_best = Archive(ARCHIVE_SIZE), None
         u = self._context.region.project(end.u) if end.valid else start.u
         self.queued.append(replace(start, u=u, borrowed=None, held=None, rivals=None, adopted=()))
 
@@ -223,7 +231,7 @@ class Starts:
             return None
         offsets = archive.u - record.u
         squares = np.square(offsets).sum(1)
-        usable = np.flatnonzero(ordinary(archive.values) & (squares > 1e-12))
+        usable = np.flatnonzero(squares > 1e-12)
         nearest = usable[np.argsort(squares[usable])][-model_size(n) :]
         if nearest.size <= n:
             return None

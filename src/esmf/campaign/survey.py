@@ -5,7 +5,6 @@ import numpy as np
 from esmf._types import Floats
 from esmf.campaign.context import Context
 from esmf.campaign.outcome import Ending, Outcome
-from esmf.models.sentinels import ordinary
 from esmf.strategy.point import Point
 
 POINTS_ON_A_LINE, LINES = 12, 6
@@ -49,8 +48,7 @@ class Survey:
 
     def receive(self, points: list[Point]) -> None:
         """Count how often the objective turns along a line."""
-        values = np.array([point.fun for point in points if point.valid])
-        changes = np.diff(values[ordinary(values[:, None])])
+        changes = np.diff([point.fun for point in points if point.valid])
         self._turns.append(int(np.count_nonzero(np.diff(np.sign(changes[changes != 0])))))
         evidence = sum(self._turns) - TURNS * len(self._turns)
         self.rugged = evidence > RUGGED

@@ -9,8 +9,7 @@ from esmf.box.convexity import SHARES, show_hills
 from esmf.campaign.context import Context
 from esmf.campaign.lane import Lane, Ticket
 from esmf.campaign.outcome import Ending, Outcome
-from esmf.models.sentinels import ordinary
-from esmf.steps.twins import tiny_move
+from esmf.steps.noise.twins import tiny_move
 from esmf.strategy.point import Point
 
 # Rounding would bend the line, so a variable stays put if its step is this share of its range.
@@ -49,14 +48,15 @@ class Line:
         points = [self._origin, *points]
         places = np.flatnonzero([point.valid for point in points])
         table = np.array([point.values for point in points if point.valid])
-        places, table = places[ordinary(table)], table[ordinary(table)]
-        noise = 0.0 if context.noise.levels is None else context.noise.levels[0]
+        context.obscured |= len(table) < len(points)
+        gap = 0.0
         if places[-2:].tolist() == [SHARES.size - 1, SHARES.size]:
             context.noise.see_twins(table[-2], table[-1], np.ptp(table, axis=0))
-            noise = max(noise, abs(table[-2, 0] - table[-1, 0]))  # It may grow with the value.
+            gap = abs(table[-2, 0] - table[-1, 0])  # Noise may grow with the value.
+        noise = 0.0 if context.noise.levels is None else context.noise.levels[0]
         values, shares = table[places < SHARES.size, 0], SHARES[places[places < SHARES.size]]
         if values.size > 2:
-            context.hilly |= bool(show_hills(shares, values[None], noise).item())
+            context.hilly |= bool(show_hills(shares, values[None], noise, gap).item())
 
 
 class Transect(Lane[Line]):

@@ -10,10 +10,10 @@ from esmf._types import Floats
 from esmf.campaign.context import Context
 from esmf.campaign.optima import Optima
 from esmf.campaign.outcome import Outcome
-from esmf.models.sentinels import SMALLEST_OF_MANY, ordinary, ordinary_or_all
+from esmf.problem.sentinels import SMALLEST_UNROUND
 from esmf.status import Status
+from esmf.steps.findings import Estimate
 from esmf.strategy.point import Point
-from esmf.strategy.protocol import Estimate
 
 LIMITS = (Status.MAXFEV, Status.MAXITER, Status.MAXTIME)
 SUCCESSES = (
@@ -65,6 +65,8 @@ def decide(
         answer, evidence = estimate.point, None
         if estimate.settled and estimate.confident:
             evidence = Status.CONVERGED if estimate.multipliers is None else Status.NOISE_FLOOR
+        elif context.noise.was_jitter and (settled or optima.certificate(answer)):
+            evidence = Status.CONVERGED
     else:
         answer, certificate = _answer(context, optima, best) if best.valid else (best, None)
         evidence = Status.CONVERGED if certificate or settled else None
@@ -77,8 +79,8 @@ def decide(
         status = Status.ALL_FAILED
     elif not feasible:
         status = reason if reason in LIMITS else Status.INFEASIBLE
-    elif _is_a_stand_in(context, answer):
-        status = reason if reason in LIMITS or context.varied else Status.ALL_FAILED
+    elif answer.fun >= SMALLEST_UNROUND and not context.varied:  # It stands for an error.
+        status = reason if reason in LIMITS else Status.ALL_FAILED
     elif reason is Status.STALLED and not context.varied:
         status = Status.FLAT
     elif evidence is not None and reason in (*LIMITS, Status.STALLED):
@@ -110,7 +112,7 @@ def _supposed_levels(context: Context, outputs: int) -> Floats:
     if context.noise.declared is not None:
         levels = context.noise.declared.copy()
     if np.isnan(levels[0]) and len(context.archive):
-        levels[0] = ordinary_or_all(context.archive.values[:, :1]).std()
+        levels[0] = context.archive.values[:, 0].std()
     levels[np.isnan(levels)] = 0.0
     return levels
 
@@ -123,14 +125,6 @@ def reaches(context: Context, best: Point, target: float) -> bool:
         return best.violation == 0 and best.fun <= target
     margin = NormalDist().inv_cdf(context.options.confidence) * float(estimate.errors[0])
     return estimate.confident and estimate.point.fun + margin <= target
-
-
-def _is_a_stand_in(context: Context, answer: Point) -> bool:
-    """Whether the objective there is a huge value that a simulator gives in place of an error."""
-    if answer.fun < SMALLEST_OF_MANY:
-        return False
-    others = context.archive.values[:, 0] if len(context.archive) else np.empty(0)
-    return not (context.varied and ordinary(np.append(others, answer.fun)[:, None])[-1])
 
 
 def _answer(context: Context, optima: Optima, best: Point) -> tuple[Point, Outcome | None]:

@@ -9,8 +9,7 @@ from scipy.optimize import nnls
 from esmf._types import EPS, Floats
 from esmf.campaign.context import Context
 from esmf.campaign.outcome import Ending, Outcome
-from esmf.models.sentinels import ordinary_or_all
-from esmf.steps.trust_region import BELOW_TOLERANCE
+from esmf.steps.descent.trust_region import BELOW_TOLERANCE
 from esmf.strategy.cma import Cma
 from esmf.strategy.point import Archive, Point
 
@@ -176,7 +175,7 @@ class WideRun:
         The multipliers come from regressing f on the constraints' values. That needs no model
         in x, so ripples that all outputs share cancel out.
         """
-        limits, recent = self._context.limits, ordinary_or_all(self._recent.values)
+        limits, recent = self._context.limits, self._recent.values
         centre = values[:, 1:].mean(0)
         upper = limits.upper - centre <= centre - limits.lower
         sign, limit = np.where(upper, 1.0, -1.0), np.where(upper, limits.upper, limits.lower)

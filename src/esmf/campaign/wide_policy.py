@@ -7,6 +7,7 @@ from esmf.campaign.starts import Starts
 from esmf.campaign.survey import Survey
 from esmf.campaign.wide import WideRun
 from esmf.strategy.point import Point
+from esmf.strategy.scheduler import LEAST_RATE, Account
 
 # The effort, in units of n + 5 evaluations, after which wide runs join in on any ground.
 WIDE_AFTER = 60
@@ -32,7 +33,7 @@ class WidePolicy:
         self._under_check: Outcome | None = None
         self._polish_failed = self._global_run_paid = False
         self._survey: Survey | None = None
-        self._surveys = 0
+        self._surveys, self._account = 0, Account()
 
     @property
     def unverified(self) -> bool:
@@ -59,7 +60,10 @@ class WidePolicy:
         if isinstance(run, Survey):
             return 1.0
         needed = self._surveyed_rugged and self._runs_disagree and not run.nearby
-        return LARGE_WIDE_SHARE if needed or idle >= LOCAL_PATIENCE else WIDE_SHARE
+        if self._context.descent_pays and not needed:
+            return LEAST_RATE
+        share = LARGE_WIDE_SHARE if needed or idle >= LOCAL_PATIENCE else WIDE_SHARE
+        return share * self._account.rate / (share * self._account.rate + 1 - share)
 
     def next_run(
         self, current: WideRun | Survey | None, polishing: bool
@@ -87,6 +91,7 @@ class WidePolicy:
         """See the end of a wide run. Return whether its best point is worth a local run."""
         find, checked, record = outcome.point, self._under_check, self._context.record
         self.last, self._polish_failed = run, False
+        self._account.close_turn(run.yielded)
         self._global_run_paid |= run.yielded and not run.nearby
         if checked is not None and checked.ending is Ending.COLLAPSED:
             beaten = self._optima.beats(find, checked) or not run.has_seen_ground
@@ -98,7 +103,12 @@ class WidePolicy:
         context = self._context
         if self._surveys == len(SURVEYS) or self._surveyed_rugged or not context.options.open_ended:
             return False
-        if context.model.applies and not context.ample:
+        if context.model.applies:  # A transect costs less, and has the first word.
+            waits = not (context.hilly and context.ample)
+        else:
+            late = context.region.variables.boxed.all() and context.effort >= SURVEYS[-1]
+            waits = context.descent_pays and not late
+        if waits:
             return False
         # Verifying a point takes long, and is wasted on one optimum of many.
         due = context.effort >= SURVEYS[self._surveys] or (self.unverified and not self._surveys)

@@ -16,7 +16,7 @@ from esmf import testproblems
 from esmf.cli import builtin, pages
 from esmf.cli.program import NeverWorksError
 from esmf.cli.study import Study
-from esmf.replay import read_checkpoint
+from esmf.driving.replay import read_checkpoint
 
 SUCCESS, NO_SUCCESS, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 

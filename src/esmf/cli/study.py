@@ -12,8 +12,8 @@ import numpy as np
 from esmf.cli.keys import ProblemError
 from esmf.cli.problem_file import ProblemFile
 from esmf.cli.program import Program
+from esmf.driving.replay import replay
 from esmf.minimize import minimize_esmf
-from esmf.replay import replay
 from esmf.results.description import Description
 from esmf.storage.checkpoint import ForeignCheckpointError, StoredPath
 

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
-from esmf.search import Search
+from esmf.asking.search import Search
 
 
 class Callback:

@@ -2,9 +2,9 @@
 
 import math
 
+from esmf.asking.search import Search
 from esmf.results.history import constraint_values, largest_violation
 from esmf.results.ledger import Evaluation
-from esmf.search import Search
 
 
 class ProgressBar:

@@ -11,7 +11,6 @@ from esmf.campaign.outcome import Ending, Outcome
 from esmf.campaign.verdict import LIMITS, Verdict
 from esmf.front.members import Front, objectives
 from esmf.front.tracing import Tracer
-from esmf.models.sentinels import ordinary
 from esmf.options import Options
 from esmf.problem.region import Region
 from esmf.problem.rows import Limits
@@ -124,18 +123,10 @@ class FrontEngine(Engine):
     def _admit(self, point: Point) -> float:
         """Offer a feasible point to the front, and return what it has added."""
         front, vectors = self.front, self._archive.vectors
-        plain = ordinary(np.vstack([objectives(point), vectors]))
-        if plain[1:].any():
-            front.variation = spread(vectors[plain[1:]][: 2 * (point.u.size + 1)])
-        if not plain[0] and front.members:
-            return 0.0
+        if len(vectors):
+            front.variation = spread(vectors[: 2 * (point.u.size + 1)])
         gain = front.gain(objectives(point), []) if front.members else 1.0
-        if not front.add(point):
-            return 0.0
-        # A huge value that came first is known for what it is only now.
-        kept = ordinary(np.vstack([front.values, vectors]))[: len(front.members)]
-        front.keep(kept | (not kept.any()))
-        return gain
+        return gain if front.add(point) else 0.0
 
     def advance(self) -> None:
         """Let each run and each course that has its results decide."""

@@ -46,10 +46,10 @@ class Front:
             return False
         self.members.append(point)
         self.values = np.vstack([values, vector])
-        self.keep(moocore.is_nondominated(self.values))
+        self._keep(moocore.is_nondominated(self.values))
         return True
 
-    def keep(self, flags: Flags) -> None:
+    def _keep(self, flags: Flags) -> None:
         """Drop the members that are not flagged."""
         if not flags.all():
             self.members = [self.members[i] for i in np.flatnonzero(flags)]

@@ -13,8 +13,7 @@ from esmf.box.evidence import tightest_rows
 from esmf.front.members import Front
 from esmf.models.interpolation import LARGEST_MODEL
 from esmf.models.kriging import Kernel, Kriging, Sample
-from esmf.models.sentinels import ordinary
-from esmf.strategy.state import State
+from esmf.steps.workspace import Workspace
 from esmf.strategy.weighted_merit import spread
 
 # The shares of moves along the front, and of a single variable. The others go in any direction.
@@ -34,7 +33,7 @@ MOST_POINTS, RELEARNING = 160, 1.15
 class Breeder:
     """Draws the offspring."""
 
-    def __init__(self, state: State, front: Front) -> None:
+    def __init__(self, state: Workspace, front: Front) -> None:
         self._state, self._front, self._rng = state, front, state.rng
         self._kernels = [Kernel(state.axes.size)] * (front.values.shape[1] + 1)
         self._next_lesson = 0.0
@@ -80,13 +79,12 @@ class Breeder:
         """Fit each objective, and the tightest rows together. Far values are squeezed by asinh."""
         state, front = self._state, self._front
         archive, limits = state.archive, state.merit.limits
-        usable = np.flatnonzero(ordinary(np.hstack([archive.vectors, archive.values[:, 1:]])))
-        self._good = archive.u[usable]
-        self._bad = np.vstack([np.delete(archive.u, usable, 0), *(p.u for p in state.incomplete)])
+        self._good = archive.u.copy()
+        self._bad = np.reshape([point.u for point in state.incomplete], (-1, state.axes.size))
         scaled = archive.u / state.scale.least_axes
-        self._shift = 0.5 - (scaled[usable].min(0) + scaled[usable].max(0)) / 2
+        self._shift = 0.5 - (scaled.min(0) + scaled.max(0)) / 2
         scaled += self._shift
-        chosen = usable[_spread_out(scaled[usable], MOST_POINTS)]
+        chosen = _spread_out(scaled, MOST_POINTS)
         points, vectors, rows = scaled[chosen], archive.vectors[chosen], archive.values[chosen]
         self._middle, self._units = (
             front.values.mean(0),

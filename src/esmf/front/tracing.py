@@ -12,14 +12,15 @@ from esmf.front.aims import Aim, Aims
 from esmf.front.members import Front, objectives
 from esmf.front.offspring import Breeder
 from esmf.models.interpolation import LARGEST_MODEL, Models
-from esmf.steps.geometry import GEOMETRY_STEP, Subspace
-from esmf.steps.surrogate import Proposal, Surrogate
-from esmf.steps.trust_region import GOOD, GROWTH, ILL_POISED, LARGEST_RADIUS, POOR, SHRINKAGE
+from esmf.steps.descent.trust_region import ILL_POISED, LARGEST_RADIUS
+from esmf.steps.surrogate.fitting import Proposal, Surrogate
+from esmf.steps.surrogate.geometry import GEOMETRY_STEP, Subspace
+from esmf.steps.surrogate.radius import GOOD, GROWTH, POOR, SHRINKAGE
+from esmf.steps.workspace import Workspace
 from esmf.strategy.cma import Cma, default_popsize
 from esmf.strategy.point import Archive, Point
 from esmf.strategy.protocol import Evaluating, Request
 from esmf.strategy.setting import Setting
-from esmf.strategy.state import State
 from esmf.strategy.weighted_merit import WeightedMerit
 
 # The models are asked about at most this many aims for one evaluation, and no further once a step
@@ -56,13 +57,13 @@ class Tracer:
         self._front, self._aims = front, Aims(front, setting.scale)
         first, n = front.members[0], setting.region.size
         merit, cma = WeightedMerit(setting), Cma(n, default_popsize(n), active=False)
-        self.state = state = State(setting, first.u, FIRST_RADIUS, merit, cma, archive)
+        self.state = state = Workspace(setting, first.u, FIRST_RADIUS, merit, cma, archive)
         state.incomplete += failures
         self._focus(Aim(first, objectives(first), FIRST_RADIUS))
         assert state.combination is not None
         scalars = state.combination.of(archive.vectors)
         merit.calibrate(state.values, np.column_stack([scalars, archive.values[:, 1:]]))
-        self._surrogate = Surrogate(state, Subspace(state, np.arange(n)), aim_inside=True)
+        self._surrogate = Surrogate(state, Subspace(state, np.arange(n)))
         self._breeder = Breeder(state, front)
         self._expected: dict[bytes, Floats] = {}
         self._gains: dict[int, float] = {}
@@ -133,7 +134,7 @@ class Tracer:
         state = self.state
         state.combination = aim.achievement(self._front.spans)
         state.iterate = self._valued(aim.centre)
-        state.metric.axes = state.scale.axes_at(aim.centre.u)
+        state.axes = state.scale.axes_at(aim.centre.u)
 
     def _valued(self, point: Point) -> Point:
         combination = self.state.combination
@@ -147,9 +148,8 @@ class Tracer:
             return None
         if (models := self._surrogate.fit()) is None or models.composite is None:
             return None
-        proposal = self._surrogate.propose(
-            models, min(aim.radius, self._surrogate.edge.reach), True
-        )
+        radius = min(aim.radius, self._surrogate.edge.reach)
+        proposal = self._surrogate.propose(models, radius, radius)
         promised = models.composite.entries.values(proposal.step.d)
         feasible = proposal.step.attainable and proposal.length > self.state.finest_step
         cautious = promised + PESSIMISM * models.composite.entries.errors(proposal.step.d)
@@ -182,13 +182,12 @@ class Tracer:
         aim, proposal, state, edge = plan.aim, plan.proposal, self.state, self._surrogate.edge
         point, gain = yield from self._evaluate(proposal.u, "model", aim.radius, plan.promised)
         self._focus(aim)
-        if edge.failed(valued := self._valued(point) if point.valid else point):
-            twin = yield from edge.second_try(valued, "model")
-            point = point if twin is valued else twin
+        if fell := not point.valid:
+            point = yield from edge.second_try(point, "model")
             gain = self._gains.pop(point.index, 0.0)
             self._focus(aim)
         if edge.known:
-            edge.note_step(point.violation > 0 or edge.failed(valued))
+            edge.note_step(point.violation > 0 or fell)
         before = state.merit.at(state.iterate)
         fall = before - state.merit.at(self._valued(point)) if point.valid else -math.inf
         length = min(proposal.length, aim.radius)

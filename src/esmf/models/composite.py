@@ -1,6 +1,7 @@
 """An objective that combines a modelled vector, and the subproblem that minimises it."""
 
 from dataclasses import dataclass, field
+from typing import Protocol
 
 import numpy as np
 
@@ -46,6 +47,14 @@ class Composite:
         vector, combination = self.entries.values(d), self.combination
         worse = vector + np.copysign(self.entries.errors(d), combination.weights(vector))
         return abs(combination.of(worse) - combination.of(vector))[None]
+
+
+class Fitted(Outputs, Protocol):
+    """Models whose objective may be such a combination."""
+
+    @property
+    def composite(self) -> Composite | None:
+        """The objective, if it is one."""
 
 
 @dataclass

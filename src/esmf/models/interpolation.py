@@ -83,7 +83,7 @@ class Models:
     def __init__(
         self, offsets: Floats, changes: Floats, centre: Floats, shapes: Shapes, relevance: Floats
     ) -> None:
-        count, n = offsets.shape
+        count, n = len(offsets), int(offsets.any(0).sum())  # Idle variables do not count.
         self.centre, self._shapes = centre, shapes
         # With n points or fewer, one shape cannot be told from another.
         self._curvature_seen = count > n

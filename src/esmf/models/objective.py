@@ -6,8 +6,8 @@ import numpy as np
 
 from esmf._types import Floats
 from esmf.models.combinations import COMBINATIONS
-from esmf.models.sentinels import SMALLEST_SENTINEL
 from esmf.options import MOST_OBJECTIVES, Options
+from esmf.problem.sentinels import SMALLEST_SENTINEL
 
 FOR_A_VECTOR = (
     "To minimise a vector's sum of squares or its worst entry, pass combine=. For several "

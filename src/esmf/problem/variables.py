@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 # Bounds such as ±1e9 stand in for "no bound" and say nothing about scale. A box is taken for one
 # if it is this wide and this many times the start; or the second width around a start of zero.
 LOOSE_BOX, LOOSE_AROUND_ZERO = 1e5, 1e8
+# With no box, starts within this factor of their median share one scale.
+ALIKE = 10.0
 # Forgives rounding when counting how many steps fit between two bounds.
 GRID_SLACK = 1e-9
 # The covariance, the probes and the history all grow with the number of coordinates.
@@ -95,6 +97,11 @@ class Variables:
         loose = LOOSE_BOX * np.maximum(np.abs(self._origin), 1)
         boxed = high / 2 - low / 2 < np.where(self._origin == 0, LOOSE_AROUND_ZERO, loose) / 2
         magnitude = np.where(self._origin == 0, 1.0, np.abs(self._origin))
+        if (free := ~boxed & ~self.log[self.ordered]).any():
+            # Starts of like size are likely to be in one unit, and to differ only by chance.
+            middle = np.median(magnitude[free])
+            alike = free & (abs(np.log(magnitude / middle)) < math.log(ALIKE))
+            magnitude[alike] = magnitude[alike].max(initial=0.0)
         magnitude[self._logged] = 1.0
         self.scale = np.maximum(magnitude, self.step[self.ordered] * ~self.log[self.ordered])
         self.scale[boxed] = high[boxed] - low[boxed]

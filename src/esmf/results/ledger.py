@@ -31,6 +31,8 @@ class Evaluation:
         The violation of the unrelaxable set; infinite if the point failed.
     vector : ndarray or None
         What `fun` combines; or the several objectives, of which it is the first.
+    huge : bool
+        It holds a huge value that stands for an error, so the search takes it for a failure.
     """
 
     index: int
@@ -45,6 +47,7 @@ class Evaluation:
     phase: str = "given"
     sigma: float = math.nan
     vector: Floats | None = None
+    huge: bool = False
 
     @property
     def x(self) -> Floats:

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from esmf._types import Flags
 from esmf.campaign.outcome import Outcome
 from esmf.campaign.verdict import LIMITS, Verdict
 from esmf.options import Options
@@ -22,7 +23,7 @@ from esmf.results.ledger import Evaluation, Ledger
 from esmf.results.report import SHOWN_ERROR, build_report
 from esmf.results.sensitivity import noisy_sensitivities, sensitivities
 from esmf.status import Status
-from esmf.strategy.protocol import Estimate
+from esmf.steps.findings import Estimate
 
 MESSAGES = {
     Status.RUNNING: "The search has not ended yet.",
@@ -81,6 +82,7 @@ PRINTED_FIELDS = (
     "nfail",
     "nit",
 )
+NAMED_VARIABLES = 6
 
 
 class Result(OptimizeResult):
@@ -125,6 +127,7 @@ def build_result(
     region: Region,
     optima: list[Outcome],
     options: Options,
+    unused: Flags,
 ) -> OptimizeResult:
     """Return the result of a search that stopped for `reason`, less its counts."""
     variables, estimate = region.variables, verdict.estimate
@@ -166,7 +169,10 @@ def build_result(
     if options.combine is not None:
         known = best is not None and best.vector is not None
         result["vector"] = np.array(best.vector if best and known else [])
-    describe(variables, rows, options).attach(result)
+    description = describe(variables, rows, options)
+    description.attach(result)
+    if names := [description.names[i] for i in variables.ordered[unused[: variables.ordered.size]]]:
+        result["message"] += f" {_listed(names)} had no effect wherever the search tried."
     return result
 
 
@@ -215,6 +221,15 @@ def write_message(
             f"{ledger.failures} of the {len(ledger.evaluations)} points in the history failed."
         )
     return " ".join(sentences)
+
+
+def _listed(names: list[str]) -> str:
+    if len(names) > NAMED_VARIABLES:
+        names = [
+            *names[: NAMED_VARIABLES - 1],
+            f"{len(names) - NAMED_VARIABLES + 1} more variables",
+        ]
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def _may_be_an_objective(ledger: Ledger, rows: Rows) -> bool:

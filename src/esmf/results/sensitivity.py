@@ -5,7 +5,6 @@ from scipy.optimize import lsq_linear
 
 from esmf._types import Flags, Floats
 from esmf.models.interpolation import LARGEST_MODEL, fit_afresh, model_size
-from esmf.models.sentinels import ordinary
 from esmf.problem.region import Region
 from esmf.problem.variables import Variables
 from esmf.results.ledger import Evaluation, Ledger
@@ -94,7 +93,8 @@ def _slopes(ledger: Ledger, variables: Variables, best: Evaluation, u: Floats) -
     n = u.size
     if not 0 < n <= LARGEST_MODEL:
         return None
-    others = [e for e in ledger.evaluations if e.valid and e.rows is best.rows]
+    usable = (e for e in ledger.evaluations if e.valid and e.rows is best.rows)
+    others = [e for e in usable if e is best or not e.huge] or [best]
     x = np.frombuffer(b"".join(e.key for e in others)).reshape(len(others), -1)
     unit = np.ones(best.x.size)
     unit[variables.ordered] = variables.scale
@@ -108,9 +108,8 @@ def _slopes(ledger: Ledger, variables: Variables, best: Evaluation, u: Floats) -
         used = best, *(others[i] for i in between[: LOOKED_AT * model_size(n)])
         values = np.column_stack(([e.fun for e in used], [e.constr for e in used]))
         values[~np.isfinite(values)] = 0.0  # only rows without limits can be
-        keep = ordinary(values)[1:]
         offsets = np.array([variables.encode(e.x) - u for e in used[1:]]).reshape(-1, n)
-        return offsets[keep], values[1:][keep] - values[0]
+        return offsets, values[1:] - values[0]
 
     slopes = _plane_slopes(*nearest(ROUNDING_DISTANCE, NEAR))
     if slopes is not None:

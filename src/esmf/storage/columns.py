@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Sequence
 from itertools import count, takewhile
 
+from esmf.asking.search import Search
 from esmf.problem.constraints import Block
 from esmf.results.history import column_label
-from esmf.search import Search
 from esmf.storage.tables import Table, key
 
 OBJECTIVE_LABELS = "f", "objective", "value", "y", "cost", "loss"

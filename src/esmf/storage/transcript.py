@@ -8,10 +8,10 @@ from typing import Any, Self
 import numpy as np
 
 from esmf._types import Floats
+from esmf.asking.search import Search, restore_generator
 from esmf.options import read_options
 from esmf.problem.bounds import read_start_and_bounds
 from esmf.problem.constraints import read_cheap_constraints, read_constraints
-from esmf.search import Search, restore_generator
 from esmf.storage.records import Record, read_fun
 from esmf.storage.saved import (
     decode_saved,

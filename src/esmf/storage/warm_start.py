@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from esmf.search import Search
+from esmf.asking.search import Search
 from esmf.storage.checkpoint import StoredPath
 from esmf.storage.columns import Columns
 from esmf.storage.tables import Table, read_table

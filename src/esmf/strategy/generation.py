@@ -10,8 +10,8 @@ from esmf.strategy.state import State
 
 def sample(state: State, count: int) -> Floats:
     """Return `count` random points around the iterate, projected unless under the barrier."""
-    directions = state.cma.sample(state.rng, count) * (state.lower < state.upper)
-    directions = state.region.along(state.metric.moves(safeguard(directions)))
+    directions = state.cma.sample(state.rng, count) * ~state.fixed
+    directions = state.region.along(safeguard(directions) * state.axes)
     return _projected(state, state.iterate.u + state.sigma * directions)
 
 

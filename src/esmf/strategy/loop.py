@@ -47,7 +47,7 @@ class Loop:
         state.merit.follow_generation(state.values, offspring, state.sigma)
         state.hopeless = min(map(state.merit.score, offspring)).merit >= state.score.merit
         ranked = rank(state, offspring)
-        steps = state.metric.steps(ranked - state.iterate.u) / state.sigma
+        steps = state.steps_to(ranked) / state.sigma
         (trial,) = yield from self._evaluate(recombine(state, ranked)[None], "trial")
 
         # Steps 3 and 4

@@ -7,7 +7,6 @@ from itertools import islice
 import numpy as np
 
 from esmf._types import Floats, Indices
-from esmf.models.sentinels import ordinary
 
 # With very many rows, an archive keeps fewer points, so as to hold about this many numbers.
 MOST_NUMBERS = 6e6
@@ -63,10 +62,9 @@ class Point:
         return self.violation, self.excess if self.values is None else self.fun
 
 
-def ordinary_values(iterate: Floats, points: list[Point]) -> Floats:
-    """Return the values of the `points` that are valid and, beside the `iterate`, no sentinels."""
-    values = np.array([iterate, *(point.values for point in points if point.valid)])
-    return values[1:][ordinary(values)[1:]]
+def valid_values(points: list[Point]) -> Floats:
+    """Return the values of the `points` that have any, one in each row."""
+    return np.array([point.values for point in points if point.valid])
 
 
 class Archive:

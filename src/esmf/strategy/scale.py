@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from esmf._types import Floats
+from esmf._types import Flags, Floats
 from esmf.problem.variables import Variables
 
 # Accuracy follows a variable that is much smaller than its box down by this factor at most.
@@ -18,12 +18,28 @@ class Scale:
         The length of a unit step in each coordinate, at the start.
     shortened : ndarray of bool, shape (n,)
         The coordinates whose useful values have turned out to be far smaller than that.
+    unused : ndarray of bool, shape (n,)
+        Those that have been tested, and have never had an effect. No distance counts them.
+    quiet_checks : int
+        The tests in a row that have shown none.
     """
 
     def __init__(self, variables: Variables, tol: float) -> None:
         self._variables, self._tol = variables, tol
         self.least_axes = np.ones(variables.size)
         self.shortened = np.zeros(variables.size, dtype=bool)
+        self.unused, self._used = self.shortened.copy(), self.shortened.copy()
+        self.quiet_checks = 0
+
+    def note_effect(self, coordinates: Flags) -> None:
+        """See that these `coordinates` matter, or may do."""
+        self._used, self.unused = self._used | coordinates, self.unused & ~coordinates
+
+    def note_no_effect(self, coordinates: Flags) -> None:
+        """See that long moves of these `coordinates` have changed nothing."""
+        self.quiet_checks += 1
+        if self.quiet_checks > 1:
+            self.unused = (self.unused | coordinates) & ~self._used
 
     def shorten(self, lengths: Floats) -> None:
         """Let the coordinates with positive `lengths` follow their own size, down to those."""
@@ -40,7 +56,8 @@ class Scale:
 
     def distances(self, points: Floats, u: Floats) -> Floats:
         """Return the largest coordinate distance of `points` from `u`, in natural lengths."""
-        distances: Floats = np.abs((points - u) / self.axes_at(u)).max(-1, initial=0.0)
+        gaps = np.abs((points - u) / self.axes_at(u))
+        distances: Floats = gaps.max(-1, where=~self.unused, initial=0.0)
         return distances
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from esmf._types import EPS, Floats
+from esmf._types import EPS, Flags, Floats
 from esmf.options import Options
 from esmf.problem.region import Region
 from esmf.problem.rows import Limits
@@ -28,6 +28,8 @@ class Setting:
         Those of the relaxable constraints. They are set for good before the first valid point.
     first_value : float
         The objective at that point.
+    jitter : float
+        Differences in the objective that its rounding or a slight noise hides.
     revision : int
         Grows when the search learns of a grid or a scale. Runs from before then start again.
     """
@@ -39,7 +41,14 @@ class Setting:
     rng: np.random.Generator
     budget: Budget = field(default_factory=Budget, kw_only=True)
     first_value: float = field(default=math.nan, kw_only=True)
+    jitter: float = field(default=0.0, kw_only=True)
     revision: int = field(default=0, kw_only=True)
+
+    @property
+    def equalities(self) -> Flags:
+        """Which relaxable rows have no more room between their limits than an equality has."""
+        flags: Flags = self.limits.room <= 2 * self.options.eq_tols.max()
+        return flags
 
     def gained(self, fun: float) -> float:
         """Return how far the objective has come to reach `fun`; or its size, if it never moved."""
@@ -52,7 +61,8 @@ class Setting:
     def negligible_gain(self, fun: float) -> float:
         """Return the fall from `fun` that is not worth any more evaluations."""
         share = min(self.options.tol, 1e-8) / 100
-        return share * max(self.size_of_gains(fun), self.gained(fun) * 1e-4) + 4 * EPS * abs(fun)
+        rounding = 4 * EPS * abs(fun) + self.jitter
+        return share * max(self.size_of_gains(fun), self.gained(fun) * 1e-4) + rounding
 
     def revise(self, centres: Floats, widths: Floats, lengths: Floats) -> None:
         """Take up the grids with positive `widths`, and the natural `lengths` that are positive."""

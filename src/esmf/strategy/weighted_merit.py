@@ -3,9 +3,8 @@
 import numpy as np
 
 from esmf._types import Floats
-from esmf.models.sentinels import ordinary_or_all
 from esmf.strategy.merit import Merit
-from esmf.strategy.point import Point, ordinary_values
+from esmf.strategy.point import Point, valid_values
 from esmf.strategy.setting import Setting
 
 # An ℓ1 merit is exact once each weight exceeds its multiplier; this is the safety factor.
@@ -35,7 +34,7 @@ class WeightedMerit(Merit):
 
     def calibrate(self, start: Floats, values: Floats) -> None:
         """Start each weight at spread(f) / spread(cᵢ)."""
-        spreads = spread(ordinary_or_all(values))
+        spreads = spread(values)
         self.unit, self.scales = float(spreads[0]), spreads[1:]
         self.weights = np.full(self.scales.size, self.unit)
         self._floor = LARGEST_FALL * self.unit
@@ -43,7 +42,7 @@ class WeightedMerit(Merit):
 
     def follow_generation(self, iterate: Floats, points: list[Point], step: float) -> None:
         """Raise the weight of a constraint that the iterate and most offspring violate."""
-        offspring = ordinary_values(iterate, points)
+        offspring = valid_values(points)
         if not len(offspring):
             return
         self._refine_unit(float(np.abs(offspring[:, 0] - iterate[0]).min()), step)
@@ -102,7 +101,7 @@ class WeightedMerit(Merit):
 
 
 def spread(values: Floats) -> Floats:
-    """Return a positive spread for each column that a few sentinel values cannot inflate."""
+    """Return a positive spread for each column that a few far values cannot inflate."""
     ordered = np.sort(values, axis=0)
     gaps = np.sort(np.abs(ordered - ordered[(len(ordered) - 1) // 2]), axis=0)
     # Sparse constraints are constant over most probes, so the zero gaps are passed over.

@@ -1,0 +1,259 @@
+"""One search as ask and tell: its points, its limits and its result."""
+
+import time
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from esmf._types import Floats
+from esmf.asking.dispatch import Dispatcher
+from esmf.front.engine import FrontEngine
+from esmf.models.interpolation import LARGEST_MODEL
+from esmf.models.objective import FOR_A_VECTOR, Objective
+from esmf.options import Options
+from esmf.problem.arrays import real_array
+from esmf.problem.constraints import Block, Declared
+from esmf.problem.rows import Rows
+from esmf.problem.variables import Variables
+from esmf.results.front import build_front_result, front_fields
+from esmf.results.history import (
+    constraint_columns,
+    constraint_values,
+    largest_violation,
+    variable_columns,
+)
+from esmf.results.ledger import Evaluation
+from esmf.results.result import build_result, filled
+from esmf.status import Status
+from esmf.strategy.budget import Budget
+
+
+class MisfitError(ValueError):
+    """Values that do not fit the problem. Nothing was recorded."""
+
+
+class Search:
+    """What every front end drives: `minimize_esmf` directly, the others through `Optimizer`.
+
+    One that repeats a stored search is given the `budget` for which that one planned.
+    """
+
+    def __init__(
+        self,
+        box: tuple[Floats | None, Floats, Floats],
+        blocks: list[Block],
+        options: Options,
+        generator: np.random.Generator,
+        cheap: Sequence[Declared] = (),
+        budget: Budget | None = None,
+    ) -> None:
+        self.options = options
+        self.size, self.objective = box[1].size, Objective(options)
+        self.budget, variables = budget or Budget(options.maxfev), Variables(*box, options)
+        self._dispatcher = Dispatcher(variables, blocks, options, generator, cheap, self.budget)
+        self.ledger, self.constraints = self._dispatcher.ledger, self._dispatcher.constraints
+        self._checked: Rows | None = None
+        self._check(final=any(block.matrix is None for block in blocks))
+        self.began = time.time()
+        self._free_failures = 0
+
+    @property
+    def nfev(self) -> int:
+        """The evaluations that count towards `maxfev`."""
+        return len(self.ledger.evaluations) - self._dispatcher.exempt
+
+    @property
+    def iterations(self) -> int:
+        """The iterations of all runs so far."""
+        return self._dispatcher.iterations
+
+    @property
+    def pending(self) -> Floats:
+        """The points that are out, shape (k, n), oldest first."""
+        keys = bytearray().join(handout.key for handout in self._dispatcher.pending)
+        return np.frombuffer(keys).reshape(-1, self.size)
+
+    def times_pending(self, x: Floats) -> int:
+        """Return how often `x` is out."""
+        return len(self._dispatcher.pending.at(x.tobytes()))
+
+    def exempt_from_budget(self) -> None:
+        """Leave the evaluations told so far out of every count."""
+        ledger = self.ledger
+        self._dispatcher.exempt, self._free_failures = len(ledger.evaluations), ledger.failures
+
+    def affordable(self, count: int) -> int:
+        """Return how many of `count` new points `maxfev` allows, beside those that are out."""
+        if self.options.maxfev is None:
+            return count
+        return max(0, min(count, self.options.maxfev - self.nfev - len(self._dispatcher.pending)))
+
+    def ask(self, count: int, may_end: bool = True) -> list[Floats]:
+        """Start a round of up to `count` points. With `may_end`, the search may stop first."""
+        dispatcher = self._dispatcher
+        may_end = may_end and dispatcher.engine.reason is None
+        dispatcher.round += 1
+        points: list[Floats] = []
+        while len(points) < count and (x := dispatcher.hand_out(may_end)) is not None:
+            points.append(x)
+        return points
+
+    def check_point(self, x: Any) -> Floats:
+        """Return a point that the user gave, as an array of our own."""
+        point = np.atleast_1d(real_array(x, "x"))
+        if point.shape != (self.size,) or not np.isfinite(point).all():
+            raise ValueError(
+                f"x must be one finite point of shape ({self.size},), but it is {x!r:.80}. "
+                "Give a batch one point at a time."
+            )
+        return point
+
+    def check(self, x: Any, fun: Any) -> tuple[Floats, float | Floats]:
+        """Return a point and its value that the user gave, in the form that `tell` takes."""
+        point, value = self.check_point(x), real_array(fun, "The value of fun")
+        if self.options.combine is not None:
+            return point, value.ravel() if value.ndim else value.item()
+        if value.size != 1:
+            raise ValueError(f"fun must give one number, not shape {value.shape}. {FOR_A_VECTOR}")
+        return point, value.item()
+
+    def tell(
+        self, x: Floats, told: float | Floats, constr: Any, asked: Floats | None = None
+    ) -> Evaluation:
+        """Record the result at `x`. Values that do not fit raise `MisfitError`."""
+        try:
+            fun, vector = self.objective.read(told)
+            rows = self.constraints.read(x, constr, failed=not np.isfinite(fun))
+        except ValueError as error:
+            raise MisfitError(*error.args) from None
+        evaluation = self._dispatcher.take_in(x, fun, vector, rows, asked)
+        self._check(final=evaluation.valid)
+        return evaluation
+
+    def _check(self, final: bool) -> None:
+        """Refuse options that do not fit the problem. It is `final` if no row can be added."""
+        if self._checked is not self.constraints.rows:
+            final &= self.constraints.sizes_known
+            self._check_noise(final)
+            self._check_names(final)
+            self._checked = self.constraints.rows if final else None
+
+    def _check_names(self, final: bool) -> None:
+        names, given = self.options.names, self.options.constraint_names
+        rows, blocks = self.constraints.rows, self.constraints.blocks
+        if names and len(names) != self.size:
+            raise ValueError(
+                f"names has {len(names)} names; give one for each of the {self.size} variables."
+            )
+        if given and final and len(given) not in (len(blocks), len(rows.names)):
+            raise ValueError(
+                f"constraint_names has {len(given)} names; give one for each of the {len(blocks)} "
+                f"constraints, or one for each of their {len(rows.names)} rows."
+            )
+        if names or given or rows.named.any() or self.options.objective_names:
+            labels = constraint_columns(rows) if final or not given else list(given)
+            labels += self.options.objective_names or ()
+            label, count = Counter(variable_columns(self.size, names) + labels).most_common(1)[0]
+            if count > 1:
+                raise ValueError(f"The names that were given use {label!r} twice; change one.")
+
+    def _check_noise(self, final: bool) -> None:
+        if not self.options.noise_is_declared:
+            return
+        if self._dispatcher.region.size > LARGEST_MODEL:
+            raise ValueError(
+                f"noise is handled for up to {LARGEST_MODEL} free variables and category choices. "
+                "Pin some variables, or leave noise out."
+            )
+        given, rows = np.size(self.options.noise), len(self.constraints.rows.names)
+        if final and given not in (1, 1 + rows):
+            raise ValueError(
+                f"noise has {given} standard deviations; give one for fun, or that and one for "
+                f"each of the {rows} constraint rows."
+            )
+
+    def cancel(self, x: Floats) -> None:
+        """Stop waiting for `x`."""
+        self._dispatcher.withdraw(x)
+
+    def hold(self, x: Floats) -> None:
+        """Count `x` as out, although this search did not propose it."""
+        self._dispatcher.hold(x)
+
+    def reason(self) -> Status | None:
+        """Return why the search should stop, or None if it should go on."""
+        options, dispatcher = self.options, self._dispatcher
+        if self.ledger.best is None:
+            return None
+        if options.f_target is not None and dispatcher.reaches(options.f_target):
+            return Status.TARGET_REACHED
+        if dispatcher.exhausted:
+            return Status.EXHAUSTED
+        if dispatcher.engine.reason is not None:
+            return dispatcher.engine.reason
+        if options.maxfev is not None and self.nfev >= options.maxfev:
+            return Status.MAXFEV
+        if options.maxiter is not None and dispatcher.iterations >= options.maxiter:
+            return Status.MAXITER
+        if options.maxtime is not None and time.time() - self.began >= options.maxtime:
+            return Status.MAXTIME
+        return None
+
+    @property
+    def best(self) -> Evaluation | None:
+        """The best evaluation so far; under noise, the recommended one with its estimates."""
+        best = self.ledger.best
+        estimate = self._dispatcher.estimate() if best and best.valid else None
+        return best if estimate is None else self.ledger.estimated(estimate.point)
+
+    @property
+    def front(self) -> list[Evaluation]:
+        """With several objectives, the members of the front in the order of the first."""
+        engine = self._dispatcher.engine
+        members = engine.front.members if isinstance(engine, FrontEngine) else []
+        return [self.ledger.evaluations[p.index] for p in sorted(members, key=lambda p: p.fun)]
+
+    def glance(self) -> OptimizeResult:
+        """Return the best point or the front so far, without going through the history."""
+        best, rows = self.best, self.constraints.rows
+        if self.options.seeks_front:
+            fields = front_fields(self.front, rows, self.size, self.objective.size or 0)
+            return filled(OptimizeResult(), **fields, nfev=self.nfev, nit=self.iterations)
+        assert best is not None
+        constr = constraint_values(best, rows)
+        return filled(
+            OptimizeResult(),
+            x=best.x.copy(),
+            fun=best.fun,
+            maxcv=float(largest_violation(constr, rows)),
+            constr=rows.split(constr),
+            nfev=self.nfev,
+            nit=self._dispatcher.iterations,
+        )
+
+    def result(self, reason: Status) -> OptimizeResult:
+        """Return the full result of a search that stopped for `reason`."""
+        dispatcher, ledger, rows = self._dispatcher, self.ledger, self.constraints.rows
+        verdict, options = dispatcher.verdict(reason), self.options
+        if options.seeks_front:
+            count, variables = self.objective.size or 0, dispatcher.variables
+            result = build_front_result(
+                verdict, self.front, ledger, rows, variables, options, count
+            )
+        else:
+            region, optima = dispatcher.region, dispatcher.engine.optima.found
+            unused = dispatcher.engine.context.scale.unused
+            result = build_result(verdict, reason, ledger, rows, region, optima, options, unused)
+        failures = self.ledger.failures - self._free_failures
+        result.update(nfev=self.nfev, nfail=failures, nit=self.iterations)
+        return result
+
+
+def restore_generator(state: Any) -> np.random.Generator:
+    """Return a generator in the `state` that a file recorded."""
+    bits = np.random.PCG64(0)
+    bits.state = state
+    return np.random.Generator(bits)

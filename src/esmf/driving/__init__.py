@@ -1,0 +1,1 @@
+"""Loops that feed a search, from evaluations or from a checkpoint."""

@@ -1,0 +1,178 @@
+"""The loop of `minimize_esmf`: ask, evaluate or recall, tell, until done."""
+
+from contextlib import suppress
+
+from scipy.optimize import OptimizeResult
+
+from esmf._types import Floats
+from esmf.asking.search import MisfitError, Search
+from esmf.campaign.verdict import LIMITS
+from esmf.evaluation.callback import Callback
+from esmf.evaluation.evaluators import Evaluator
+from esmf.evaluation.gates import Gates, build_gates
+from esmf.evaluation.progress_bar import ProgressBar
+from esmf.evaluation.reply import Reply
+from esmf.problem.rows import Rows
+from esmf.status import Status
+from esmf.storage.checkpoint import Checkpoint, StoredPath
+
+
+class Driver:
+    """Runs one search to its end. Replies are told in the order asked, whenever they finish.
+
+    With no evaluator, it stops where the stored evaluations do.
+    """
+
+    def __init__(
+        self,
+        search: Search,
+        evaluator: Evaluator | None,
+        checkpoint: StoredPath | None,
+        callback: Callback | None = None,
+        progress: ProgressBar | None = None,
+    ) -> None:
+        self._search = search
+        self._evaluator = evaluator
+        self._checkpoint = checkpoint
+        self._callback = callback
+        self._progress = progress
+        self._points: list[Floats] = []
+        self._replies: dict[int, Reply] = {}
+        self._errors: dict[int, BaseException] = {}
+        self._first_trace: str | None = None
+        self._gates: Gates = {}
+        self._gated_rows: Rows | None = None
+
+    def run(self) -> OptimizeResult:
+        """Return the result, or raise with the result so far attached."""
+        try:
+            return self._result(self._loop())
+        except BaseException as error:
+            # Nothing that goes wrong here may hide the user's own exception.
+            with suppress(Exception):
+                self._salvage(error)
+            raise
+
+    def _loop(self) -> Status:
+        search, checkpoint = self._search, self._checkpoint
+        batch_size = search.options.batch_size
+        while True:
+            reason, count = search.reason(), search.affordable(batch_size)
+            if checkpoint is not None and checkpoint.remaining:
+                if reason is not None and reason not in LIMITS:
+                    self._tell_rest_of_leg(checkpoint)
+                    continue
+                # Stored evaluations cost nothing, so no limit ends the replay.
+                count = max(count, min(batch_size, checkpoint.remaining))
+            elif reason is not None:
+                return reason
+            elif self._evaluator is None:
+                return Status.RUNNING
+            if not self._play_round(count) and search.reason() is None:
+                self._tell_all_stored()
+                return Status.EXHAUSTED
+            if self._callback is not None and self._callback.stops(search):
+                self._tell_all_stored()
+                return Status.CALLBACK
+
+    def _play_round(self, count: int) -> bool:
+        """Play one round, and return whether the search had any point to offer."""
+        checkpoint = self._checkpoint
+        self._points = self._search.ask(count)
+        if not self._points:
+            self._tell_all_stored()
+            return False
+        jobs = list(enumerate(self._points)) if checkpoint is None else self._recall(checkpoint)
+        if jobs and self._evaluator is not None:
+            constraints = self._search.constraints
+            if constraints.rows is not self._gated_rows:
+                self._gated_rows, self._gates = constraints.rows, build_gates(constraints)
+            self._evaluator.evaluate(jobs, self._gates, self._deliver)
+            if self._errors:
+                raise self._errors[min(self._errors)]
+        self._tell_batch()
+        if self._progress is not None:
+            self._progress.show()
+        return True
+
+    def _recall(self, checkpoint: StoredPath) -> list[tuple[int, Floats]]:
+        """Take this round's stored replies, and return the points that are left to evaluate."""
+        search, strayed = self._search, False
+        while True:
+            missing = []
+            for place, x in enumerate(self._points):
+                if (reply := checkpoint.recall(x)) is None:
+                    missing.append((place, x))
+                else:
+                    self._replies[place] = reply
+            if not (missing and checkpoint.remaining):
+                break
+            # The search has left the stored path. It learns what was paid for before paying more.
+            self._tell_batch()
+            self._tell_rest_of_leg(checkpoint)
+            self._points = [x for _, x in missing if search.times_pending(x)]
+            strayed = True
+        if strayed and search.reason() is not None:
+            return []
+        if (maxfev := search.options.maxfev) is not None:
+            del missing[max(0, maxfev - search.nfev - len(self._replies)) :]
+        return missing
+
+    def _deliver(self, place: int, reply: Reply) -> bool:
+        if reply.error is not None:
+            self._errors[place] = reply.error
+        elif place not in self._replies:
+            self._replies[place] = reply
+            if isinstance(self._checkpoint, Checkpoint):
+                try:
+                    self._checkpoint.store(self._points[place], reply)
+                except OSError as error:
+                    self._errors[place] = error
+            if self._progress is not None and len(self._replies) < len(self._points):
+                self._progress.show(len(self._replies))
+        return not self._errors
+
+    def _tell_batch(self) -> None:
+        for place in sorted(self._replies):
+            self._tell(self._points[place], self._replies.pop(place))
+
+    def _tell_rest_of_leg(self, checkpoint: StoredPath) -> None:
+        for x, reply in checkpoint.leave_leg():
+            self._tell(x, reply)
+
+    def _tell_all_stored(self) -> None:
+        while self._checkpoint is not None and self._checkpoint.remaining:
+            self._tell_rest_of_leg(self._checkpoint)
+
+    def _tell(self, x: Floats, reply: Reply) -> None:
+        try:
+            self._search.tell(x, reply.fun, reply.constr)
+        except MisfitError:
+            if isinstance(self._checkpoint, Checkpoint):
+                self._checkpoint.void(x)
+            raise
+        if self._first_trace is None:
+            self._first_trace = reply.trace
+
+    def _result(self, reason: Status) -> OptimizeResult:
+        result = self._search.result(reason)
+        result["first_error"] = self._first_trace
+        if self._first_trace is not None:
+            result["message"] += " See first_error for the first cause."
+        return result
+
+    def _salvage(self, error: BaseException) -> None:
+        while self._replies:
+            with suppress(Exception):
+                self._tell_batch()
+        error.esmf_result = result = self._result(Status.INTERRUPTED)  # type: ignore[attr-defined]
+        if not result.nfev:
+            return
+        if self._search.options.seeks_front:
+            found = f"{len(result.x)} are on the front"
+        else:
+            found = f"the best has fun = {result.fun:.8g} and maxcv = {result.maxcv:.3g}"
+        error.add_note(
+            f"esmf stopped after {result.nfev} evaluations; {found}. This exception's esmf_result "
+            "holds them all (at a prompt: sys.last_value.esmf_result)."
+        )

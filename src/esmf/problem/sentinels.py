@@ -1,0 +1,47 @@
+"""Spotting the huge values that simulators return in place of an error."""
+
+import numpy as np
+
+from esmf._types import Flags, Floats
+
+# A round number this large is a sentinel if it is this many times all ordinary values.
+SMALLEST_SENTINEL, GAP = 1e6, 1e4
+# Any other number must be this large, and this many times as large.
+SMALLEST_UNROUND, UNROUND_GAP = 1e15, 1e10
+
+
+class Sentinels:
+    """Judges each evaluation as it comes in, by the sizes of the ordinary ones before it."""
+
+    def __init__(self) -> None:
+        self._range: Floats | None = None
+
+    def holds_one(self, outputs: Floats) -> bool:
+        """Whether any of the `outputs` is a sentinel. If none is, they count as ordinary."""
+        sizes = np.abs(outputs)
+        least, largest = (sizes, sizes) if self._range is None else self._range
+        if _stand_out(sizes, largest).any():
+            return True
+        self._range = np.array([np.minimum(least, sizes), np.maximum(largest, sizes)])
+        return False
+
+    def exposed_by(self, outputs: Floats) -> bool:
+        """Whether these `outputs` show that all before them held sentinels. Those are forgotten."""
+        if self._range is None:
+            return False
+        least, largest = self._range
+        # A penalty in the objective may vary. A row that does is on its way to its limit.
+        alike = least == largest
+        alike[0] |= least[0] >= SMALLEST_UNROUND
+        if exposed := bool((alike & _stand_out(least, np.abs(outputs))).any()):
+            self._range = None
+        return exposed
+
+
+def _stand_out(sizes: Floats, usual: Floats) -> Flags:
+    # Zero alone has no size to compare with, so beside it a number must be both round and vast.
+    vast, known = sizes >= SMALLEST_UNROUND, usual > 0
+    found = vast & known & (sizes / UNROUND_GAP > usual)
+    for i in np.flatnonzero((sizes >= SMALLEST_SENTINEL) & (sizes / GAP > usual) & (known | vast)):
+        found[i] |= abs(float(f"{sizes[i]:.1e}") / sizes[i] - 1) < 2e-4
+    return found

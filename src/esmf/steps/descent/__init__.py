@@ -1,0 +1,1 @@
+"""The search step for exact values. Begin with `step.py`."""

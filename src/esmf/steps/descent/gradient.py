@@ -1,0 +1,225 @@
+"""Steps on gradients from tiny differences: BFGS in smooth valleys, and a bundle method at kinks.
+
+A function with kinks is smooth almost everywhere. So the differences give the gradient of one
+piece, as long as no point lands right on a kink.
+"""
+
+import math
+
+import numpy as np
+
+from esmf._types import Flags, Floats
+from esmf.models.subproblem import Step
+from esmf.problem.rows import Limits
+from esmf.steps.descent.bundle import Bundle, Cut, Planes
+from esmf.steps.descent.line_search import search_line
+from esmf.steps.descent.trust_region import Hindrance, ModelSource
+from esmf.steps.noise.knowledge import Noise
+from esmf.steps.surrogate.radius import GOOD, GROWTH
+from esmf.steps.workspace import Workspace
+from esmf.strategy.point import Point
+from esmf.strategy.protocol import Evaluating, Request
+
+# The bundle keeps this many cuts a variable and this many more, but at most this many numbers.
+CUTS_PER_VARIABLE, EXTRA_CUTS, MOST_NUMBERS = 4, 10, 4e6
+# It gives up once this share of a bundle has gained nothing.
+FRUITLESS_SHARE = 0.75
+# A trial takes one cut and this many more evaluations.
+
+EXTRA_TURN = 20
+# Its gains grow as it learns, so it promises a multiple of the latest: this one at kinks, and else
+# the square of the directions that no limit pins down, counted in units of this many.
+AT_KINKS, FEW = 100.0, 4
+# Steps end on the model's kinks, so they are moved at random by this share of their length.
+JITTER = 1e-3
+# A difference is this share of the last step, and at least this many box widths.
+DIFFERENCE, LEAST_DIFFERENCE = 1e-5, 1e-10
+# Differences that the region has bent say nothing of a direction with less than this share of them.
+LEAST_SPAN = 1e-3
+# The radius is this multiple of a step that another source or a line search has found.
+ROOM, LEAST_FIRST_RADIUS = 4.0, 1e-4
+# The fall of the radius after a step that made things worse, and the most after any other.
+SHRINKAGE, SLOW_SHRINKAGE = 0.6, 0.7
+# A step that ends outside the limits is corrected by this multiple of its error.
+OVERCORRECTION = 1.1
+# A point is stationary if the cuts allow only this share of the fall that one of them would.
+STATIONARY = 1e-2
+# A step that brings this share of its promise may be too short, even beside a kink or a limit.
+TRUE = 0.9
+
+
+class GradientSource:
+    """Takes one cut and one step in turn. Discrete variables stay as they are."""
+
+    def __init__(self, state: Workspace, noise: Noise, models: ModelSource) -> None:
+        self._state, self._noise, self._axes = state, noise, state.axes
+        self._models, self.promise = models, 0.0
+        self._bundle, self._multipliers = Bundle(0), np.empty(0)
+        self._radius = self._length = 0.0
+        self._point, self._fruitless = state.iterate, 0
+        self._stationary_at: Point | None = None
+
+    @property
+    def turn(self) -> float:
+        """A few cuts, where the shape of the function hinders the models."""
+        return self._cost if Hindrance.SHAPE in self._models.hindrance else math.inf
+
+    @property
+    def _cost(self) -> float:
+        return float(self._free.sum() + EXTRA_TURN)
+
+    @property
+    def is_stationary(self) -> bool:
+        """Whether the iterate is where the cuts left no way down."""
+        state, point = self._state, self._stationary_at
+        return point is not None and bool(
+            state.scale.distances(point.u, state.iterate.u) <= state.finest_step / JITTER
+        )
+
+    @property
+    def _free(self) -> Flags:
+        return (self._state.lower < self._state.upper) & ~self._state.region.lattice.discrete
+
+    def take_over(self) -> None:
+        """Go on from where another source has left the iterate and σ."""
+        state, n = self._state, self._axes.size
+        self._radius = max(ROOM * state.sigma * state.cma.reach, LEAST_FIRST_RADIUS)
+        self._point, self._length, self._fruitless = state.iterate, self._radius, 0
+        if not self._bundle.size:
+            size = min(CUTS_PER_VARIABLE * n + EXTRA_CUTS, MOST_NUMBERS / (n * state.values.size))
+            self._bundle, self._axes = Bundle(int(size) + 2), state.axes.copy()
+            rows = state.region.rows_at(state.iterate.u)[0]
+            self._multipliers = np.zeros(state.values.size - 1 + rows.size)
+
+    def step(self) -> Evaluating[bool]:
+        """Take a cut and a step. Return False once the steps vanish or stop paying."""
+        state, origin, hoped, self.promise = self._state, self._state.iterate, self.promise, 0.0
+        if not (yield from self._noise.rule_out(state)) or self._noise.outliers:
+            return False
+        if (cut := (yield from self._cut(self._point))) is None:
+            return False
+        violated = state.merit.terms(cut.values[: state.values.size]) > 0
+        relevant = np.pad(violated, (0, self._multipliers.size - violated.size))
+        relevant = np.append(True, relevant | (self._multipliers != 0))
+        kinked = self._bundle.add(
+            cut, relevant, advanced=self._point is origin and not origin.violation
+        )
+        if (step := self._next_step(kinked)) is None:
+            return False
+        foreseen = yield from self._try(step, kinked)
+        # Beside a kink even a step that fails brings a cut, and so the gain is only put off.
+        gain = max(kinked * foreseen, state.merit.at(origin) - state.merit.at(state.iterate))
+        unknown = max(self._free.sum() - np.count_nonzero(self._multipliers), 0)
+        factor = max((unknown / FEW) ** 2, kinked * AT_KINKS)
+        self.promise = max(hoped / 2, factor * gain / self._cost)
+        self._fruitless = self._fruitless + 1 if state.iterate is origin else 0
+        return self._fruitless < FRUITLESS_SHARE * self._bundle.size
+
+    def _cut(self, point: Point) -> Evaluating[Cut | None]:
+        """Return the cut at `point`. Its differences stay out of the smooth models' archive."""
+        state, region, free = self._state, self._state.region, self._free
+        if point.values is None or not free.any():
+            return None
+        least = max(LEAST_DIFFERENCE, math.sqrt(state.setting.jitter / state.merit.unit))
+        moves = np.diag(max(DIFFERENCE * self._length, least) * self._axes)[free]
+        ahead, behind = region.project(point.u + moves), region.project(point.u - moves)
+        cut_short = np.vecdot(ahead - point.u, moves) < 0.9 * np.vecdot(point.u - behind, moves)
+        points = yield Request(np.where(cut_short[:, None], behind, ahead), "gradient")
+        if not all(each.valid for each in points):
+            return None
+        steps = (np.array([each.u for each in points]) - point.u) / self._axes
+        changes = np.array([each.values for each in points]) - point.values
+        rows, slopes, _ = region.rows_at(point.u)
+        gradients = np.vstack(
+            [(np.linalg.pinv(steps, LEAST_SPAN) @ changes).T, slopes * self._axes]
+        )
+        cut = Cut(point.u / self._axes, np.append(point.values, rows), gradients)
+        return cut if np.isfinite(gradients).all() else None
+
+    def _planes(self) -> Planes:
+        state, u = self._state, self._state.iterate.u
+        values = np.append(state.values, state.region.rows_at(u)[0])
+        return self._bundle.about(u / self._axes, values, self._radius)
+
+    def _solve(self, planes: Planes, hessian: Floats, jitter: float) -> Step | None:
+        """Return a step whose multipliers, unlike its forecast, take in the region's rows."""
+        state, own = self._state, self._state.merit.limits
+        rows = state.region.rows_at(state.iterate.u)[2]
+        room = (np.array([state.lower, state.upper]) - state.iterate.u) / self._axes
+        low, high = room.clip(-self._radius, self._radius) * self._free
+        limits = Limits(np.append(own.lower, rows.lower), np.append(own.upper, rows.upper))
+        scales = np.append(state.merit.scales, np.full(rows.lower.size, 1e-3))
+        step = planes.solve(hessian, limits, scales, (low, high), 2 * jitter)
+        return step and step._replace(predicted=step.predicted[: state.values.size])
+
+    def _next_step(self, kinked: bool) -> Step | None:
+        """Return a step that is worth evaluating. If there is none, test for stationarity."""
+        state, planes = self._state, self._planes()
+        hessian = self._bundle.curvature(self._multipliers)
+        if not (hessian.any() or kinked):  # Steepest descent, and not a corner of the box.
+            hessian = np.abs(planes.gradients[0, 0]).max() / self._radius * np.eye(len(hessian))
+        step = self._solve(planes, hessian, JITTER * min(self._length, self._radius))
+        if step is None or np.abs(step.d).max() > state.finest_step:
+            return step
+        # A kink that was taken for curvature also makes steps vanish, so the cuts alone decide.
+        self._bundle.hessians.clear()
+        step = self._solve(planes, 0 * hessian, 0.0)
+        steepest = self._radius * np.abs(planes.gradients[:, 0]).sum(1).max()
+        if step is None or state.iterate.fun - step.predicted[0] > STATIONARY * steepest:
+            return step if self._radius > state.finest_step else None
+        self._stationary_at = state.iterate
+        state.sigma *= min(1.0, state.finest_step / state.step)
+        return None
+
+    def _try(self, step: Step, kinked: bool) -> Evaluating[float]:
+        """Evaluate a step, and choose the point of the next cut. Return the gain foreseen."""
+        state, merit, origin = self._state, self._state.merit, self._state.iterate
+        self._multipliers, self._length = step.multipliers, float(np.abs(step.d).max())
+        terms = merit.terms(state.values), merit.terms(step.predicted)
+        exact = step.multipliers[: merit.weights.size] if step.attainable else None
+        merit.follow_model(float(step.predicted[0]) - origin.fun, *terms, exact, self._length)
+        gain = merit.at(origin) - float(merit.of(step.predicted))
+        point = yield from self._evaluate(step, kinked)
+        state.iterations += 1
+        best = state.iterate if state.accept_candidate() else point
+        ratio = (merit.at(origin) - merit.at(best)) / max(gain, 1e-300) if best.valid else -math.inf
+        self._point = best if ratio > GOOD else point
+        if not origin.violation and (ratio > TRUE or not (kinked or step.multipliers.any())):
+            bend = float(step.d @ self._bundle.curvature(step.multipliers) @ step.d) / 2
+            yield from search_line(state, origin, best, -gain - bend)
+            state.accept_candidate()
+            if state.iterate is not origin:
+                self._point, ratio = state.iterate, math.inf
+                self._length = float(np.abs((state.iterate.u - origin.u) / self._axes).max())
+        self._follow_with_radius(ratio)
+        reach = max(self._length, state.finest_step) / state.cma.reach
+        state.sigma = reach if ratio > GOOD else min(state.sigma, reach)
+        return gain
+
+    def _evaluate(self, step: Step, kinked: bool) -> Evaluating[Point]:
+        """Return the result of `step`. One outside the limits is corrected for their curvature."""
+        state, u, size = self._state, self._state.iterate.u, JITTER * self._length
+        jitter = kinked * size * self._free * state.rng.standard_normal(u.size) / math.sqrt(u.size)
+
+        def end_of(each: Step) -> Floats:
+            return state.region.project(u + (each.d + jitter) * self._axes)[None]
+
+        (point,) = yield from state.evaluate(end_of(step), "line")
+        if point.values is not None and point.violation and step.attainable:
+            planes, outside = self._planes(), np.append(0, state.merit.terms(point.values) > 0)
+            errors = (point.values - step.predicted) * outside
+            planes.values[: errors.size] += OVERCORRECTION * errors
+            other = self._solve(planes, self._bundle.curvature(step.multipliers), size)
+            if other and other.attainable and np.abs(other.d - step.d).max() < self._length / 2:
+                yield from state.evaluate(end_of(other), "line")
+        return point
+
+    def _follow_with_radius(self, ratio: float) -> None:
+        """Shrink slowly, since even a step that fails brings a cut that mends the model."""
+        radius, length = self._radius, self._length
+        if ratio > GOOD:
+            self._radius = max((ROOM if ratio > TRUE else GROWTH) * length, SLOW_SHRINKAGE * radius)
+        elif ratio > -1:
+            self._radius = max(min(3 * length, radius), SLOW_SHRINKAGE * radius)
+        else:
+            self._radius = SHRINKAGE * max(min(GROWTH * length, radius), radius / 2)

@@ -1,0 +1,118 @@
+"""The points behind a run's first models: one probe along each variable, or borrowed ones."""
+
+import math
+from itertools import compress
+
+import numpy as np
+
+from esmf._types import Flags, Floats, Indices
+from esmf.models.interpolation import FIRST_LESSONS
+from esmf.steps.descent.idle import IdleVariables
+from esmf.steps.surrogate.fitting import Surrogate
+from esmf.steps.surrogate.geometry import UNEXPLORED
+from esmf.steps.workspace import Workspace
+from esmf.strategy.point import Archive, Point, valid_values
+from esmf.strategy.protocol import Evaluating
+
+# Borrowed points replace the probes if their models' error is below this share of the slope.
+LARGEST_ERROR = 0.1
+# A probe this much weaker than the strongest, or than rounding in the value, showed nothing.
+FAINT_BESIDE_OTHERS, FAINT_BESIDE_VALUE = 1e-5, 1e-10
+
+
+def probes(state: Workspace, length: float, coordinates: Indices) -> Floats:
+    """Return a point along each of `coordinates`, on the side of the iterate with more room."""
+    region, u = state.region, state.iterate.u
+    lengths = np.maximum(length * state.axes, region.lattice.spacing(u))
+    up, down = state.upper - u, u - state.lower
+    steps = np.where(up >= down, np.minimum(lengths, up), -np.minimum(lengths, down))
+    directions = np.zeros((coordinates.size, u.size))
+    directions[np.arange(coordinates.size), coordinates] = steps[coordinates]
+    points = u + region.along(directions)
+    for group in region.lattice.groups:
+        inside = (
+            (group.start <= coordinates) & (coordinates < group.stop) & (steps != 0)[coordinates]
+        )
+        points[inside, group] = np.maximum(directions[inside, group], 0) + 0.5 * u[group]
+    return region.project(points)
+
+
+def probe(
+    state: Workspace, surrogate: Surrogate, idle: IdleVariables, length: float, coordinates: Indices
+) -> Evaluating[int]:
+    """Probe the `coordinates`. Return how many directions may still need a point."""
+    missing, partial = 0, surrogate.partial
+    while coordinates.size:
+        points = yield from _evaluate(state, surrogate, probes(state, length, coordinates))
+        # Probes that had to bend may all have bent the same way.
+        bent = partial.bars or state.region.cheap is not None
+        missing += sum(not point.valid for point in points) + bent * len(points)
+        if not state.merit.ready:
+            state.merit.calibrate(state.values, state.archive.values)
+        faint = _enlarge_faint_axes(state, coordinates, points)
+        if surrogate.space.whole:
+            idle.see_probes(coordinates[~faint], list(compress(points, ~faint)))
+        coordinates = coordinates[faint]
+    return missing
+
+
+def _evaluate(state: Workspace, surrogate: Surrogate, wanted: Floats) -> Evaluating[list[Point]]:
+    """Return the results of probes. One that is barred is tried again, where it should pass."""
+    partial, moves = surrogate.partial, wanted - state.iterate.u
+    if surrogate.space.whole:
+        partial.fit()
+    if partial.bars:
+        wanted = np.array([partial.passing(move) for move in moves])
+    points = yield from state.evaluate(wanted, "probe")
+    if (barred := [i for i, point in enumerate(points) if point.barred]) and surrogate.space.whole:
+        partial.fit()
+    if barred and partial.bars:
+        wanted = np.array([partial.passing(moves[i] / 2) for i in barred])
+        for i, point in zip(barred, (yield from state.evaluate(wanted, "probe")), strict=True):
+            points[i] = point
+    return points
+
+
+def _enlarge_faint_axes(state: Workspace, coordinates: Indices, points: list[Point]) -> Flags:
+    """Rescale the variables whose tiny start meant "near zero", and return which probes show that.
+
+    The new lengths hold for later runs too.
+    """
+    variables, valid = state.region.variables, np.array([point.valid for point in points])
+    faint: Flags = valid & variables.guessed_scale[coordinates]
+    faint[faint] = variables.scale[coordinates[faint]] * state.axes[coordinates[faint]] < 0.1
+    if faint.any():
+        changes = abs(valid_values(points) - state.values)
+        floor = np.maximum(
+            FAINT_BESIDE_OTHERS * changes.max(0), FAINT_BESIDE_VALUE * abs(state.values)
+        )
+        faint[valid] &= (changes <= floor).all(1)
+        rescaled = coordinates[faint]
+        state.axes[rescaled] = state.scale.least_axes[rescaled] = 1 / variables.scale[rescaled]
+    return faint
+
+
+def borrow(state: Workspace, surrogate: Surrogate, earlier: Archive, radius: float) -> bool:
+    """Adopt the `earlier` points if they foretell the values within `radius` of the start.
+
+    A run that is held beside the best point always does. Either way, `surrogate` keeps the
+    shapes that it has learnt from them.
+    """
+    own, state.archive = state.archive, earlier.joined(state.archive)
+    if state.held:
+        state.merit.calibrate(state.values, state.archive.values)
+        return True
+    n, models = surrogate.space.size, None
+    for _ in range(FIRST_LESSONS + 1 if len(state.archive) >= 2 * n + 3 else 0):
+        models = surrogate.fit()
+    d = np.copysign(radius, state.rng.standard_normal(n))
+    if (
+        models is None
+        or (models.errors(d) > LARGEST_ERROR * radius * models.steepness).any()
+        or (surrogate.space.poisedness(models, radius)[0] > UNEXPLORED).any()
+    ):
+        state.archive = own
+        return False
+    typical_probe = state.values + radius / math.sqrt(n) * models.steepness
+    state.merit.calibrate(state.values, np.array([state.values, typical_probe]))
+    return True

@@ -1,0 +1,1 @@
+"""The search step for problems whose variables are all discrete."""

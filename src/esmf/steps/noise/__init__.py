@@ -1,0 +1,1 @@
+"""Telling noise from shape. Begin with `knowledge.py`."""

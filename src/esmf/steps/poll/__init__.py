@@ -1,0 +1,1 @@
+"""The search step that checks each variable's scale. Begin with `step.py`."""

@@ -1,0 +1,62 @@
+"""Variables whose useful values are many decades smaller than their box."""
+
+import numpy as np
+
+from esmf._types import Floats
+from esmf.steps.poll.plateaus import FLAT_MOVE, first_move, pollable
+from esmf.steps.workspace import Workspace
+from esmf.strategy.point import Point
+from esmf.strategy.protocol import Evaluating, Request
+
+# A variable is small below this many natural lengths, and is as good as zero below the second.
+SMALL, ZERO = 1e-4, 1e-14
+# A change matters if it is this share of the merit that is at stake.
+MATERIAL = 1e-3
+# A small variable's natural length is this multiple of its best value.
+LENGTH = 3.0
+
+
+def scan_small_variables(state: Workspace, at_stake: float) -> Evaluating[Floats]:
+    """Try each small variable a decade at a time. Return its new length, or zero for no change.
+
+    The best points become candidates, and none goes into the models' archive.
+    """
+    zero, lengths = state.region.variables.zero, np.zeros(state.axes.size)
+    small = pollable(state) & (abs(state.iterate.u - zero) < SMALL * state.axes)
+    for i in np.flatnonzero(small).tolist() if at_stake else ():
+        lengths[i] = yield from _scan(state, i, MATERIAL * at_stake)
+    return lengths
+
+
+def _scan(state: Workspace, i: int, material: float) -> Evaluating[float]:
+    u, axis, zero = state.iterate.u[i], state.axes[i], state.region.variables.zero[i]
+    inward = 1.0 if state.upper[i] - u >= u - state.lower[i] else -1.0
+
+    def at(value: float) -> Evaluating[Point]:
+        point = state.iterate.u.copy()
+        point[i] = value
+        (result,) = yield Request(state.region.project(point)[None], "poll")
+        return result
+
+    def rise(point: Point, base: Point = state.iterate) -> float:
+        return state.merit.at(point) - state.merit.at(base) if point.valid else np.inf
+
+    # The poll for flat steps has paid for this point already.
+    if abs(rise((yield from at(u + inward * first_move(state) * axis)))) < material:
+        return 0.0
+    at_end = abs(u - zero) < ZERO * axis or u in (state.lower[i], state.upper[i])
+    best, size = state.iterate, FLAT_MOVE * axis / 2
+    while size > ZERO * axis:
+        points = []
+        for value in zero + size, zero - size:
+            if state.lower[i] <= value <= state.upper[i]:
+                points.append((yield from at(value)))
+        best = min([best, *points], key=rise)
+        passed = at_end or size < abs(u - zero) / 100
+        if passed and all(abs(rise(point)) < material for point in points):
+            break
+        size /= 10
+    state.candidates.append(best)
+    if rise((yield from at(zero)), best) < material:
+        return 0.0
+    return LENGTH * float(abs(best.u[i] - zero))

@@ -1,0 +1,1 @@
+"""The search step for noisy values. Begin with `step.py`."""

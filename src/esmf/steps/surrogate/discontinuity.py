@@ -1,0 +1,94 @@
+"""A jump in the objective beside the iterate, as where a tariff or a regime changes.
+
+No smooth model fits it, and the best point often lies right on its edge. So the points beyond it
+are left out of the fit, and mark that edge.
+"""
+
+from collections import deque
+from itertools import combinations
+
+import numpy as np
+
+from esmf._types import Flags, Floats
+
+# Two steps suggest a jump if one is at most this share as long, and yet raises f as far.
+SHORTER = 0.6
+REMEMBERED_RISES = 6
+# Heights are alike to within this share of the jump, and the same to within the second.
+ALIKE, SAME = 0.2, 0.03
+
+
+class Discontinuity:
+    """Watches a sequence of steps for a jump.
+
+    Attributes
+    ----------
+    height : float
+        Zero unless a jump is suspected or known.
+    slope : ndarray or None
+        The objective's slope on this side, from the last fit that left the jump out.
+    """
+
+    def __init__(self) -> None:
+        self.height = 0.0
+        self.slope: Floats | None = None
+        self._rises: deque[tuple[float, float]] = deque(maxlen=REMEMBERED_RISES)
+
+    @property
+    def is_suspected(self) -> bool:
+        """Whether two of the latest rises were the same, although their steps were not."""
+        return any(_suggest_a_jump(*pair, SAME) for pair in combinations(self._rises, 2))
+
+    def note_step(self, length: float, change: float) -> bool:
+        """See a step of this `length` change f. Return whether it crossed a known jump."""
+        if change <= 0:
+            return False
+        if not self.height and any(
+            _suggest_a_jump(rise, (length, change), ALIKE) for rise in self._rises
+        ):
+            self.height = change
+        self._rises.append((length, change))
+        return self.slope is not None and change > self.height / 2
+
+    def sides(self, offsets: Floats, changes: Floats) -> tuple[Flags, Flags]:
+        """Return which points, nearest first, are on the iterate's side, and which beyond."""
+        known = self.slope is not None
+        slope = _slope_across(offsets, changes, self.height) if self.slope is None else self.slope
+        levels = (changes - offsets.dot(slope)) / self.height
+        beyond = abs(levels - 1) < (0.5 if known else ALIKE)
+        if known:
+            # Points halfway up, right beside the iterate, show that it was only a steep ramp.
+            real = not (abs(levels[:2] - 0.5) < ALIKE / 2).any() and (levels < 0.5).any()
+        else:
+            real = _two_levels(levels, offsets.shape[1])
+        if not real or not (known or beyond.any()):
+            self.height, self.slope = 0.0, None
+            return np.ones(len(offsets), dtype=bool), np.zeros(len(offsets), dtype=bool)
+        if beyond.any():
+            self.height *= float(levels[beyond][0])
+        return levels < 0.5, beyond
+
+
+def _suggest_a_jump(earlier: tuple[float, float], later: tuple[float, float], share: float) -> bool:
+    """Judge two steps, each a length and a rise."""
+    return later[0] < SHORTER * earlier[0] and abs(later[1] - earlier[1]) < share * earlier[1]
+
+
+def _two_levels(levels: Floats, n: int) -> bool:
+    """Whether the nearest points, many more than a slope could explain, lie at zero and at one."""
+    strays = np.append(np.minimum(abs(levels), abs(levels - 1)), np.inf)
+    for tolerance, witnesses in (ALIKE, 2), (SAME, 1):
+        clear = int((strays < tolerance).argmin())
+        if clear > 2 * n + 1 and np.count_nonzero(levels[:clear] > 0.5) >= witnesses:
+            return True
+    return False
+
+
+def _slope_across(offsets: Floats, changes: Floats, height: float) -> Floats:
+    """Return the slope that is left once the jump is taken from the points that seem beyond it."""
+    lengths = np.linalg.norm(offsets, axis=1)
+    inverse, slope = np.linalg.pinv(offsets / lengths[:, None]), np.zeros(offsets.shape[1])
+    for _ in range(2):
+        beyond = abs(changes - offsets.dot(slope) - height) < height / 2
+        slope = inverse.dot((changes - height * beyond) / lengths)
+    return slope

@@ -1,0 +1,131 @@
+"""The edge of a region where points are no good, as one more constraint of the model step.
+
+Points are no good where the simulator fails, where a pass/fail row fails,
+and beyond a jump in the objective. No smooth model fits any of those, and the best point often
+lies right on their edge.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from esmf._types import Flags, Floats
+from esmf.models.subproblem import Step, Subproblem
+from esmf.problem.rows import Limits
+from esmf.steps.noise.twins import tiny_move
+from esmf.steps.surrogate.classifier import Classifier, WithClassifier, classify
+from esmf.steps.workspace import Workspace
+from esmf.strategy.point import Point
+from esmf.strategy.protocol import Evaluating
+
+# The classifier sees the nearest points: this many a variable, and at most this many.
+POINTS_PER_VARIABLE, MOST_POINTS = 12, 240
+# Steps go at most this share of the way to the farthest of them.
+REACH = 0.4
+# A step aims at a level of the classifier, which is one at the nearest bad points. Its depth below
+# that grows by this factor after a bad step, and shrinks by it after a good one. So half of the
+# steps are good, which teaches the most.
+DEEPENING, LEAST_DEPTH, MOST_DEPTH, JITTER = 1.4, 0.5, 30.0, 0.3
+# Failures belong to a region once this many have failed again at a twin, and none has worked.
+# After that, a twin is due whenever the count of failures has grown by the second factor.
+REPEATED_FAILURES, BACKOFF = 3, 1.3
+# Both kernels are tried in one fit of this many.
+BEND_REVIEW = 4
+
+
+class Edge:
+    """Maps the edge near one run's iterate.
+
+    Attributes
+    ----------
+    reach : float
+        The longest step that the classifier knows anything about.
+    binds : bool
+        It held the last step back.
+    """
+
+    def __init__(self, state: Workspace) -> None:
+        self._state = state
+        self._classifier: Classifier | None = None
+        self.reach, self.binds = np.inf, False
+        self._depth, self._fits = 1.0, 0
+        self._failures = self._repeated_failures = 0
+        self._next_twin, self._by_chance = 0.0, False
+
+    @property
+    def known(self) -> bool:
+        """Whether there is an edge nearby."""
+        return self._classifier is not None
+
+    @property
+    def failures_mark_a_region(self) -> bool:
+        """Whether failures have been shown to depend on the place."""
+        return self._repeated_failures >= REPEATED_FAILURES
+
+    def second_try(self, point: Point, phase: str) -> Evaluating[Point]:
+        """Return `point`; or if it may have failed by chance, the result at a twin."""
+        if point.index < 0 or point.barred or point.valid:
+            return point
+        self._failures += 1
+        if self.failures_mark_a_region and self._failures < self._next_twin:
+            return point
+        self._next_twin = BACKOFF * self._failures
+        region = self._state.region
+        twin = region.project(point.u + tiny_move(region, self._state.axes, point.u))
+        (point,) = yield from self._state.evaluate(twin[None], phase)
+        self._by_chance |= point.valid
+        self._repeated_failures = 0 if self._by_chance else self._repeated_failures + 1
+        return point
+
+    def fit(self, good: Floats, bad: Floats, bars_are_modelled: bool) -> None:
+        """Part the offsets of `good` points from those of `bad` ones, and of the run's failures."""
+        state = self._state
+        if places := [
+            point.u
+            for point in state.incomplete
+            if (not bars_are_modelled if point.barred else self.failures_mark_a_region)
+        ]:
+            bad = np.vstack([bad, state.steps_to(np.array(places))])
+        self._fits, state.cornered = self._fits + 1, False
+        bend = self._classifier.bend if self._classifier and self._fits % BEND_REVIEW else None
+        self._classifier, self.reach, self.binds = None, np.inf, False
+        if len(bad):
+            offsets = np.vstack([good, bad])
+            distances = np.linalg.norm(offsets, axis=1)
+            count = min(POINTS_PER_VARIABLE * offsets.shape[1], MOST_POINTS)
+            nearest = np.argsort(distances, kind="stable")[:count]
+            self._classifier = classify(offsets[nearest], nearest >= len(good), bend)
+            self.reach = REACH * float(distances[nearest[-1]]) if self.known else np.inf
+            found = self._classifier
+            state.cornered = found is not None and len(found.points) <= nearest.size
+
+    def solve(
+        self, problem: Subproblem, multipliers: Floats, solver: Callable[[Subproblem, Floats], Step]
+    ) -> Step:
+        """Solve `problem` on this side of the edge."""
+        assert self._classifier is not None
+        models = WithClassifier(problem.models, self._classifier)
+        level = 1 - self._depth + JITTER * self._state.rng.uniform(-1, 1)
+        limits = Limits(np.array([-np.inf]), np.array([level]))
+        # If the edge holds the optimum alone, its pull balances the objective's slope.
+        pull = np.linalg.norm(models.slopes[0]) / (np.linalg.norm(models.slopes[-1]) + 1e-300)
+        # Where both cannot be had, keeping to this side counts for far more than the other rows.
+        fenced = problem.with_rows(models, limits, np.array([1e-3]))
+        step = solver(fenced, np.append(multipliers, pull))
+        self.binds = bool(step.multipliers[-1]) or not step.attainable
+        return step._replace(predicted=step.predicted[:-1], multipliers=step.multipliers[:-1])
+
+    def note_step(self, fell: bool) -> None:
+        """See whether a step ended beyond the edge."""
+        depth = self._depth * DEEPENING if fell else self._depth / DEEPENING
+        self._depth = min(max(depth, LEAST_DEPTH), MOST_DEPTH)
+
+
+def pass_fail_rows(rows: Floats, limits: Limits) -> Flags:
+    """Return which rows have only the first point's value, which passes, and one that fails."""
+    flags: Flags = np.count_nonzero(rows == rows[0], axis=0) > 1
+    rows, limits = rows[:, flags], Limits(limits.lower[flags], limits.upper[flags])
+    outside, same = limits.violations(rows) > 0, rows == rows[0]
+    failing = np.where(outside, rows, -np.inf).max(0) == np.where(outside, rows, np.inf).min(0)
+    flags[flags] = (same != outside).all(0) & failing
+    return flags

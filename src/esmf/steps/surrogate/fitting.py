@@ -1,0 +1,261 @@
+"""The models of one run: choosing their points, and asking them for a step."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from esmf._types import Flags, Floats, Indices
+from esmf.models.composite import Composite, CompositeSubproblem, Fitted
+from esmf.models.interpolation import Models, Overlaid, Shapes, model_size
+from esmf.models.subproblem import Step, Subproblem
+from esmf.options import MOST_OBJECTIVES
+from esmf.problem.rows import Limits
+from esmf.steps.surrogate.absolute_values import AbsoluteValues
+from esmf.steps.surrogate.cheap import with_cheap_rows
+from esmf.steps.surrogate.discontinuity import Discontinuity
+from esmf.steps.surrogate.discrete import discrete_step
+from esmf.steps.surrogate.edge import Edge, pass_fail_rows
+from esmf.steps.surrogate.geometry import Subspace
+from esmf.steps.surrogate.partial import PartialOutputs
+from esmf.steps.workspace import Workspace
+from esmf.strategy.point import Point
+
+# The relative error with which users' functions are taken to see x; steps aim that far inside.
+ROUNDING = 1e-14
+# A step that ends within this share of its length from a bound was meant to end on it.
+ON_BOUND = 1e-12
+# Who gets a kernel of its own first. A row that nearby points violate has one.
+OBJECTIVE, BINDING = 3.0, 2.0
+# An error in a violation above this share of its foreseen change is a surprise.
+SURPRISE = 0.2
+# Signs of an edge are looked for in this many times the points of a fit.
+POINTS_LOOKED_AT = 4
+
+
+class Proposal(NamedTuple):
+    """A model step: where it leads, its length, and the fall in merit that it promises.
+
+    `stride` is the length of its discrete part. `terms` are those of the merit there, as the
+    models foresee them.
+    """
+
+    u: Floats
+    length: float
+    stride: float
+    gain: float
+    terms: Floats
+    step: Step
+
+
+class Surrogate:
+    """Fits models around the iterate of a run, and minimises them.
+
+    Attributes
+    ----------
+    cliffs : ndarray of bool
+        Rows whose values outside their limits count only as a failure.
+    is_blind : bool
+        Some row that is violated nearby gives no warning from the inside.
+    """
+
+    def __init__(self, state: Workspace, space: Subspace) -> None:
+        self._state, self.space = state, space
+        self._shapes = Shapes(state.values.size, space.size)
+        self._entry_shapes = Shapes(state.archive.vectors.shape[1], space.size)
+        self.multipliers = np.zeros(state.values.size - 1)
+        self.edge, self.discontinuity = Edge(state), Discontinuity()
+        self._cheap_multipliers = np.empty(0)
+        self.partial = PartialOutputs(state)
+        self._pass_fail = np.zeros(self.multipliers.size, dtype=bool)
+        self.cliffs, self.is_blind = self._pass_fail.copy(), False
+        self._absolute_values = AbsoluteValues(state.merit.limits, state.rng)
+        self._missed: Flags | None = None
+
+    def fit(self) -> Models | None:
+        """Return models through the nearest points, or None if there are none."""
+        try:
+            return self._fit()
+        except np.linalg.LinAlgError:
+            return None
+
+    def _fit(self) -> Models | None:
+        if self.space.whole:
+            self.partial.fit()
+        offsets, values, places = self._nearest()
+        if not len(offsets):
+            return None
+        violated = self._state.merit.limits.violations(values[:, 1:]).any(0)
+        relevance = np.append(OBJECTIVE, np.where(self.multipliers, BINDING, violated))
+        values = self._absolute_values.signed(offsets, values, self._missed)
+        changes = values[1:] - values[0]
+        changes[:, 0] *= self._state.combination is None
+        models = Models(offsets, changes, values[0], self._shapes, relevance)
+        models.learn()
+        if self._state.combination is not None:
+            composite = Composite(self._fit_entries(offsets, places), self._state.combination)
+            models = Overlaid(models, np.arange(relevance.size) == 0, composite)
+        self.discontinuity.slope = models.slopes[0] if self.discontinuity.height else None
+        if self.partial.models is None or self._absolute_values.open or self.discontinuity.height:
+            return models
+        return Overlaid(models, self.partial.columns, self.partial.models)
+
+    def _fit_entries(self, offsets: Floats, places: Indices) -> Models:
+        vector, vectors = self._state.vector, self._state.archive.vectors[places]
+        # The entries of a long vector are alike, and learn faster together.
+        relevance = np.full(vector.size, 1.0 * (vector.size <= MOST_OBJECTIVES))
+        models = Models(offsets, vectors - vector, vector, self._entry_shapes, relevance)
+        models.learn()
+        return models
+
+    def _nearest(self) -> tuple[Floats, Floats, Indices]:
+        """Return the offsets of the points to fit, their values, and their places in the archive.
+
+        The iterate's values come first. Points that are no good map the edge instead.
+        """
+        state, space = self._state, self.space
+        steps = state.steps_to(state.archive.u) * ~state.idle
+        offsets = steps[:, space.coordinates]
+        squares = np.vecdot(offsets, offsets)
+        if not space.whole:
+            # A point that differs in another variable says nothing about these.
+            squares[np.count_nonzero(steps, 1) > np.count_nonzero(offsets, 1)] = 0
+        order = np.argsort(squares, kind="stable")
+        if state.idle.any():  # Points that differ in nothing else are one.
+            keys = np.column_stack([squares, state.archive.values[:, 0]])[order]
+            order = order[np.diff(keys, axis=0, prepend=np.nan).any(1)]
+        order = order[squares[order] > 1e-60][: POINTS_LOOKED_AT * model_size(space.size)]
+        offsets, values = offsets[order], np.vstack([state.values, state.archive.values[order]])
+
+        # A pass/fail row says nothing of the way to its edge, so its model is constant.
+        self._pass_fail = pass_fail_rows(values[:, 1:], state.merit.limits)
+        self._pass_fail |= self.cliffs & (not state.iterate.violation)
+        self.is_blind = _are_clipped(values[: model_size(space.size), 1:], state.merit.limits)
+        bad = self._fail_a_row(values[1:])
+        values[:, 1:][:, self._pass_fail] = state.values[1:][self._pass_fail]
+        good, fitted = ~bad, np.arange(bad.size) < model_size(space.size)
+        if self.discontinuity.height and len(offsets):
+            here, beyond = self.discontinuity.sides(
+                offsets[fitted], values[1:, 0][fitted] - values[0, 0]
+            )
+            bad[: beyond.size] |= beyond
+            fitted[: here.size] = here
+            good &= fitted | (not self.discontinuity.height)
+        if space.whole and not state.region.lattice.discrete.all():
+            self.edge.fit(offsets[good], offsets[bad], self.partial.bars)
+        return offsets[fitted], values[np.append(True, fitted)], order[fitted]
+
+    def _fail_a_row(self, values: Floats) -> Flags:
+        violations = self._state.merit.limits.violations(values[:, 1:])
+        return np.asarray(violations[:, self._pass_fail].any(1))
+
+    def crossed_edge(self, proposal: Proposal, point: Point) -> bool:
+        """See the result of a step, and return whether it lies beyond a known edge."""
+        state, fell = self._state, not point.valid
+        if point.values is not None:
+            self._check_rows(proposal, point.values)
+            fell |= bool(self._fail_a_row(point.values[None])[0])
+            # Between the values of a discrete variable, jumps are the rule.
+            if not (fell or state.region.lattice.present):
+                fell = self.discontinuity.note_step(proposal.length, point.fun - state.iterate.fun)
+        if self.edge.known:
+            self.edge.note_step(fell)
+        return fell and self.edge.known
+
+    def _check_rows(self, proposal: Proposal, values: Floats) -> None:
+        """Note the rows that a step violated by far more than the models foresaw."""
+        state, foreseen = self._state, proposal.terms
+        before, found = state.merit.terms(state.values), state.merit.terms(values)
+        missed = found - foreseen > SURPRISE * np.abs(before - foreseen)
+        self._missed = missed if missed.any() else None
+        unseen = found * (np.abs(proposal.step.multipliers) + before + foreseen == 0)
+        if unseen.any():
+            state.merit.follow_surprise(state.iterate.fun - values[0], unseen)
+
+    def propose(
+        self,
+        models: Fitted,
+        radius: float | Floats,
+        stride: float | Floats,
+        lead: bool = True,
+    ) -> Proposal:
+        """Return the best step within `radius`, after fitting the merit's weights to it.
+
+        A discrete variable may move by its `stride`; and by one value, unless that is zero.
+        Only the `lead` step of a round may change the weights.
+        """
+        state, merit, region = self._state, self._state.merit, self._state.region
+        step = self._solve(models, radius, stride)
+        before, after = merit.terms(state.values), merit.terms(step.predicted)
+        if not np.isfinite(step.predicted).all():
+            return Proposal(state.iterate.u, 0.0, 0.0, 0.0, before, step)
+        length, promised = float(np.abs(step.d).max()), float(step.predicted[0])
+        if lead:
+            self.multipliers = state.multipliers = step.multipliers
+            exact = step.multipliers if step.attainable else None
+            merit.follow_model(promised - state.iterate.fun, before, after, exact, length)
+        now = merit.at(state.iterate)
+        gain = now - (promised + float(after @ merit.weights))
+        # Aiming inside costs about this much, so a smaller loss does not mean a bad solve.
+        if 0 > gain > -10 * ROUNDING * (abs(now) + np.abs(models.slopes[0]).sum()):
+            gain = 0.0
+        # A step to a bound must land on it, not a rounding error away.
+        target, slack = self.space.shifted(step.d), ON_BOUND * length * state.axes
+        target = np.where(target <= region.lower + slack, region.lower, target)
+        target = np.where(target >= region.upper - slack, region.upper, target)
+        target, lattice = region.project(target), region.lattice
+        moves = abs(target - state.iterate.u)
+        moves *= lattice.discrete & (moves > 1e-3 * lattice.spacing(target))
+        return Proposal(target, length, float((moves / state.axes).max()), gain, after, step)
+
+    def _solve(self, models: Fitted, radius: float | Floats, stride: float | Floats) -> Step:
+        state, space, unsigned = self._state, self.space, self._absolute_values.unsigned
+        room = state.steps_to(np.array([state.lower, state.upper]))
+        low, high = room[:, space.coordinates].clip(-radius, radius)
+        limits, scales = self._absolute_values.limits, state.merit.scales
+        problem = Subproblem(
+            models,
+            limits,
+            scales,
+            self._exact_rows(),
+            self._rounding_errors(),
+            self.partial.caution,
+        )
+        if models.composite is not None:
+            problem = CompositeSubproblem(**vars(problem), composite=models.composite)
+        problem, m = with_cheap_rows(problem, state, space), self.multipliers.size
+        guess = np.append(self.multipliers, self._cheap_multipliers)
+        guess = np.pad(guess, (0, problem.scales.size - guess.size))
+
+        def solve(problem: Subproblem, guess: Floats) -> Step:
+            if state.region.lattice.present:
+                return discrete_step(state, space, problem, unsigned, (low, high), guess, stride)
+            return problem.solve(low, high, guess)
+
+        step = self.edge.solve(problem, guess, solve) if self.edge.known else solve(problem, guess)
+        self._cheap_multipliers = step.multipliers[m:]
+        return step._replace(
+            predicted=unsigned(step.predicted[: 1 + m]), multipliers=step.multipliers[:m]
+        )
+
+    def _exact_rows(self) -> tuple[Floats, Limits] | None:
+        """Return the linear rows on a step that need no model, if there are any."""
+        state, region, u = self._state, self._state.region, self._state.iterate.u
+        rows, values = (region.matrix * state.axes)[:, self.space.coordinates], region.matrix @ u
+        limits = Limits(region.row_lower - values, region.row_upper - values)
+        return (rows, limits) if len(rows) else None
+
+    def _rounding_errors(self) -> Floats | None:
+        """Return the error with which the functions see each coordinate of a step, if aiming."""
+        if not self._state.options.parts.aim_inside:
+            return None
+        state, region, u = self._state, self._state.region, self._state.iterate.u
+        size = np.minimum(abs(u - region.variables.zero), 1e6) + abs(u) + 0.01
+        errors: Floats = ROUNDING * size * ~region.lattice.discrete / state.axes
+        return np.abs(errors[self.space.coordinates])
+
+
+def _are_clipped(rows: Floats, limits: Limits) -> bool:
+    """Whether some row is violated at one point, and exactly at its limit at all that meet it."""
+    outside = (limits.violations(rows) > 0).sum(0)
+    at_limit = ((rows == limits.lower) | (rows == limits.upper)).sum(0)
+    return bool(((outside > 0) & (at_limit > 2) & (at_limit + outside == len(rows))).any())

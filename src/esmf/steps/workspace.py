@@ -1,0 +1,99 @@
+"""What the search steps of one run share, beyond the paper's state."""
+
+from collections import deque
+
+import numpy as np
+
+from esmf._types import Flags, Floats
+from esmf.models.combinations import COMBINATIONS
+from esmf.steps.findings import Estimate, Forecast
+from esmf.strategy.cma import Cma
+from esmf.strategy.merit import Merit
+from esmf.strategy.point import Archive, Point
+from esmf.strategy.setting import Setting
+from esmf.strategy.state import State
+
+REMEMBERED_FAILURES = 400
+
+
+class Workspace(State):
+    """The state, with the bounds that the steps keep to and what they have found.
+
+    Attributes
+    ----------
+    combination : Combination or None
+        How the objective follows from a point's vector, if the models are to make use of that.
+    idle : ndarray of bool, shape (n,)
+        The coordinates that have no effect here. Only generations move them.
+    lower, upper : ndarray, shape (n,)
+        The bounds, narrowed to the iterate in the coordinates that are `fixed` or `idle`.
+    incomplete : deque of Point
+        The latest points where an evaluation failed or was barred.
+    best_inside : Point or None
+        The best point that has met the limits.
+    multipliers : ndarray
+        Those of the last model step; empty if there has been none.
+    spent : int
+        The evaluations that the run has asked for.
+    cornered : bool
+        The iterate is at an edge whose shape the classifier cannot follow, so a stall means little.
+    """
+
+    def __init__(
+        self,
+        setting: Setting,
+        start: Floats,
+        sigma: float,
+        merit: Merit,
+        cma: Cma,
+        archive: Archive,
+    ) -> None:
+        super().__init__(setting, start, sigma, merit, cma, archive)
+        self.combination, self.revision = COMBINATIONS.get(self.options.combine), setting.revision
+        self.idle: Flags = self.fixed.copy()
+        self.lower, self.upper = self.region.lower, self.region.upper
+        self.incomplete: deque[Point] = deque(maxlen=REMEMBERED_FAILURES)
+        self.best_inside: Point | None = None
+        self.multipliers, self.cornered, self.spent = np.empty(0), False, 0
+        self.forecast: Forecast | None = None
+        self.estimate: Estimate | None = None
+
+    @property
+    def held(self) -> bool:
+        """Whether some coordinates are fixed."""
+        return bool(self.fixed.any())
+
+    @property
+    def independent(self) -> Flags:
+        """Which coordinates are continuous, and in no linear row that would move others."""
+        flags: Flags = ~self.region.lattice.discrete & ~self.region.matrix.any(0)
+        return flags
+
+    @property
+    def vector(self) -> Floats:
+        """The vector at the iterate, which must have one."""
+        assert self.iterate.vector is not None
+        return self.iterate.vector
+
+    def keep(self, point: Point) -> None:
+        """Put a result in the archive and among the candidates, or else among the failures."""
+        super().keep(point)
+        if not point.valid and (point.index >= 0 or point.barred):
+            self.incomplete.append(point)
+        if not point.violation and (self.best_inside is None or point.fun < self.best_inside.fun):
+            self.best_inside = point
+
+    def move_to(self, point: Point) -> None:
+        """Make `point` the iterate."""
+        super().move_to(point)
+        self.rest(self.idle)
+
+    def hold(self, coordinates: Flags | None) -> None:
+        """Keep `coordinates` where they are, or with None release them all."""
+        self.fixed = self.fixed & False if coordinates is None else coordinates
+        self.rest(self.idle)
+
+    def rest(self, idle: Flags) -> None:
+        """Say which coordinates are `idle`."""
+        self.idle, region, u, still = idle, self.region, self.iterate.u, self.fixed | idle
+        self.lower, self.upper = np.where(still, u, region.lower), np.where(still, u, region.upper)

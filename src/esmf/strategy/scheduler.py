@@ -1,0 +1,97 @@
+"""Sharing evaluations among sources of points, by what each has lately gained.
+
+Gains dwindle as a search converges, so only those of neighbouring turns can be compared. One
+source leads. The others earn trials, mostly from the evaluations that the leader wastes, and a
+source whose trial gains more than the leader has of late takes the lead.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Generic, Protocol, TypeVar
+
+# What an evaluation of the leader earns the others if it pays, beside one that does not.
+WHILE_PAYING = 0.05
+# A trial that is lost makes the next one slower to earn by this factor, down to the least rate.
+FADING, LEAST_RATE = 0.5, 0.1
+
+
+class Source(Protocol):
+    """Anything that spends evaluations in the hope of a gain."""
+
+    @property
+    def turn(self) -> float:
+        """The fewest evaluations in which it can show what it is worth."""
+
+    @property
+    def promise(self) -> float:
+        """The gain for each evaluation that it has reason to expect, beyond its record."""
+
+
+SourceT = TypeVar("SourceT", bound=Source)
+
+
+@dataclass
+class Account:
+    """What a source has lately gained and spent, and the evaluations that it is owed.
+
+    Attributes
+    ----------
+    rate : float
+        The share of its full due that it gets, which fades with each turn in vain.
+    """
+
+    gain: float = 0.0
+    spent: float = 0.0
+    credit: float = 0.0
+    rate: float = 1.0
+
+    @property
+    def worth(self) -> float:
+        """The gain for each evaluation."""
+        return self.gain / (self.spent or 1)
+
+    def book(self, spent: int, gain: float, memory: float) -> None:
+        """Make an entry. Earlier ones fade by a factor of e every `memory` evaluations."""
+        kept = math.exp(-spent / memory)
+        self.gain, self.spent = kept * self.gain + gain, kept * self.spent + spent
+
+    def close_turn(self, paid: bool) -> None:
+        """Restore the rate after a turn that has `paid`, or else let it fade."""
+        self.credit, self.rate = 0.0, 1.0 if paid else max(FADING * self.rate, LEAST_RATE)
+
+
+class Scheduler(Generic[SourceT]):
+    """Says which source is `current`. The first one leads to begin with."""
+
+    def __init__(self, sources: Sequence[SourceT]) -> None:
+        self._accounts = {source: Account() for source in sources}
+        self.current = self.leader = sources[0]
+
+    def book(self, spent: int, gain: float) -> None:
+        """Enter what the current source has `spent` and gained, and perhaps pass the turn on."""
+        source, account = self.current, self._accounts[self.current]
+        account.book(spent, gain, source.turn)
+        if source is not self.leader:
+            account.credit -= spent
+            if account.credit <= 0:
+                won = self._worth(source) > self._worth(self.leader)
+                account.close_turn(won)
+                self.current = self.leader = source if won else self.leader
+            return
+        earned = spent * (WHILE_PAYING if gain > 0 or source.promise > 0 else 1.0)
+        for other, owed in self._accounts.items():
+            if other is not source and other.turn < math.inf:
+                owed.credit += earned * owed.rate
+                if owed.credit >= other.turn and self.current is source:
+                    self.current, owed.gain, owed.spent = other, 0.0, 0.0
+
+    def give_way(self, to_first: bool) -> None:
+        """Take the turn from the current source, which has nothing more to offer."""
+        if to_first or self.current is self.leader:
+            self.leader = next(iter(self._accounts))
+        self._accounts[self.current].close_turn(paid=False)
+        self.current = self.leader
+
+    def _worth(self, source: SourceT) -> float:
+        return max(self._accounts[source].worth, source.promise)

@@ -1,0 +1,139 @@
+"""Evaluations go where they pay."""
+
+from itertools import groupby
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+from scipy.optimize import LinearConstraint, NonlinearConstraint, rosen
+
+from esmf import minimize_esmf
+from tests.benchmarks.made import combined
+from tests.benchmarks.meter import Meter
+from tests.benchmarks.scorecard.referee import solve_with_esmf
+
+SEEDS = range(3)
+
+
+def longest_stay(result, width=1.0):
+    """Return the most evaluations in a row that were all within 1e-9 widths of each other."""
+    points = np.column_stack([result.history[f"x{i}"] for i in range(result.x.size)])
+    moved = (np.abs(np.diff(points, axis=0)) > 1e-9 * width).any(1)
+    return 1 + max((len(list(stay)) for went, stay in groupby(moved) if not went), default=0)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_discrete_move_that_fails_is_not_tried_again_and_again(seed):
+    def fun(x):
+        u = np.append(x[:4], x[4] / 7)
+        return 1e20 if np.count_nonzero(u < 0.7) >= 3 and u[4] < 0.8 else u @ u
+
+    result = minimize_esmf(
+        fun, [0.9] * 4 + [7], [(0, 1)] * 4 + [(0, 7)], integrality=[0] * 4 + [1],
+        maxfev=100, rng=seed,
+    )  # fmt: skip
+    assert result.fun == pytest.approx(36 / 49, abs=0.05)
+    assert longest_stay(result) < 20
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_run_comes_back_from_a_violated_limit_that_levels_off(seed):
+    percentage = NonlinearConstraint(
+        lambda x: 96 * np.tanh(30 * max(0, 0.6 - x[:5].min())), -np.inf, 0
+    )
+    result = minimize_esmf(
+        np.sum, np.full(10, 0.9), [(0, 1)] * 10, percentage, maxfev=120, rng=seed
+    )
+    assert result.maxcv == 0
+    assert result.fun < 3.2
+
+
+def test_switches_that_gate_amounts():
+    matrix = np.random.default_rng(1).random((6, 8))
+    data = matrix[:, [1, 4, 6]] @ [1, 0.5, 0.8]
+    switches = np.repeat([0, 1], 8)
+    result = minimize_esmf(
+        lambda z: np.square(matrix @ (z[:8] * z[8:]) - data).sum(),
+        None, [(0, 2)] * 8 + [(0, 1)] * 8, LinearConstraint(switches, ub=3),
+        integrality=switches, maxfev=1000, f_target=1e-8, rng=0,
+    )  # fmt: skip
+    assert result.fun <= 1e-8
+
+
+def infected(rates):
+    def change(_, y):
+        new, recovered = rates[0] * y[0] * y[1] / 763, rates[1] * y[1]
+        return [-new, new - recovered, recovered]
+
+    return solve_ivp(change, (0, 60), [762, 1, 0], t_eval=np.linspace(0, 60, 20)).y[1]
+
+
+def test_a_solver_s_jitter_is_not_sampled_as_noise():
+    data = infected([1.7, 0.45]) * (1 + 0.05 * np.random.default_rng(0).standard_normal(20))
+    plain, exact = (
+        minimize_esmf(
+            lambda x: infected(x) - data, [1, 0.5], [(0.01, 3), (0.01, 1)],
+            combine="squares", rng=0, **options,
+        )
+        for options in ({}, {"noise": False})
+    )  # fmt: skip
+    assert plain.success
+    assert plain.fun == pytest.approx(exact.fun, rel=1e-6)
+    assert "sample" not in set(plain.history["phase"])
+    assert plain.nfev <= 1.1 * exact.nfev
+
+
+def seven_digits(x):
+    return float(f"{100 + rosen(x):.7g}")
+
+
+def test_rounded_outputs_are_refined_last_and_only_with_budget_to_spare():
+    brief = minimize_esmf(seven_digits, [-1, 1], [(-2, 2)] * 2, restarts=1, rng=0)
+    assert brief.success
+    assert brief.fun < 100.001
+    assert "sample" not in set(brief.history["phase"])
+    assert "noisy" not in brief.message
+    ample = minimize_esmf(seven_digits, [-1, 1], [(-2, 2)] * 2, maxfev=400, rng=0)
+    assert ample.success
+    assert rosen(ample.x) < 1e-7
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_unused_variables_make_no_other_optima(seed):
+    result = minimize_esmf(
+        lambda x: (x[0] - 0.3) ** 2 + (x[1] - 0.6) ** 2, None, [(0, 1)] * 4, rng=seed
+    )
+    assert result.success
+    assert len(result.optima) == 1
+    assert "x2 and x3 had no effect" in result.message
+
+
+def test_a_variable_that_is_idle_only_at_the_start_is_woken():
+    result = minimize_esmf(
+        lambda x: (x[0] - 0.5) ** 2 + x[0] * (x[1] - 0.7) ** 2,
+        [0, 0],
+        [(0, 1)] * 2,
+        restarts=0,
+        rng=0,
+    )
+    assert result.x == pytest.approx([0.5, 0.7], abs=1e-5)
+    assert "no effect" not in result.message
+
+
+def test_a_long_valley_keeps_the_budget_while_it_descends():
+    result = minimize_esmf(rosen, np.zeros(20), maxfev=3000, f_target=1e-6, rng=0)
+    assert result.fun <= 1e-6
+    assert np.mean(result.history["phase"] == "wide") < 0.1
+
+
+@pytest.mark.parametrize("number", range(2))
+@pytest.mark.parametrize("problem", combined.problems()[:5:2], ids=lambda problem: problem.name)
+def test_no_search_dwells_on_a_point_or_on_a_source_that_gains_nothing(problem, number):
+    case = problem.build(200 + number)
+    n, meter = case.lower.size, Meter(case, 30 * case.lower.size, stop_when_solved=False)
+    result = solve_with_esmf(meter, case.x0, number)
+    assert longest_stay(result, width=10) <= n + 15
+    entries = zip(
+        result.history["run"], result.history["phase"], result.history["best"], strict=True
+    )
+    assert max(len(list(stretch)) for _, stretch in groupby(entries)) <= 10 * (n + 5)
