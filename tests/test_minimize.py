@@ -159,4 +159,4 @@ def test_one_value_in_several_places_takes_more_runs_to_confirm():
         assert result.status == Status.CONVERGED
         return np.unique(result.history["run"]).size
 
-    assert runs(lambda x: x @ x) < 10 <= runs(lambda x: x[0] ** 2)
+    assert runs(lambda x: x @ x) < 10 <= runs(lambda x: (x[0] - x[1]) ** 2)

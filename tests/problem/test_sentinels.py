@@ -8,7 +8,7 @@ def marked(column):
     """Return the places of the sentinels, with the values coming in one at a time."""
     sentinels, found = Sentinels(), []
     for place, value in enumerate(column):
-        outputs = np.array([1.0, value])
+        outputs = np.array([value, 1.0])
         if sentinels.exposed_by(outputs):
             found = list(range(place))
         found += [place] * sentinels.holds_one(outputs)
@@ -33,5 +33,5 @@ def marked(column):
         pytest.param(10.0 ** np.arange(0, 30, 2), [], id="steady growth"),
     ],
 )
-def test_sentinels_are_found_in_any_output(column, sentinels):
+def test_sentinels_are_told_from_large_values(column, sentinels):
     assert marked(column) == sentinels

@@ -63,7 +63,9 @@ class Confirmation:
         if residuals.size < FEWEST or held.point.values is None:
             return
         bias, chance = float(residuals.mean()), float(residuals.var(ddof=1)) / residuals.size
-        doubt = float(held.errors[0]) ** 2 + bias**2
+        doubt = float(np.square([held.errors[0], bias]).sum())
+        if not math.isfinite(doubt + chance):  # The squares have overflowed.
+            return
         weight = doubt / (doubt + chance + 1e-300)
         values, errors = held.point.values.copy(), held.errors.copy()
         values[0] += weight * bias
