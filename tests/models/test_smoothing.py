@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from esmf.steps.noise.rounding import rounding_step
 from esmf.steps.regression.chart import charts
 from esmf.steps.regression.design import Design, Optimum
-from esmf.steps.regression.fits import NoisyModels, Regressions
+from esmf.steps.regression.fits import Regressions, noisy_models
 from esmf.steps.regression.monomials import MOST_TERMS, Monomials
 
 LOWER, UPPER, CENTRE = np.array([0.01, -2.0]), np.array([2.0, -0.01]), np.array([1.0, -1.0])
@@ -39,7 +39,7 @@ def test_the_terms_are_as_complete_as_is_affordable(n, complete):
 @pytest.mark.parametrize("chart", [0, 1])
 def test_derivatives_agree_with_the_values(chart):
     regressions = fitted(lambda x: np.sin(x[0]) * x[1] ** 2, lambda x: 0.01, 0, chart)
-    models, steps = NoisyModels(regressions, None, CENTRE, np.zeros(1)), 1e-5 * np.eye(2)
+    models, steps = noisy_models(regressions, None, CENTRE, np.zeros(1)), 1e-5 * np.eye(2)
     d = np.array([0.2, -0.3])
     slopes = [(models.values(d + step) - models.values(d - step)) / 2e-5 for step in steps]
     hessian = [(models.gradients(step) - models.gradients(-step))[0] / 2e-5 for step in steps]

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from esmf.campaign.context import Context
-from esmf.campaign.explorer import Probe
+from esmf.campaign.errand import Errand
 from esmf.campaign.lane import Lane, Ticket
 from esmf.steps.findings import Estimate
 from esmf.steps.noise.twins import tiny_move
@@ -27,7 +27,7 @@ class Confirmation:
     def __init__(self, context: Context) -> None:
         self._context = context
         self._held: Estimate | None = None
-        self._lanes: list[Lane[Probe]] = []
+        self._lanes: list[Lane[Errand]] = []
         self._values: list[float] = []
 
     @property
@@ -50,7 +50,7 @@ class Confirmation:
             return None
         region, u = context.region, self._held.point.u
         twin = u + context.rng.uniform(1, 2) * tiny_move(region, context.scale.axes_at(u), u)
-        self._lanes.append(Lane(Probe(region.project(twin), "sample"), -1, context.options))
+        self._lanes.append(Lane(Errand(region.project(twin)[None], "sample"), -1, context.options))
         return self._lanes[-1].propose()
 
     def note(self, point: Point, ticket: Ticket | None) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from esmf._types import EPS
+from esmf._types import EPS, Floats
 from esmf.box.estimate import Advice
 from esmf.box.model import BoxModel
 from esmf.steps.findings import Estimate
@@ -52,6 +52,8 @@ class Context(Setting):
         The objective has shown that it is not one bowl.
     obscured : bool
         A transect has met a failure, and so could not tell.
+    rugged : bool
+        A survey has found many minima, and no grid or scale found since explains them.
     descent : Account
         What the local runs have taken off the record.
     """
@@ -68,6 +70,7 @@ class Context(Setting):
     population_level: float = math.inf
     hilly: bool = False
     obscured: bool = False
+    rugged: bool = False
     descent: Account = field(default_factory=Account)
     polls: Polls = field(init=False)
     model: BoxModel = field(init=False)
@@ -97,6 +100,11 @@ class Context(Setting):
         """Whether the options allow them, and single values are reliable enough to guide them."""
         allowed = self.options.parts.wide_runs and self.options.runs > 1
         return allowed and self.estimate is None and not self.noise.outliers
+
+    def revise(self, centres: Floats, widths: Floats, lengths: Floats) -> None:
+        """Take up a grid or a scale, which may be what made the ground look rugged."""
+        super().revise(centres, widths, lengths)
+        self.rugged = False
 
     def consider(self, point: Point) -> None:
         """Make a valid `point` the record if it is better."""

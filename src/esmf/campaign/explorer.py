@@ -8,9 +8,8 @@ from scipy.spatial.distance import cdist
 from esmf._types import Floats
 from esmf.box.acquisition import Acquisition
 from esmf.campaign.context import Context
+from esmf.campaign.errand import Errand
 from esmf.campaign.lane import Lane
-from esmf.campaign.outcome import Outcome
-from esmf.strategy.point import Point
 
 # A point that is to fill the box is the one of this many that lies farthest from the others.
 CANDIDATES = 8
@@ -22,37 +21,12 @@ MARGINS = 0.1, 0.03, 0
 MOST_PROBES, PROBATION, LEAST_SKILL = 25, 3, 0.2
 
 
-class Probe:
-    """A run of one point, whose result reaches the model as every result does."""
-
-    iterations = 0
-    sigma = 1.0
-    outcome: Outcome | None = None
-
-    def __init__(self, u: Floats, phase: str = "global") -> None:
-        self.u, self.phase = u, phase
-
-    def request(self) -> Floats:
-        """Return that point."""
-        return self.u[None]
-
-    def spare(self) -> Floats:
-        """Return it again. Idle workers get probes of their own instead."""
-        return self.u
-
-    def receive(self, points: list[Point]) -> None:
-        """Do nothing."""
-
-    def absorb(self, point: Point) -> None:
-        """Do nothing."""
-
-
 class Explorer:
     """Hands out probes, each of which allows for those that are still out."""
 
     def __init__(self, context: Context) -> None:
         self._context, self._count, self._skill = context, 0, 1.0
-        self._lanes: deque[Lane[Probe]] = deque(maxlen=REMEMBERED_POINTS)
+        self._lanes: deque[Lane[Errand]] = deque(maxlen=REMEMBERED_POINTS)
 
     @property
     def available(self) -> bool:
@@ -61,13 +35,13 @@ class Explorer:
         if not (context.options.open_ended and context.model.applies) or context.noise.outliers:
             return False
         effort = self._count / (context.region.size + 5)
-        useless = effort >= PROBATION and self._skill < LEAST_SKILL and context.ample
-        return effort < MOST_PROBES and not useless
+        useless = context.rugged or (effort >= PROBATION and self._skill < LEAST_SKILL)
+        return effort < MOST_PROBES and not (useless and context.ample)
 
-    def next_lane(self) -> Lane[Probe]:
+    def next_lane(self) -> Lane[Errand]:
         """Return a probe where the model expects the most, or else one that fills the box."""
         u, self._count = self._most_promising(), self._count + 1
-        probe = Probe(self.far_point() if u is None else u)
+        probe = Errand((self.far_point() if u is None else u)[None], "global")
         self._lanes.append(Lane(probe, -1, self._context.options))
         return self._lanes[-1]
 
@@ -75,7 +49,9 @@ class Explorer:
         """Return a random point that is far from those known."""
         context, region = self._context, self._context.region
         points = context.rng.uniform(region.lower, region.upper, (CANDIDATES, region.size))
-        known = np.vstack([region.start, *context.archive.u, *(lane.run.u for lane in self._lanes)])
+        known = np.vstack(
+            [region.start, *context.archive.u, *(lane.run.points[0] for lane in self._lanes)]
+        )
         gaps = cdist(context.model.shares(points), context.model.shares(known)).min(1)
         return region.project(points[gaps.argmax()])
 
@@ -84,8 +60,11 @@ class Explorer:
         if (picture := context.model.picture()) is None:
             return None
         self._skill = picture.skill
-        pending = [lane.run.u for lane in self._lanes if lane.outstanding][-MOST_PENDING:]
-        known = [*(lane.run.u for lane in self._lanes), *(site.point.u for site in picture.sites)]
+        pending = [lane.run.points[0] for lane in self._lanes if lane.outstanding][-MOST_PENDING:]
+        known = [
+            *(lane.run.points[0] for lane in self._lanes),
+            *(site.point.u for site in picture.sites),
+        ]
         known *= not context.options.noise_is_declared
         acquisition = Acquisition(
             picture, np.reshape(pending, (-1, n)), MARGINS[self._count % len(MARGINS)]

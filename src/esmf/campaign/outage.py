@@ -6,6 +6,7 @@ import numpy as np
 
 from esmf._types import Floats
 from esmf.campaign.context import Context
+from esmf.campaign.errand import Errand
 from esmf.campaign.outcome import Ending, Outcome
 from esmf.steps.noise.twins import tiny_move
 from esmf.strategy.point import Point
@@ -17,14 +18,13 @@ FIRST_STREAK, BACKOFF, LONGEST_STREAK = 10, 1.5, 100
 CHANCE, LEAST_RATE, MOST_CHECKS = 1e-6, 0.2, 60
 
 
-class OutageCheck:
+class OutageCheck(Errand):
     """A run that evaluates twins of points which worked, until one works again.
 
     It is under way while it has no `outcome`.
     """
 
     phase = "check"
-    iterations = 0
     sigma = 0.0
 
     def __init__(self, context: Context) -> None:
@@ -73,9 +73,3 @@ class OutageCheck:
         for _ in range(rng.geometric(0.7)):
             u = rng.choice(region.lattice.neighbours(u))
         return region.project(u)
-
-    def receive(self, points: list[Point]) -> None:
-        """Do nothing, since `note` has seen them."""
-
-    def absorb(self, point: Point) -> None:
-        """Do nothing, since `note` has seen it."""

@@ -21,8 +21,6 @@ LEAD_POINTS, OTHER_POINTS = 4, 6
 POINTS_ON_HILLS = 2
 # A run this near the best point, in box widths, is taken to be working on it.
 AT_WORK = 0.05
-# Local runs start from the centre of a global run once its step size is this small.
-CLOSING_IN = 0.1
 
 
 class Schedule:
@@ -175,9 +173,6 @@ class Schedule:
             return self._starts.polish(record, vetted=last_wide is not None and last_wide.nearby)
         if self._starts.queued:
             return self._starts.queued.pop()
-        wide = self._wide.run if self._wide else None
-        if isinstance(wide, WideRun) and not wide.nearby and wide.step < CLOSING_IN:
-            return Start(wide.centre, wide.step, Origin.LEAD)
         return self._starts.new_place()
 
     def _needs_polish(self, record: Point) -> bool:

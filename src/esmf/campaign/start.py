@@ -15,8 +15,7 @@ class Origin(Enum):
     NEW_PLACE = auto()
     # A discrete neighbour of the best point.
     NEIGHBOUR = auto()
-    # A place that looks promising: the best point of the model of the box, a wide run's centre,
-    # or a low point outside the limits.
+    # The best point that the model of the box knows, or a low point outside the limits.
     LEAD = auto()
     # A good point at which no run has converged.
     POLISH = auto()

@@ -36,9 +36,9 @@ OPEN_REACH = 2.0
 FAR_POINTS, WIDEST_RANGE = 10, 1e13
 # A point is followed up if it leads by this many resolutions at this multiple of the multipliers.
 FOLLOW_UPS, FOLLOW_UP_LEAD, FOLLOW_UP_PRICE = 2, 1e4, 3.0
-# The population of the first global run, in default populations; of later ones, a variable; and
-# their first σ.
-FIRST_POPULATION, GLOBAL_POPULATION, GLOBAL_SIGMA = 2.2, 8, 0.2
+# A global run has the population that the evaluations to come allow for this many generations.
+# That is at least the second figure in default populations, and at most the third a variable.
+GENERATIONS, LEAST_POPULATION, LARGEST_POPULATION, GLOBAL_SIGMA = 130, 2.2, 8, 0.2
 # The population of a wide run around the best point, in default populations, and its first σ.
 NEARBY_POPULATION, NEARBY_SIGMA = 2, 0.02
 
@@ -140,14 +140,14 @@ class Starts:
         return WideRun(self._context, record.u, axes, NEARBY_SIGMA, int(size), nearby=True)
 
     def global_run(self, record: Point) -> WideRun:
-        """Return a population across the box. The first is small, so that it soon has a result."""
+        """Return a population across the box: about its centre, the best point, then anywhere."""
         context, n = self._context, record.u.size
         low, high = self._box()
-        if self.global_runs:
-            mean = record.u if self.global_runs == 1 else self.random_place()
-            size = min(max(GLOBAL_POPULATION * n, 30), 200)
-        else:
-            mean, size = (low + high) / 2, int(FIRST_POPULATION * default_popsize(n))
+        first_means = (low + high) / 2, record.u
+        mean = first_means[self.global_runs] if self.global_runs < 2 else self.random_place()
+        largest = min(max(LARGEST_POPULATION * n, 30), 200)
+        size = min(context.budget.horizon // GENERATIONS, largest)
+        size = max(size, int(LEAST_POPULATION * default_popsize(n)))
         self.global_runs += 1
         axes = np.maximum(context.scale.axes_at(mean), context.scale.shortened)
         sigma = GLOBAL_SIGMA * float(((high - low) / axes).mean())

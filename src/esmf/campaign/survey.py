@@ -4,6 +4,7 @@ import numpy as np
 
 from esmf._types import Floats
 from esmf.campaign.context import Context
+from esmf.campaign.errand import Errand
 from esmf.campaign.outcome import Ending, Outcome
 from esmf.strategy.point import Point
 
@@ -13,24 +14,13 @@ POINTS_ON_A_LINE, LINES = 12, 6
 TURNS, SMOOTH, RUGGED = 2.3, -1.2, 3.5
 
 
-class Survey:
-    """A run that evaluates one line after another, until the objective looks smooth on them.
-
-    Attributes
-    ----------
-    rugged : bool
-        The lines have had many local minima.
-    """
-
-    phase = "survey"
-    iterations = 0
-    sigma = 1 / POINTS_ON_A_LINE
+class Survey(Errand):
+    """Evaluates one line after another, until the ground looks smooth on them, or rugged."""
 
     def __init__(self, context: Context, low: Floats, high: Floats) -> None:
-        self._region, self._rng, self._box = context.region, context.rng, (low, high)
+        self.phase, self.sigma, self._box = "survey", 1 / POINTS_ON_A_LINE, (low, high)
+        self._context, self._region = context, context.region
         self._turns: list[int] = []
-        self.rugged, self.revision = False, context.revision
-        self.outcome: Outcome | None = None
 
     def request(self) -> Floats:
         """Return evenly spaced points between two random ones."""
@@ -41,16 +31,13 @@ class Survey:
 
     def spare(self) -> Floats:
         """Return a random point."""
-        return self._region.project(self._rng.uniform(*self._box))
-
-    def absorb(self, point: Point) -> None:
-        """Take no notice of a point that is off the lines."""
+        return self._region.project(self._context.rng.uniform(*self._box))
 
     def receive(self, points: list[Point]) -> None:
         """Count how often the objective turns along a line."""
         changes = np.diff([point.fun for point in points if point.valid])
         self._turns.append(int(np.count_nonzero(np.diff(np.sign(changes[changes != 0])))))
         evidence = sum(self._turns) - TURNS * len(self._turns)
-        self.rugged = evidence > RUGGED
-        if self.rugged or evidence < SMOOTH or len(self._turns) == LINES:
+        self._context.rugged = evidence > RUGGED
+        if evidence > RUGGED or evidence < SMOOTH or len(self._turns) == LINES:
             self.outcome = Outcome(Ending.STALLED, points[0])

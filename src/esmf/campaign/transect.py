@@ -7,6 +7,7 @@ import numpy as np
 from esmf._types import Floats
 from esmf.box.convexity import SHARES, show_hills
 from esmf.campaign.context import Context
+from esmf.campaign.errand import Errand
 from esmf.campaign.lane import Lane, Ticket
 from esmf.campaign.outcome import Ending, Outcome
 from esmf.steps.noise.twins import tiny_move
@@ -16,31 +17,16 @@ from esmf.strategy.point import Point
 COARSE = 0.025
 
 
-class Line:
-    """A run of one request. Unless the values are exact, it ends with a twin of the far point."""
-
-    phase = "transect"
-    iterations = 0
-    sigma = float(SHARES[1])
+class Line(Errand):
+    """Unless the values are exact, it ends with a twin of the far point."""
 
     def __init__(self, context: Context, origin: Point, far: Floats) -> None:
         self._context, self._origin, region = context, origin, context.region
-        self._points = region.project(origin.u + np.outer(SHARES[1:], far - origin.u))
+        points = region.project(origin.u + np.outer(SHARES[1:], far - origin.u))
         if context.noise.is_open and not region.lattice.discrete.all():
-            twin = self._points[-1] + tiny_move(region, context.scale.axes_at(far), far)
-            self._points = np.vstack([self._points, region.project(twin)])
-        self.outcome: Outcome | None = None
-
-    def request(self) -> Floats:
-        """Return the points."""
-        return self._points
-
-    def spare(self) -> Floats:
-        """Return one of them again. Idle workers go to other runs instead."""
-        return self._points[:1].ravel()
-
-    def absorb(self, point: Point) -> None:
-        """Take no notice of a result that came too late."""
+            twin = points[-1] + tiny_move(region, context.scale.axes_at(far), far)
+            points = np.vstack([points, region.project(twin)])
+        super().__init__(points, "transect", float(SHARES[1]))
 
     def receive(self, points: list[Point]) -> None:
         """Note what the values show of the noise, and of the ground."""

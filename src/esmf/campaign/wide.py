@@ -73,11 +73,6 @@ class WideRun:
         return float((deviations / self._natural).max())
 
     @property
-    def centre(self) -> Floats:
-        """The legal point nearest to the mean."""
-        return self._context.region.project(self._mean)
-
-    @property
     def has_seen_ground(self) -> bool:
         """Whether its latest valid points lie close to the best point, or it is flat there."""
         record, scale = self._context.record, self._context.scale

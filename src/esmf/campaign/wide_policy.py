@@ -32,7 +32,6 @@ class WidePolicy:
         self.last: WideRun | None = None
         self._under_check: Outcome | None = None
         self._polish_failed = self._global_run_paid = False
-        self._survey: Survey | None = None
         self._surveys, self._account = 0, Account()
 
     @property
@@ -46,12 +45,6 @@ class WidePolicy:
         return self._polish_failed or not self._context.shortfall(best.point)
 
     @property
-    def _surveyed_rugged(self) -> bool:
-        """Whether a survey found many minima, which no grid or scale found since can explain."""
-        survey = self._survey
-        return survey is not None and survey.rugged and survey.revision == self._context.revision
-
-    @property
     def _runs_disagree(self) -> bool:
         return self._optima.confirmations() < 2
 
@@ -59,7 +52,7 @@ class WidePolicy:
         """Return `run`'s share of the evaluations, an effort of `idle` after the last gain."""
         if isinstance(run, Survey):
             return 1.0
-        needed = self._surveyed_rugged and self._runs_disagree and not run.nearby
+        needed = self._context.rugged and self._runs_disagree and not run.nearby
         if self._context.descent_pays and not needed:
             return LEAST_RATE
         share = LARGE_WIDE_SHARE if needed or idle >= LOCAL_PATIENCE else WIDE_SHARE
@@ -73,8 +66,8 @@ class WidePolicy:
         if record is None or not self._context.allows_wide_runs or isinstance(current, Survey):
             return None
         if current is None and self._survey_is_due():
-            self._survey, self._surveys = self._starts.survey(), self._surveys + 1
-            return self._survey
+            self._surveys += 1
+            return self._starts.survey()
         if (nearby := self._next_is_nearby(record, current, polishing)) is None:
             return None
         self._under_check = self._optima.best if nearby else None
@@ -101,7 +94,7 @@ class WidePolicy:
 
     def _survey_is_due(self) -> bool:
         context = self._context
-        if self._surveys == len(SURVEYS) or self._surveyed_rugged or not context.options.open_ended:
+        if self._surveys == len(SURVEYS) or context.rugged or not context.options.open_ended:
             return False
         if context.model.applies:  # A transect costs less, and has the first word.
             waits = not (context.hilly and context.ample)
@@ -118,8 +111,8 @@ class WidePolicy:
         self, record: Point, current: WideRun | None, polishing: bool
     ) -> bool | None:
         context, last = self._context, self.last
-        due = context.options.open_ended and (context.effort >= WIDE_AFTER or self._surveyed_rugged)
-        rugged = due and (self._optima.rugged or self._surveyed_rugged)
+        due = context.options.open_ended and (context.effort >= WIDE_AFTER or context.rugged)
+        rugged = due and (self._optima.rugged or context.rugged)
         # Refining one of many optima must not hold up the look at them all.
         exploring = rugged and self._starts.global_runs <= self._global_run_paid
         needless = rugged and self._optima.certificate(record) is not None

@@ -11,7 +11,8 @@ from esmf.campaign.presets import FIRST_RADIUS
 from esmf.front.aims import Aim, Aims
 from esmf.front.members import Front, objectives
 from esmf.front.offspring import Breeder
-from esmf.models.interpolation import LARGEST_MODEL, Models
+from esmf.models.interpolation import LARGEST_MODEL
+from esmf.models.outputs import Outputs
 from esmf.steps.descent.trust_region import ILL_POISED, LARGEST_RADIUS
 from esmf.steps.surrogate.fitting import Proposal, Surrogate
 from esmf.steps.surrogate.geometry import GEOMETRY_STEP, Subspace
@@ -42,7 +43,7 @@ class Plan(NamedTuple):
     """A model step for an aim, the objectives that it promises, and what those would add."""
 
     aim: Aim
-    models: Models
+    models: Outputs
     proposal: Proposal
     promised: Floats
     gain: float
@@ -202,7 +203,7 @@ class Tracer:
         self._go_on(aim, point, gain, max(gain, plan.gain), exploring)
         return gain
 
-    def _improve_geometry(self, aim: Aim, models: Models) -> Evaluating[float]:
+    def _improve_geometry(self, aim: Aim, models: Outputs) -> Evaluating[float]:
         """Points along a front say little about the slopes across it, so look there if need be."""
         space = self._surrogate.space
         lengths, directions = space.poisedness(models, aim.radius)

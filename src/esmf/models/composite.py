@@ -1,14 +1,14 @@
 """An objective that combines a modelled vector, and the subproblem that minimises it."""
 
 from dataclasses import dataclass, field
-from typing import Protocol
 
 import numpy as np
 
 from esmf._types import Floats
 from esmf.models.combinations import Combination
+from esmf.models.outputs import Outputs
 from esmf.models.qp import FINE_TOLERANCE, TOLERANCE, Program, convexified
-from esmf.models.subproblem import LEAST_CURVATURE, Outputs, Sqp, Subproblem
+from esmf.models.subproblem import LEAST_CURVATURE, Sqp, Subproblem
 
 # The most steps of SQP, and the share of the whole step below which one is the last.
 ITERATIONS, LAST_MOVE = 8, 1e-3
@@ -18,13 +18,13 @@ BACKTRACKS = 0.4, 0.1, 0.02
 LEAST_SQUARES_CURVATURE = 1e-14
 
 
-class Composite:
+class Composite(Outputs):
     """The `combination` of the modelled `entries`, as a model of one output."""
 
     def __init__(self, entries: Outputs, combination: Combination) -> None:
-        self.entries, self.combination = entries, combination
-        self.centre: Floats = combination.of(entries.centre)[None]
-        self.slopes: Floats = (combination.weights(entries.centre) @ entries.slopes)[None]
+        self.entries, self.combination, self.composite = entries, combination, self
+        self.centre = combination.of(entries.centre)[None]
+        self.slopes = (combination.weights(entries.centre) @ entries.slopes)[None]
 
     def values(self, d: Floats) -> Floats:
         """Return the objective at `d`."""
@@ -47,14 +47,6 @@ class Composite:
         vector, combination = self.entries.values(d), self.combination
         worse = vector + np.copysign(self.entries.errors(d), combination.weights(vector))
         return abs(combination.of(worse) - combination.of(vector))[None]
-
-
-class Fitted(Outputs, Protocol):
-    """Models whose objective may be such a combination."""
-
-    @property
-    def composite(self) -> Composite | None:
-        """The objective, if it is one."""
 
 
 @dataclass

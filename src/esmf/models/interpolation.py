@@ -3,10 +3,9 @@
 import numpy as np
 
 from esmf._types import Flags, Floats, Indices
-from esmf.models.composite import Composite
 from esmf.models.kernel import Kernel
+from esmf.models.outputs import Outputs
 from esmf.models.regression import Regression
-from esmf.models.subproblem import Outputs
 
 # An output whose nonlinear part is below this share of its linear part counts as linear.
 LINEAR = 1e-7
@@ -58,7 +57,7 @@ class Shapes:
         return rows, members
 
 
-class Models:
+class Models(Outputs):
     """Interpolating models of all outputs, as functions of the offset d from the iterate.
 
     Parameters
@@ -69,16 +68,7 @@ class Models:
         Their values less `centre`, the values at the iterate.
     relevance : ndarray, shape (outputs,)
         Who deserves a kernel of its own first; zero for never.
-
-    Attributes
-    ----------
-    slopes : ndarray, shape (outputs, n)
-        The gradients at the iterate.
-    composite : Composite or None
-        The objective, if it combines a vector.
     """
-
-    composite: Composite | None = None
 
     def __init__(
         self, offsets: Floats, changes: Floats, centre: Floats, shapes: Shapes, relevance: Floats
@@ -99,13 +89,7 @@ class Models:
         masked = (changes / self._units).T * self._members[:, :, None]
         self._linear, self._weights, self._energies = self.regression.fit(masked)
         self._amplitudes = self._energies / max(1, count - n)
-        self.slopes: Floats = self._units[:, None] * self._linear
-
-    @property
-    def steepness(self) -> Floats:
-        """The length of each gradient."""
-        lengths: Floats = np.hypot.reduce(self.slopes, 1, initial=0.0)
-        return lengths
+        self.slopes = self._units[:, None] * self._linear
 
     def values(self, d: Floats) -> Floats:
         """Return the outputs at `d`, or a row of them for each row of `d`."""
@@ -130,16 +114,8 @@ class Models:
         errors: Floats = self._units * np.sqrt(self._amplitudes * (variances @ self._members))
         return errors
 
-    def lagrangian_error(self, d: Floats, multipliers: Floats) -> float:
-        """Return the standard error at `d` of the objective plus the rows under `multipliers`."""
-        return float(np.abs(np.append(1.0, multipliers)) @ self.errors(d))
-
     def poisedness(self) -> tuple[Floats, Floats]:
-        """Return how poorly the points fix the slope along each direction, worst first.
-
-        The measure is a length: well-spread points at distance r give about r. The directions
-        are the rows of the second array.
-        """
+        """Return it from the covariance that the points leave in the slope."""
         covariances = self.regression.slope_covariances() / self._slope_units[:, None, None] ** 2
         variances, directions = np.linalg.eigh(np.nan_to_num(covariances.mean(0)))
         return np.sqrt(np.abs(variances[::-1])) * self._length, directions.T[::-1]
@@ -158,38 +134,6 @@ class Models:
         better = self._kernel.better_shapes(seen, self.regression.precisions())
         informed = (sizes > 0) & np.isfinite(better).all(1)
         self._shapes.logs[self._rows[informed]] = better[informed]
-
-
-class Overlaid(Models):
-    """Models of which some `columns` are replaced by `others`, which know more."""
-
-    def __init__(self, models: Models, columns: Flags, others: Outputs) -> None:
-        vars(self).update(vars(models))
-        self.composite = others if isinstance(others, Composite) else models.composite
-        self._all, self._columns, self._others = models, columns, others
-        self.slopes = self._patched(models.slopes, others.slopes)
-
-    def _patched(self, whole: Floats, part: Floats) -> Floats:
-        whole = whole.copy()
-        whole[self._columns] = part
-        return whole
-
-    def values(self, d: Floats) -> Floats:
-        """Return the outputs at one point `d`."""
-        return self._patched(self._all.values(d), self._others.values(d))
-
-    def gradients(self, d: Floats) -> Floats:
-        """Return their gradients."""
-        return self._patched(self._all.gradients(d), self._others.gradients(d))
-
-    def hessian(self, factors: Floats) -> Floats:
-        """Return the Hessian at the iterate of their sum under `factors`."""
-        rest = self._all.hessian(factors * ~self._columns)
-        return rest + self._others.hessian(factors[self._columns])
-
-    def errors(self, d: Floats) -> Floats:
-        """Return their standard errors."""
-        return self._patched(self._all.errors(d), self._others.errors(d))
 
 
 def fit_afresh(offsets: Floats, changes: Floats) -> Models | None:

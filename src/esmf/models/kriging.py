@@ -10,12 +10,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
-from scipy.linalg import cho_factor
-from scipy.linalg.lapack import dpotri as invert_factored
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
 from esmf._types import Floats
+from esmf.models.algebra import inverse_root, squared_lengths
 
 # The logarithms' priors, as a mean, a standard deviation and two limits. The variances are in
 # units of the Matérn kernel's.
@@ -129,7 +128,8 @@ class Kernel:
             self._matern(logs, points, points),
             self._spectrum(logs),
         )
-        inverse, log_determinant = _inverse(matrix + (features * spectrum) @ features.T, noise)
+        root = _inverse_root(matrix + (features * spectrum) @ features.T, noise)
+        inverse, log_determinant = root.T @ root, -2 * np.log(root.diagonal()).sum()
         weights = inverse @ y
         variances = sample.variances(weights, level)
         excess = inverse - weights / variances @ weights.T / y.shape[1]
@@ -165,18 +165,18 @@ class Kriging:
         self._kernel, self._spectrum = kernel, kernel.spectrum
         self._place(sample.points, np.ones(len(sample.points)) * sample.counts)
         standard, self._mean, unit = sample.standard()
-        weights = self._inverse @ standard.columns
+        weights = self._root.T @ (self._root @ standard.columns)
         self._weights = unit * weights
         self._variances = unit**2 * standard.variances(weights, kernel.noise) + 1e-300
         self.noise: Floats = np.sqrt(kernel.noise * self._variances)
         self.misfits: Floats = (len(weights) + sample.repeats) * np.log(self._variances) / 2
-        self.residuals: Floats = self._weights / self._inverse.diagonal()[:, None]
+        self.residuals: Floats = self._weights / np.square(self._root).sum(0)[:, None]
 
     def _place(self, points: Floats, counts: Floats) -> None:
         features = _features(points)
         self._points, self._counts, self._loadings = points, counts, features * self._spectrum
         matrix = self._kernel.matern(points, points) + self._loadings @ features.T
-        self._inverse = _inverse(matrix, self._kernel.noise / counts)[0]
+        self._root = _inverse_root(matrix, self._kernel.noise / counts)
 
     def expecting(self, points: Floats) -> Self:
         """Return a copy whose errors are as they will be once `points` are known too."""
@@ -190,7 +190,7 @@ class Kriging:
         features = _features(points)
         cross = self._kernel.matern(points, self._points) + features @ self._loadings.T
         prior = 1 + features**2 @ self._spectrum
-        left = np.maximum(prior - np.vecdot(cross @ self._inverse, cross), 1e-14 * prior)
+        left = np.maximum(prior - squared_lengths(cross, self._root), 1e-14 * prior)
         return self._mean + cross @ self._weights, np.sqrt(np.outer(left, self._variances))
 
 
@@ -203,9 +203,7 @@ def _features(points: Floats) -> Floats:
     return np.column_stack([np.ones(len(z)), z, bends, bends.sum(1), waves])
 
 
-def _inverse(matrix: Floats, noise: Floats | float) -> tuple[Floats, float]:
-    """Return that of `matrix` plus the `noise`, and the logarithm of its determinant."""
+def _inverse_root(matrix: Floats, noise: Floats | float) -> Floats:
+    """Return that of `matrix` plus the `noise`."""
     np.fill_diagonal(matrix, matrix.diagonal() + noise + 1e-11 * matrix.diagonal().max())
-    factor = cho_factor(matrix, lower=True, check_finite=False)[0]
-    half = np.tril(invert_factored(factor, lower=True)[0])
-    return half + np.tril(half, -1).T, 2 * float(np.log(factor.diagonal()).sum())
+    return inverse_root(matrix)

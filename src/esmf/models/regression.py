@@ -6,9 +6,9 @@ at very different distances.
 """
 
 import numpy as np
-from scipy.linalg.lapack import dtrtri as invert_triangular
 
 from esmf._types import Floats
+from esmf.models.algebra import inverse_root
 
 # The slope is free but for this, which sets it to zero in a direction that no point explores.
 SLOPE_RIDGE = 1e-10
@@ -22,17 +22,11 @@ class Regression:
     covariances : ndarray, shape (kernels, k, k)
     slope_units : ndarray, shape (kernels,)
         The slope that is as large as the rest, across the sample.
-
-    Raises
-    ------
-    LinAlgError
-        If a covariance is not positive definite, as after an overflow.
     """
 
     def __init__(self, z: Floats, covariances: Floats, slope_units: Floats) -> None:
         count, n = z.shape
-        factors = np.linalg.cholesky(covariances)
-        self._whiten = np.array([invert_triangular(each, lower=True)[0] for each in factors])
+        self._whiten = np.array([inverse_root(each) for each in covariances])
         # The slope's prior adds n rows to the least-squares problem. Their part of Q is prior R⁻¹.
         prior = SLOPE_RIDGE**0.5 / slope_units[:, None, None]
         q = np.linalg.qr(np.concatenate([self._whiten @ z, prior * np.eye(n)], axis=1)).Q

@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
 from esmf._types import Floats
+from esmf.models.outputs import Outputs, Stacked
 from esmf.models.qp import (
     FINE_TOLERANCE,
     LOOSE_TOLERANCE,
@@ -28,50 +29,6 @@ MARGIN_SHARE = 0.03
 ROOM_SHARE = 0.45
 # Further steps of SQP for a solution that is outside a row which calls for caution.
 CORRECTIONS = 3
-
-
-class Outputs(Protocol):
-    """Models of the objective and the rows, as functions of the step d."""
-
-    centre: Floats
-    slopes: Floats
-
-    def values(self, d: Floats) -> Floats:
-        """Return the outputs at `d`. At zero they are `centre`."""
-
-    def gradients(self, d: Floats) -> Floats:
-        """Return their gradients. At zero they are `slopes`."""
-
-    def hessian(self, factors: Floats) -> Floats:
-        """Return the Hessian at zero of their sum under `factors`."""
-
-    def errors(self, d: Floats) -> Floats:
-        """Return the standard errors for which a step should aim inside."""
-
-
-class DistanceTo:
-    """Half the squared distance to `target` as the objective, and the outputs of `rows` as rows."""
-
-    def __init__(self, target: Floats, rows: Outputs) -> None:
-        self._target, self._rows = target, rows
-        self.centre: Floats = np.append(target @ target / 2, rows.centre)
-        self.slopes: Floats = np.vstack([-target, rows.slopes])
-
-    def values(self, d: Floats) -> Floats:
-        """Return the outputs at `d`."""
-        return np.append(np.square(d - self._target).sum() / 2, self._rows.values(d))
-
-    def gradients(self, d: Floats) -> Floats:
-        """Return their gradients."""
-        return np.vstack([d - self._target, self._rows.gradients(d)])
-
-    def hessian(self, factors: Floats) -> Floats:
-        """Return the Hessian at zero of their sum under `factors`."""
-        return float(factors[0]) * np.eye(self._target.size) + self._rows.hessian(factors[1:])
-
-    def errors(self, d: Floats) -> Floats:
-        """Return their standard errors."""
-        return np.append(0.0, self._rows.errors(d))
 
 
 class Step(NamedTuple):
@@ -107,13 +64,13 @@ class Subproblem:
     caution: Floats | float = 1.0
 
     def with_rows(
-        self, models: Outputs, limits: Limits, scales: Floats, caution: float = 1.0
+        self, rows: Outputs, limits: Limits, scales: Floats, caution: float = 1.0
     ) -> "Subproblem":
-        """Return the problem on `models` that have further rows, with these limits and scales."""
+        """Return the problem with further `rows`, which have these limits and scales."""
         lower, upper = self.limits.lower, self.limits.upper
         return replace(
             self,
-            models=models,
+            models=Stacked(self.models, rows),
             limits=Limits(np.append(lower, limits.lower), np.append(upper, limits.upper)),
             scales=np.append(self.scales, scales),
             caution=np.append(

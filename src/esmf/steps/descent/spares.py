@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from esmf._types import Floats
-from esmf.models.interpolation import Models
+from esmf.models.outputs import Outputs
 from esmf.steps.surrogate.fitting import Proposal, Surrogate
 from esmf.steps.surrogate.radius import Stride
 from esmf.steps.workspace import Workspace
@@ -20,7 +20,7 @@ CLOUD = 0.2
 def spare_points(
     state: Workspace,
     surrogate: Surrogate,
-    models: Models,
+    models: Outputs,
     proposal: Proposal,
     radius: float,
     stride: Stride,

@@ -29,7 +29,10 @@ class DescentStep:
         yield from self._models.begin()
         while True:
             source, origin, spent = scheduler.current, state.iterate, state.spent
-            if goes_on := (yield from source.step()):
+            goes_on = yield from source.step()
+            if goes_on and self._models.retreat():
+                scheduler.give_way(to_first=True)
+            elif goes_on:
                 gain = state.merit.at(origin) - state.merit.at(state.iterate)
                 scheduler.book(state.spent - spent, gain)
             elif source is scheduler.leader is self._models and not source.is_stationary:

@@ -7,7 +7,7 @@ from enum import Flag, auto
 import numpy as np
 
 from esmf._types import EPS, Floats, Indices
-from esmf.models.interpolation import Models
+from esmf.models.outputs import Outputs
 from esmf.steps.descent.criticality import CriticalityTest
 from esmf.steps.descent.idle import IdleVariables
 from esmf.steps.descent.probing import borrow, probe, probes
@@ -175,6 +175,12 @@ class ModelSource:
         self._announce(proposal, self._error_ahead(models))
         return self._stop()
 
+    def retreat(self) -> bool:
+        """After a step of any source: go back inside the limits if the run is lost, and say so."""
+        if way_back := self._retreat.after_step(self._surrogate):
+            self._set_radius(SHRINKAGE * way_back)
+        return bool(way_back)
+
     def spare(self) -> Floats | None:
         """Return a probe beside the start, or a variation of the current model step."""
         return next(self._spares, None)
@@ -224,7 +230,7 @@ class ModelSource:
         yield from self._probe((yield from self._idle.check()))
         self._state.accept_candidate()
 
-    def _improve_geometry(self, models: Models) -> Evaluating[bool]:
+    def _improve_geometry(self, models: Outputs) -> Evaluating[bool]:
         """Evaluate a point in the direction that `models` know least, if one is due."""
         if not self._repairs:
             return False
@@ -243,7 +249,7 @@ class ModelSource:
         state.accept_candidate()
         return True
 
-    def _best_step(self, models: Models) -> Proposal:
+    def _best_step(self, models: Outputs) -> Proposal:
         surrogate = self._surrogate
         self._radius = min(self._radius, surrogate.edge.reach)
         for _ in range(3):
@@ -289,13 +295,13 @@ class ModelSource:
                 error,
             )
 
-    def _error_ahead(self, models: Models) -> float:
+    def _error_ahead(self, models: Outputs) -> float:
         lengths, directions = self._space.poisedness(models, self._radius)
         if not lengths.size or lengths[0] > UNEXPLORED:
             return math.inf
         return models.lagrangian_error(LOOK_AHEAD * directions[0], self._surrogate.multipliers)
 
-    def _try(self, models: Models, proposal: Proposal) -> Evaluating[None]:
+    def _try(self, models: Outputs, proposal: Proposal) -> Evaluating[None]:
         """Evaluate a model step, and let the iterate, the radius and σ follow."""
         state, surrogate, origin, error = (
             self._state,
@@ -314,8 +320,6 @@ class ModelSource:
         wanted = self._radius / state.cma.reach
         least = max(RADIUS_BETA * state.sigma, min(state.sigma, state.finest_step))
         state.sigma = max(wanted if moved else min(wanted, state.sigma), least)
-        if way_back := self._retreat.after_step(surrogate):
-            self._set_radius(SHRINKAGE * way_back)
         if self._space.whole and self._misses >= 2 and self._error > PERSISTENT_ERROR * error:
             yield from self._noise.test(state)
 

@@ -7,8 +7,7 @@ import numpy as np
 from esmf._types import Floats
 from esmf.models.combinations import Combination
 from esmf.models.composite import Composite
-from esmf.models.interpolation import Models
-from esmf.models.subproblem import Outputs
+from esmf.models.outputs import Outputs, Overlaid, Paraboloids
 from esmf.steps.regression.chart import Chart
 from esmf.steps.regression.monomials import Monomials
 from esmf.steps.regression.smoothing import Hyperparameters, Sites, Smoother
@@ -130,7 +129,7 @@ def _carried_over(combination: Combination, vectors: Floats, errors: Floats) -> 
     return sizes
 
 
-class Polynomials:
+class Polynomials(Outputs):
     """Those with the rows of `coefficients`, for steps from `origin`, where they are `centre`."""
 
     def __init__(
@@ -161,65 +160,23 @@ class Polynomials:
         hessian: Floats = regressions.terms.hessian(coefficients) / np.outer(lengths, lengths)
         return hessian + np.diag(chart.bends(self._origin) * slopes)
 
-    def errors(self, d: Floats) -> Floats:
-        """Return zeros, since noisy outputs have margins of their own."""
-        return np.zeros(self.centre.size)
 
-
-class NoisyModels:
-    """What `Models` offers the subproblem, for steps from `origin`, where the outputs are `centre`.
+def noisy_models(
+    regressions: Regressions, interpolants: Outputs | None, origin: Floats, centre: Floats
+) -> Outputs:
+    """Return models for steps from `origin`, where the outputs are `centre`.
 
     `interpolants` serve the outputs that have no smoother. With None, those are constant.
     """
-
-    def __init__(
-        self, regressions: Regressions, interpolants: Models | None, origin: Floats, centre: Floats
-    ) -> None:
-        self._interpolants, self.centre = interpolants, centre
-        self.composite = None if interpolants is None else interpolants.composite
-        tables = {
-            k: regressions.units[k] * s.coefficients for k, s in regressions.smoothers.items()
-        }
-        self._parts: list[tuple[list[int], Outputs]] = []
-        if regressions.combination is not None and 0 in tables:
-            (vector,) = regressions.vectors(origin[None])
-            entries = Polynomials(regressions, tables.pop(0).T, origin, vector)
-            self.composite = Composite(entries, regressions.combination)
-            self._parts.append(([0], self.composite))
-        if noisy := list(tables):
-            coefficients = np.array(list(tables.values()))
-            self._parts.append(
-                (noisy, Polynomials(regressions, coefficients, origin, centre[noisy]))
-            )
-        self._exact = ~np.isin(np.arange(centre.size), list(regressions.smoothers))
-        self.slopes = self.gradients(0 * origin)
-
-    def values(self, d: Floats) -> Floats:
-        """Return the outputs at `d`."""
-        values = self.centre.copy() if self._interpolants is None else self._interpolants.values(d)
-        for outputs, part in self._parts:
-            values[outputs] = part.values(d)
-        return values
-
-    def gradients(self, d: Floats) -> Floats:
-        """Return the outputs' gradients at `d`, shape (outputs, n)."""
-        exact = self._interpolants
-        gradients = np.zeros((self.centre.size, d.size)) if exact is None else exact.gradients(d)
-        for outputs, part in self._parts:
-            gradients[outputs] = part.gradients(d)
-        return gradients
-
-    def hessian(self, factors: Floats) -> Floats:
-        """Return the Hessian near the origin of the outputs' sum under `factors`."""
-        hessian = np.zeros((self.slopes.shape[1], self.slopes.shape[1]))
-        for outputs, part in self._parts:
-            hessian += part.hessian(factors[outputs])
-        if self._interpolants is not None:
-            hessian += self._interpolants.hessian(factors * self._exact)
-        return hessian
-
-    def errors(self, d: Floats) -> Floats:
-        """Return the interpolants' standard errors. The noisy outputs have margins of their own."""
-        if self._interpolants is None:
-            return np.zeros(self.centre.size)
-        return np.where(self._exact, self._interpolants.errors(d), 0.0)
+    models = interpolants or Paraboloids(centre, np.zeros((centre.size, origin.size)))
+    tables = {k: regressions.units[k] * s.coefficients for k, s in regressions.smoothers.items()}
+    if regressions.combination is not None and 0 in tables:
+        (vector,) = regressions.vectors(origin[None])
+        entries = Polynomials(regressions, tables.pop(0).T, origin, vector)
+        composite = Composite(entries, regressions.combination)
+        models = Overlaid(models, np.arange(centre.size) == 0, composite)
+    if tables:
+        noisy, coefficients = np.isin(range(centre.size), [*tables]), np.array([*tables.values()])
+        polynomials = Polynomials(regressions, coefficients, origin, centre[noisy])
+        models = Overlaid(models, noisy, polynomials)
+    return models

@@ -15,10 +15,10 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.linalg.lapack import dtrtri as invert_triangular
 from scipy.optimize import nnls
 
 from esmf._types import Floats
+from esmf.models.algebra import inverse_root, squared_lengths
 from esmf.steps.regression.monomials import Monomials
 
 NOISE_PARTS = 3
@@ -121,9 +121,7 @@ class Smoother:
 
     def variances(self, table: Floats) -> Floats:
         """Return the posterior variance of the polynomial where its terms are `table`."""
-        spread = table @ self.root.T
-        variances: Floats = np.vecdot(spread, spread)
-        return variances
+        return squared_lengths(table, self.root)
 
     def scatter(self, sites: Sites) -> tuple[Floats, Floats]:
         """Return the variances of the noise and of the misfit at the `sites`."""
@@ -162,7 +160,7 @@ class Smoother:
         weighted = table / np.sqrt(variances)[:, None]
         precision = weighted.T @ weighted
         precision += np.diag(1 / priors + JITTER * precision.diagonal())
-        self.root: Floats = invert_triangular(np.linalg.cholesky(precision), lower=True)[0]
+        self.root = inverse_root(precision)
         self.coefficients: Floats = self.root.T @ (self.root @ (table.T @ (y.T / variances).T))
         return priors
 

@@ -7,11 +7,12 @@ from itertools import islice
 import numpy as np
 
 from esmf._types import Floats
+from esmf.models.outputs import Outputs
 from esmf.steps.findings import Estimate, Forecast
 from esmf.steps.noise.knowledge import Noise
 from esmf.steps.regression.design import Design, Optimum, of_a_vector
 from esmf.steps.regression.estimation import Estimator
-from esmf.steps.regression.fits import NoisyModels
+from esmf.steps.regression.fits import noisy_models
 from esmf.steps.regression.sampling import Sampler
 from esmf.steps.surrogate.fitting import Proposal, Surrogate
 from esmf.steps.surrogate.geometry import Subspace
@@ -139,10 +140,10 @@ class Descent:
         (values,) = self._estimator.cautious(self._estimator.at([point]), CAUTION)
         self._state.iterate = self._estimator.with_values(point, values)
 
-    def _models(self) -> NoisyModels:
+    def _models(self) -> Outputs:
         state, regressions = self._state, self._estimator.regressions
         exact = self._surrogate.fit() if len(regressions.smoothers) < state.values.size else None
-        return NoisyModels(regressions, exact, state.iterate.u / state.axes, state.values)
+        return noisy_models(regressions, exact, state.iterate.u / state.axes, state.values)
 
     def _lengths(self) -> Floats:
         return self._estimator.regressions.chart.lengths(self._state.iterate.u / self._state.axes)
@@ -152,7 +153,7 @@ class Descent:
         ends = state.iterate.u / state.axes, proposal.u / state.axes
         return regressions.bend_errors(*ends, state.values.size)
 
-    def _propose(self, models: NoisyModels) -> Proposal:
+    def _propose(self, models: Outputs) -> Proposal:
         """Return the best step that gains more than it risks."""
         lengths, radius = self._lengths(), self._radius
         for _ in range(HALVINGS):
@@ -197,7 +198,7 @@ class Descent:
         )
         return float(self._state.merit.of(np.where(noises > 0, believed, point.values)))
 
-    def _design(self, models: NoisyModels) -> Design:
+    def _design(self, models: Outputs) -> Design:
         state, region, lengths = self._state, self._state.region, self._lengths()
         u, factors = state.iterate.u, np.append(1.0, self._surrogate.multipliers)
         rows = region.matrix @ u

@@ -1,12 +1,10 @@
 """A hard-margin kernel classifier, which maps the edge of a region where points are no good."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from esmf._types import Flags, Floats
+from esmf.models.outputs import Outputs
 from esmf.models.qp import Program
-from esmf.models.subproblem import Outputs
 
 # The kernel is t + b t² + 0.3 b² t³, where t is the inner product of two offsets in box widths. So
 # an edge curves on the scale of the box, and looks flat from nearby. The smaller b serves unless
@@ -20,34 +18,27 @@ OFFSET_COST = 1e-6
 MARGIN_TOLERANCE = 1e-3
 
 
-@dataclass
-class Classifier:
+class Classifier(Outputs):
     """A cubic in the offset d that is -1 or less at the good points, and 1 or more at the bad."""
 
-    points: Floats
-    weights: Floats
-    offset: float
-    bend: float
+    def __init__(self, points: Floats, weights: Floats, offset: float, bend: float) -> None:
+        self.points, self._weights, self.bend = points, weights, bend
+        self.centre, self.slopes = np.array([offset]), (weights @ points)[None]
 
     @property
     def margin(self) -> float:
         """The distance from the edge to the nearest points, as seen from the origin."""
-        return 1 / float(np.linalg.norm(self.weights @ self.points) + 1e-300)
+        return 1 / float(self.steepness[0] + 1e-300)
 
-    def value(self, d: Floats) -> float:
-        """Return it at `d`."""
-        return float(self.weights @ _kernel(self.points @ d, self.bend)) + self.offset
+    def values(self, d: Floats) -> Floats:
+        return self.centre + float(self._weights @ _kernel(self.points @ d, self.bend))
 
-    def gradient(self, d: Floats) -> Floats:
-        """Return its gradient at `d`."""
+    def gradients(self, d: Floats) -> Floats:
         t = self.bend * (self.points @ d)
-        gradient: Floats = (self.weights * (1 + t * (2 + 0.9 * t))) @ self.points
-        return gradient
+        return (self._weights * (1 + t * (2 + 0.9 * t)))[None] @ self.points
 
-    def hessian(self) -> Floats:
-        """Return its Hessian at zero."""
-        hessian: Floats = 2 * self.bend * (self.points.T * self.weights) @ self.points
-        return hessian
+    def hessian(self, factors: Floats) -> Floats:
+        return 2 * self.bend * float(factors[0]) * (self.points.T * self._weights) @ self.points
 
 
 def classify(offsets: Floats, bad: Flags, bend: float | None = None) -> Classifier | None:
@@ -94,30 +85,3 @@ def _widest_margin(points: Floats, bad: Flags, bend: float) -> Classifier | None
     if found is None:
         return None
     return Classifier(points, vectors @ (found[0][:-1] / roots) / unit, float(found[0][-1]), bend)
-
-
-class WithClassifier:
-    """The `models`, with the classifier as their last row."""
-
-    def __init__(self, models: Outputs, classifier: Classifier) -> None:
-        self._models, self._classifier = models, classifier
-        zero = np.zeros(models.slopes.shape[1])
-        self.centre: Floats = np.append(models.centre, classifier.value(zero))
-        self.slopes: Floats = np.vstack([models.slopes, classifier.gradient(zero)])
-
-    def values(self, d: Floats) -> Floats:
-        """Return the outputs at `d`."""
-        return np.append(self._models.values(d), self._classifier.value(d))
-
-    def gradients(self, d: Floats) -> Floats:
-        """Return their gradients."""
-        return np.vstack([self._models.gradients(d), self._classifier.gradient(d)])
-
-    def hessian(self, factors: Floats) -> Floats:
-        """Return the Hessian at zero of their sum under `factors`."""
-        own = float(factors[-1]) * self._classifier.hessian()
-        return self._models.hessian(factors[:-1]) + own
-
-    def errors(self, d: Floats) -> Floats:
-        """Return the models' standard errors. The classifier has its margin instead."""
-        return np.append(self._models.errors(d), 0.0)

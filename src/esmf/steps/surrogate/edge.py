@@ -13,7 +13,7 @@ from esmf._types import Flags, Floats
 from esmf.models.subproblem import Step, Subproblem
 from esmf.problem.rows import Limits
 from esmf.steps.noise.twins import tiny_move
-from esmf.steps.surrogate.classifier import Classifier, WithClassifier, classify
+from esmf.steps.surrogate.classifier import Classifier, classify
 from esmf.steps.workspace import Workspace
 from esmf.strategy.point import Point
 from esmf.strategy.protocol import Evaluating
@@ -104,13 +104,12 @@ class Edge:
     ) -> Step:
         """Solve `problem` on this side of the edge."""
         assert self._classifier is not None
-        models = WithClassifier(problem.models, self._classifier)
         level = 1 - self._depth + JITTER * self._state.rng.uniform(-1, 1)
         limits = Limits(np.array([-np.inf]), np.array([level]))
         # If the edge holds the optimum alone, its pull balances the objective's slope.
-        pull = np.linalg.norm(models.slopes[0]) / (np.linalg.norm(models.slopes[-1]) + 1e-300)
+        pull = problem.models.steepness[0] * self._classifier.margin
         # Where both cannot be had, keeping to this side counts for far more than the other rows.
-        fenced = problem.with_rows(models, limits, np.array([1e-3]))
+        fenced = problem.with_rows(self._classifier, limits, np.array([1e-3]))
         step = solver(fenced, np.append(multipliers, pull))
         self.binds = bool(step.multipliers[-1]) or not step.attainable
         return step._replace(predicted=step.predicted[:-1], multipliers=step.multipliers[:-1])

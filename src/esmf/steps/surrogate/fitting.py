@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from esmf._types import Flags, Floats, Indices
-from esmf.models.composite import Composite, CompositeSubproblem, Fitted
-from esmf.models.interpolation import Models, Overlaid, Shapes, model_size
+from esmf.models.composite import Composite, CompositeSubproblem
+from esmf.models.interpolation import Models, Shapes, model_size
+from esmf.models.outputs import Outputs, Overlaid, Stretched
 from esmf.models.subproblem import Step, Subproblem
 from esmf.options import MOST_OBJECTIVES
 from esmf.problem.rows import Limits
@@ -16,6 +17,7 @@ from esmf.steps.surrogate.discontinuity import Discontinuity
 from esmf.steps.surrogate.discrete import discrete_step
 from esmf.steps.surrogate.edge import Edge, pass_fail_rows
 from esmf.steps.surrogate.geometry import Subspace
+from esmf.steps.surrogate.metric import Metric
 from esmf.steps.surrogate.partial import PartialOutputs
 from esmf.steps.workspace import Workspace
 from esmf.strategy.point import Point
@@ -64,21 +66,21 @@ class Surrogate:
         self._entry_shapes = Shapes(state.archive.vectors.shape[1], space.size)
         self.multipliers = np.zeros(state.values.size - 1)
         self.edge, self.discontinuity = Edge(state), Discontinuity()
-        self._cheap_multipliers = np.empty(0)
+        self._cheap_multipliers, self._metric = np.empty(0), Metric(space.size)
         self.partial = PartialOutputs(state)
         self._pass_fail = np.zeros(self.multipliers.size, dtype=bool)
         self.cliffs, self.is_blind = self._pass_fail.copy(), False
         self._absolute_values = AbsoluteValues(state.merit.limits, state.rng)
         self._missed: Flags | None = None
 
-    def fit(self) -> Models | None:
+    def fit(self) -> Outputs | None:
         """Return models through the nearest points, or None if there are none."""
         try:
             return self._fit()
         except np.linalg.LinAlgError:
             return None
 
-    def _fit(self) -> Models | None:
+    def _fit(self) -> Outputs | None:
         if self.space.whole:
             self.partial.fit()
         offsets, values, places = self._nearest()
@@ -89,8 +91,12 @@ class Surrogate:
         values = self._absolute_values.signed(offsets, values, self._missed)
         changes = values[1:] - values[0]
         changes[:, 0] *= self._state.combination is None
-        models = Models(offsets, changes, values[0], self._shapes, relevance)
-        models.learn()
+        matrix = self._metric.matrix
+        z = offsets if matrix is None else offsets @ matrix
+        plain = Models(z, changes, values[0], self._shapes, relevance)
+        plain.learn()
+        models: Outputs = plain if matrix is None else Stretched(plain, matrix)
+        self._review_metric(models)
         if self._state.combination is not None:
             composite = Composite(self._fit_entries(offsets, places), self._state.combination)
             models = Overlaid(models, np.arange(relevance.size) == 0, composite)
@@ -98,6 +104,15 @@ class Surrogate:
         if self.partial.models is None or self._absolute_values.open or self.discontinuity.height:
             return models
         return Overlaid(models, self.partial.columns, self.partial.models)
+
+    def _review_metric(self, models: Outputs) -> None:
+        """Let the metric follow the Lagrangian, where that is exact, smooth and continuous."""
+        state, u = self._state, self._state.iterate.u
+        special = state.combination or state.estimate or state.region.lattice.present
+        if self.space.whole and not (special or self.edge.known) and self._metric.is_due():
+            faces = np.eye(u.size)[(u <= state.lower) | (u >= state.upper)]
+            normals = np.vstack([models.slopes[1:][self.multipliers != 0], faces])
+            self._metric.review(models.hessian(np.append(1.0, self.multipliers)), normals)
 
     def _fit_entries(self, offsets: Floats, places: Indices) -> Models:
         vector, vectors = self._state.vector, self._state.archive.vectors[places]
@@ -115,7 +130,8 @@ class Surrogate:
         state, space = self._state, self.space
         steps = state.steps_to(state.archive.u) * ~state.idle
         offsets = steps[:, space.coordinates]
-        squares = np.vecdot(offsets, offsets)
+        z = offsets if self._metric.matrix is None else offsets @ self._metric.matrix
+        squares = np.vecdot(z, z)
         if not space.whole:
             # A point that differs in another variable says nothing about these.
             squares[np.count_nonzero(steps, 1) > np.count_nonzero(offsets, 1)] = 0
@@ -173,7 +189,7 @@ class Surrogate:
 
     def propose(
         self,
-        models: Fitted,
+        models: Outputs,
         radius: float | Floats,
         stride: float | Floats,
         lead: bool = True,
@@ -207,7 +223,7 @@ class Surrogate:
         moves *= lattice.discrete & (moves > 1e-3 * lattice.spacing(target))
         return Proposal(target, length, float((moves / state.axes).max()), gain, after, step)
 
-    def _solve(self, models: Fitted, radius: float | Floats, stride: float | Floats) -> Step:
+    def _solve(self, models: Outputs, radius: float | Floats, stride: float | Floats) -> Step:
         state, space, unsigned = self._state, self.space, self._absolute_values.unsigned
         room = state.steps_to(np.array([state.lower, state.upper]))
         low, high = room[:, space.coordinates].clip(-radius, radius)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from esmf._types import Floats, Indices
-from esmf.models.interpolation import Models
+from esmf.models.outputs import Outputs
 from esmf.steps.workspace import Workspace
 
 # The distance of a geometry point, as a share of the trust radius.
@@ -30,17 +30,18 @@ class Subspace:
         """Return the iterate after the step `d`."""
         return self._state.iterate.u + self.widened(d) * self._state.axes
 
-    def poisedness(self, models: Models, radius: float) -> tuple[Floats, Floats]:
-        """Return `Models.poisedness`, less the directions that allow no step within `radius`."""
+    def poisedness(self, models: Outputs, radius: float) -> tuple[Floats, Floats]:
+        """Return that of the `models`, less the directions that allow no step within `radius`."""
         state, region = self._state, self._state.region
         lengths, directions = models.poisedness()
         spacing = region.lattice.spacing(state.iterate.u) / state.axes
         free = (state.lower < state.upper) & (spacing <= GEOMETRY_STEP * radius)
+        sizes = np.linalg.norm(directions, axis=1)
         directions = region.along(self.widened(directions))
         if len(normals := region.curved_equalities(state.iterate.u) * state.axes):
             directions -= directions @ np.linalg.pinv(normals) @ normals
         directions = (directions * free)[:, self.coordinates]
-        possible = np.linalg.norm(directions, axis=1) > 0.5
+        possible = np.linalg.norm(directions, axis=1) > 0.5 * sizes
         return lengths[possible], directions[possible]
 
     def beside(self, u: Floats, d: Floats) -> Floats:

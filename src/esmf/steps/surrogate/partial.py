@@ -8,7 +8,8 @@ import numpy as np
 
 from esmf._types import Flags, Floats
 from esmf.models.interpolation import Models, Shapes, model_size
-from esmf.models.subproblem import DistanceTo, Subproblem
+from esmf.models.outputs import Paraboloids, Stacked
+from esmf.models.subproblem import Subproblem
 from esmf.problem.rows import Limits
 from esmf.steps.surrogate.edge import pass_fail_rows
 from esmf.steps.workspace import Workspace
@@ -89,8 +90,9 @@ class PartialOutputs:
         reach = np.abs(target).max()
         low, high = state.steps_to(np.array([state.lower, state.upper])).clip(-reach, reach)
         limits, none = state.merit.limits, np.zeros(int(rows.sum()))
+        distance = Paraboloids(np.array([target @ target / 2]), -target[None], curvature=1.0)
         problem = Subproblem(
-            DistanceTo(target, self.models),
+            Stacked(distance, self.models),
             Limits(limits.lower[rows], limits.upper[rows]),
             self.models.steepness + 1e-300,
             rounding=0 * u,

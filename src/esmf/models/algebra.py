@@ -1,0 +1,25 @@
+"""The factorisation behind all three regressions: interpolation, smoothing and kriging."""
+
+import numpy as np
+from scipy.linalg.lapack import dtrtri as invert_triangular
+
+from esmf._types import Floats
+
+
+def inverse_root(matrix: Floats) -> Floats:
+    """Return the lower triangular R with Rᵀ R = `matrix`⁻¹.
+
+    Raises
+    ------
+    LinAlgError
+        If `matrix` is not positive definite, as after an overflow.
+    """
+    root: Floats = invert_triangular(np.linalg.cholesky(matrix), lower=True)[0]
+    return root
+
+
+def squared_lengths(rows: Floats, root: Floats) -> Floats:
+    """Return rᵀ `matrix`⁻¹ r for each of the `rows`, given the matrix's `inverse_root`."""
+    whitened = rows @ root.mT
+    lengths: Floats = np.vecdot(whitened, whitened)
+    return lengths

@@ -1,0 +1,154 @@
+"""What the subproblem needs of a model, and the ways to build one model from others."""
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from esmf._types import Flags, Floats
+
+if TYPE_CHECKING:
+    from esmf.models.composite import Composite
+
+
+class Outputs(ABC):
+    """Models of the objective and the rows, as functions of the step d.
+
+    Attributes
+    ----------
+    centre, slopes : ndarray
+        The values and the gradients at zero, shape (outputs,) and (outputs, n).
+    composite : Composite or None
+        The objective, if it combines a vector.
+    """
+
+    centre: Floats
+    slopes: Floats
+    composite: "Composite | None" = None
+
+    @abstractmethod
+    def values(self, d: Floats) -> Floats:
+        """Return the outputs at `d`."""
+
+    @abstractmethod
+    def gradients(self, d: Floats) -> Floats:
+        """Return their gradients."""
+
+    @abstractmethod
+    def hessian(self, factors: Floats) -> Floats:
+        """Return the Hessian at zero of their sum under `factors`."""
+
+    def errors(self, d: Floats) -> Floats:
+        """Return the standard errors for which a step should aim inside."""
+        return np.zeros(self.centre.size)
+
+    def poisedness(self) -> tuple[Floats, Floats]:
+        """Return how poorly the points fix the slope along each direction, worst first.
+
+        The measure is a length: well-spread points at distance r give about r. The directions
+        are the rows of the second array. There are none unless the model interpolates.
+        """
+        return np.empty(0), self.slopes[:0]
+
+    @property
+    def steepness(self) -> Floats:
+        """The length of each gradient at zero."""
+        lengths: Floats = np.hypot.reduce(self.slopes, 1, initial=0.0)
+        return lengths
+
+    def lagrangian_error(self, d: Floats, multipliers: Floats) -> float:
+        """Return the standard error at `d` of the objective plus the rows under `multipliers`."""
+        return float(np.abs(np.append(1.0, multipliers)) @ self.errors(d))
+
+
+class Paraboloids(Outputs):
+    """Outputs with the same `curvature` in every direction."""
+
+    def __init__(self, centre: Floats, slopes: Floats, curvature: float = 0.0) -> None:
+        self.centre, self.slopes, self._curvature = centre, slopes, curvature
+
+    def values(self, d: Floats) -> Floats:
+        return self.centre + (self.slopes + self._curvature * d / 2) @ d
+
+    def gradients(self, d: Floats) -> Floats:
+        return self.slopes + self._curvature * d
+
+    def hessian(self, factors: Floats) -> Floats:
+        return self._curvature * float(factors.sum()) * np.eye(self.slopes.shape[1])
+
+
+class Overlaid(Outputs):
+    """The `models`, of which some `columns` are replaced by `others` that know more."""
+
+    def __init__(self, models: Outputs, columns: Flags, others: Outputs) -> None:
+        self._models, self._columns, self._others = models, columns, others
+        self.composite = others.composite or models.composite
+        self.centre, self.slopes = models.centre, self._patched(models.slopes, others.slopes)
+
+    def _patched(self, whole: Floats, part: Floats) -> Floats:
+        whole = whole.copy()
+        whole[self._columns] = part
+        return whole
+
+    def values(self, d: Floats) -> Floats:
+        return self._patched(self._models.values(d), self._others.values(d))
+
+    def gradients(self, d: Floats) -> Floats:
+        return self._patched(self._models.gradients(d), self._others.gradients(d))
+
+    def hessian(self, factors: Floats) -> Floats:
+        rest = self._models.hessian(factors * ~self._columns)
+        return rest + self._others.hessian(factors[self._columns])
+
+    def errors(self, d: Floats) -> Floats:
+        return self._patched(self._models.errors(d), self._others.errors(d))
+
+    def poisedness(self) -> tuple[Floats, Floats]:
+        return self._models.poisedness()
+
+
+class Stacked(Outputs):
+    """The outputs of `first`, and then those of `second`."""
+
+    def __init__(self, first: Outputs, second: Outputs) -> None:
+        self._first, self._second, self.composite = first, second, first.composite
+        self.centre = np.append(first.centre, second.centre)
+        self.slopes = np.vstack([first.slopes, second.slopes])
+
+    def values(self, d: Floats) -> Floats:
+        return np.append(self._first.values(d), self._second.values(d))
+
+    def gradients(self, d: Floats) -> Floats:
+        return np.vstack([self._first.gradients(d), self._second.gradients(d)])
+
+    def hessian(self, factors: Floats) -> Floats:
+        count = self._first.centre.size
+        return self._first.hessian(factors[:count]) + self._second.hessian(factors[count:])
+
+    def errors(self, d: Floats) -> Floats:
+        return np.append(self._first.errors(d), self._second.errors(d))
+
+
+class Stretched(Outputs):
+    """The `models` of d @ `matrix`."""
+
+    def __init__(self, models: Outputs, matrix: Floats) -> None:
+        self._models, self._matrix = models, matrix
+        self.centre, self.slopes = models.centre, models.slopes @ matrix.T
+
+    def values(self, d: Floats) -> Floats:
+        return self._models.values(d @ self._matrix)
+
+    def gradients(self, d: Floats) -> Floats:
+        return self._models.gradients(d @ self._matrix) @ self._matrix.T
+
+    def hessian(self, factors: Floats) -> Floats:
+        return self._matrix @ self._models.hessian(factors) @ self._matrix.T
+
+    def errors(self, d: Floats) -> Floats:
+        return self._models.errors(d @ self._matrix)
+
+    def poisedness(self) -> tuple[Floats, Floats]:
+        """Return it in the stretched coordinates, with directions of unit length in those."""
+        lengths, directions = self._models.poisedness()
+        return lengths, directions @ np.linalg.inv(self._matrix)
