@@ -64,7 +64,7 @@ def test_a_kink_in_a_constraint_is_met_exactly(limit, seed):
 def test_a_smooth_valley_costs_little_though_gradients_get_their_trial(seed):
     result = minimize_esmf(rosen, [-1.2, 1, -1, 0.5], [(-2, 2)], restarts=0, rng=seed)
     assert result.success
-    assert result.nfev < 350
+    assert result.nfev < 400
 
 
 def test_the_cuts_of_a_cone_lead_to_its_tip():

@@ -22,14 +22,17 @@ def scan_small_variables(state: Workspace, at_stake: float) -> Evaluating[Floats
     The best points become candidates, and none goes into the models' archive.
     """
     zero, lengths = state.region.variables.zero, np.zeros(state.axes.size)
-    small = pollable(state) & (abs(state.iterate.u - zero) < SMALL * state.axes)
-    for i in np.flatnonzero(small).tolist() if at_stake else ():
-        lengths[i] = yield from _scan(state, i, MATERIAL * at_stake)
+    # A lower bound that is tiny, but not zero, hints that values near it may matter.
+    hinted = (state.lower > zero) & (state.lower - zero < SMALL * state.axes)
+    is_small = abs(state.iterate.u - zero) < SMALL * state.axes
+    for i in np.flatnonzero(pollable(state) & (is_small | hinted)).tolist() if at_stake else ():
+        u = float((state.iterate.u if is_small[i] else state.lower)[i])
+        lengths[i] = yield from _scan(state, i, u, MATERIAL * at_stake)
     return lengths
 
 
-def _scan(state: Workspace, i: int, material: float) -> Evaluating[float]:
-    u, axis, zero = state.iterate.u[i], state.axes[i], state.region.variables.zero[i]
+def _scan(state: Workspace, i: int, u: float, material: float) -> Evaluating[float]:
+    axis, zero = state.axes[i], state.region.variables.zero[i]
     inward = 1.0 if state.upper[i] - u >= u - state.lower[i] else -1.0
 
     def at(value: float) -> Evaluating[Point]:
@@ -41,8 +44,10 @@ def _scan(state: Workspace, i: int, material: float) -> Evaluating[float]:
     def rise(point: Point, base: Point = state.iterate) -> float:
         return state.merit.at(point) - state.merit.at(base) if point.valid else np.inf
 
-    # The poll for flat steps has paid for this point already.
-    if abs(rise((yield from at(u + inward * first_move(state) * axis)))) < material:
+    base = state.iterate if u == state.iterate.u[i] else (yield from at(u))
+    # Beside the iterate, the poll for flat steps has paid for this point already.
+    beside = yield from at(u + inward * first_move(state) * axis)
+    if not base.valid or abs(rise(beside, base)) < material:
         return 0.0
     at_end = abs(u - zero) < ZERO * axis or u in (state.lower[i], state.upper[i])
     best, size = state.iterate, FLAT_MOVE * axis / 2
@@ -57,6 +62,6 @@ def _scan(state: Workspace, i: int, material: float) -> Evaluating[float]:
             break
         size /= 10
     state.candidates.append(best)
-    if rise((yield from at(zero)), best) < material:
+    if (best is state.iterate and u != best.u[i]) or rise((yield from at(zero)), best) < material:
         return 0.0
     return LENGTH * float(abs(best.u[i] - zero))
