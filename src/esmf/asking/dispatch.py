@@ -65,7 +65,7 @@ class Dispatcher:
         )
         self.ledger = Ledger(options.feasibility_tol)
         self._kind = FrontEngine if options.seeks_front else Engine
-        self.budget, self.exempt = budget, 0
+        self.budget, self.exempt, budget.width = budget, 0, options.batch_size
         limits = self.constraints.rows.limits
         self.engine = self._kind(self.region, options, rng, limits, self.budget)
         self.pending = Pending()
@@ -163,6 +163,9 @@ class Dispatcher:
                 self._give_up(pending)
                 return self._record(key, fun, vector, constr, math.inf, ILLEGAL, pending)
             key = legal.tobytes()
+        if pending is not None:
+            self.pending.count_result(pending)
+            self.budget.width = max(self.options.batch_size, round(self.pending.width))
         # Rounding may bring a known point back. The models must not take it for a new one.
         twin = None if self.options.noise_is_declared else self.ledger.by_key.get(key)
         self._legal_points += key not in self.ledger.by_key
@@ -298,6 +301,7 @@ class Dispatcher:
                 evaluation.run = ticket.lane.number
                 evaluation.phase, evaluation.sigma = ticket.phase, ticket.sigma
         self.ledger.add(evaluation)
+        self.budget.told = index + 1
         return evaluation
 
     def _legal(self, x: Floats) -> Floats | None:

@@ -5,6 +5,9 @@ from dataclasses import dataclass
 
 from esmf.campaign.lane import Ticket
 
+# The width is a mean over about this many results of each worker.
+MEMORY = 4
+
 
 @dataclass(slots=True, eq=False)
 class Handout:
@@ -13,12 +16,21 @@ class Handout:
     key: bytes
     round: int
     tickets: list[Ticket]
+    results_before: int = 0
 
 
 class Pending:
-    """The handouts, oldest first. Under declared noise a point may be out several times."""
+    """The handouts, oldest first. Under declared noise a point may be out several times.
+
+    Attributes
+    ----------
+    width : float
+        How many results lately came in while one point was out, its own included. That is the
+        number of workers, and points that never come back do not add to it.
+    """
 
     def __init__(self) -> None:
+        self.width, self._results = 1.0, 0
         self._in_order: dict[Handout, None] = {}
         self._by_key: dict[bytes, list[Handout]] = {}
 
@@ -30,8 +42,14 @@ class Pending:
 
     def add(self, handout: Handout) -> None:
         """Note that an evaluation has begun."""
-        self._in_order[handout] = None
+        self._in_order[handout], handout.results_before = None, self._results
         self._by_key.setdefault(handout.key, []).append(handout)
+
+    def count_result(self, handout: Handout) -> None:
+        """Note that the result of a handout has come."""
+        self._results += 1
+        latest = self._results - handout.results_before
+        self.width += (latest - self.width) / min(self._results, MEMORY * self.width)
 
     def at(self, key: bytes) -> list[Handout]:
         """Return the handouts of one point, oldest first."""

@@ -50,7 +50,7 @@ class Confirmation:
             return None
         region, u = context.region, self._held.point.u
         twin = u + context.rng.uniform(1, 2) * tiny_move(region, context.scale.axes_at(u), u)
-        self._lanes.append(Lane(Errand(region.project(twin)[None], "sample"), -1, context.options))
+        self._lanes.append(Lane(Errand(region.project(twin)[None], "sample"), -1, context.budget))
         return self._lanes[-1].propose()
 
     def note(self, point: Point, ticket: Ticket | None) -> None:

@@ -82,7 +82,7 @@ class Context(Setting):
     @property
     def effort(self) -> float:
         """The evaluations so far in units of n + 5, discounted where batches make them cheap."""
-        return self.evaluations / ((self.region.size + 5) * math.sqrt(self.options.batch_size))
+        return self.evaluations / ((self.region.size + 5) * math.sqrt(self.budget.width))
 
     @property
     def ample(self) -> bool:

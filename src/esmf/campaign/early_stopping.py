@@ -57,7 +57,7 @@ class EarlyStopping:
         mixed = bool(discrete.any() and not discrete.all())
         self._leaves_digits = mixed and context.options.runs > 1 and not polishes
         self._enabled = context.options.parts.adaptive_steps
-        self._window = WINDOW * (state.axes.size + 4) * round(context.options.batch_size**0.5)
+        self._window = WINDOW * (state.axes.size + 4) * round(context.budget.width**0.5)
         self._spent = self._spent_since = self._stuck_windows = 0
         self._mark: Point | None = None
         self._tested: Point | None = None

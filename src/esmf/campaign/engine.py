@@ -70,7 +70,7 @@ class Engine:
         self._rule = StoppingRule(self.context, self.optima)
         self._settling, self._outage = Settling(self.context), OutageCheck(self.context)
         self._confirmation, self._second_search_at = Confirmation(self.context), math.inf
-        self._checks = Lane(self._outage, -1, options)
+        self._checks = Lane(self._outage, -1, budget)
 
     @property
     def iterations(self) -> int:
@@ -139,10 +139,7 @@ class Engine:
 
     def observe(self, ticket: Ticket | None, point: Point) -> None:
         """Pass a result to the run that proposed it. The oldest local run gets all the others."""
-        if ticket is None:
-            for lane in self._schedule.lanes:
-                lane.count_foreign()
-        else:
+        if ticket is not None:
             ticket.lane.observe(ticket, point)
             if ticket.phase not in ("transect", "global"):
                 return

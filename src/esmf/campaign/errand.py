@@ -18,6 +18,10 @@ class Errand:
         """Return the points."""
         return self.points
 
+    def can_go_on(self) -> bool:
+        """Say that no other point will do."""
+        return False
+
     def spare(self) -> Floats:
         """Return the first again. Idle workers go to other runs instead."""
         return self.points[:1].ravel()

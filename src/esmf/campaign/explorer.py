@@ -42,7 +42,7 @@ class Explorer:
         """Return a probe where the model expects the most, or else one that fills the box."""
         u, self._count = self._most_promising(), self._count + 1
         probe = Errand((self.far_point() if u is None else u)[None], "global")
-        self._lanes.append(Lane(probe, -1, self._context.options))
+        self._lanes.append(Lane(probe, -1, self._context.budget))
         return self._lanes[-1]
 
     def far_point(self) -> Floats:

@@ -5,11 +5,11 @@ from typing import Generic, Protocol, TypeVar
 
 from esmf._types import Floats
 from esmf.campaign.outcome import Outcome
-from esmf.options import Options
+from esmf.strategy.budget import Budget
 from esmf.strategy.point import Point
 
-# Results of spare points to wait for, beyond two batches, before a missing result is given up.
-PATIENCE = 2
+# A result is given up after this many times as many others as there are workers.
+PATIENCE = 4
 
 
 class Run(Protocol):
@@ -34,6 +34,9 @@ class Run(Protocol):
 
     def receive(self, points: list[Point]) -> None:
         """Take the results of the last request."""
+
+    def can_go_on(self) -> bool:
+        """Whether the results that have come since that request can stand in for the late ones."""
 
     def spare(self) -> Floats:
         """Return a useful point for a worker that would otherwise be idle."""
@@ -60,15 +63,15 @@ class Ticket:
 class Lane(Generic[RunT]):
     """One run, with the state of its current request."""
 
-    def __init__(self, run: RunT, number: int, options: Options) -> None:
+    def __init__(self, run: RunT, number: int, budget: Budget) -> None:
         self.run = run
         self.number = number
         self.outstanding = 0
-        self._patience = PATIENCE + 2 * options.batch_size
+        self._budget = budget
         self._request = 0
         self._wanted: list[Floats] = []
         self._results: dict[int, Point] = {}
-        self._handed = self._waited = 0
+        self._handed = self._told_before = 0
 
     @property
     def waiting(self) -> bool:
@@ -84,30 +87,28 @@ class Lane(Generic[RunT]):
         if self.waiting:
             return Ticket(self.run.spare(), self, self._request, None, "spare", self.run.sigma)
         slot, self._handed = self._handed, self._handed + 1
+        self._told_before = self._budget.told
         return Ticket(self._wanted[slot], self, self._request, slot, self.run.phase, self.run.sigma)
 
     def observe(self, ticket: Ticket, point: Point) -> None:
         """Take the result for a ticket of this lane."""
-        current = ticket.request == self._request
-        self.outstanding -= current
-        if current and ticket.slot is not None:
+        self.outstanding -= 1
+        if ticket.slot is not None and ticket.request == self._request:
             self._results[ticket.slot] = point
         elif self.run.outcome is None:
-            self._waited += point.index >= 0 and self.waiting
             self.run.absorb(point)
 
-    def count_foreign(self) -> None:
-        """Note a result that nobody proposed, since it may have come in place of one of ours."""
-        self._waited += self.waiting
-
     def advance(self) -> None:
-        """Let the run decide, if its request is answered or has been waited for long enough."""
-        if self._wanted and (
-            len(self._results) == len(self._wanted) or self._waited >= self._patience
+        """Let the run decide, if it has what it needs or has waited for long enough."""
+        waited = self._budget.told - self._told_before
+        if self.waiting and (
+            len(self._results) == len(self._wanted)
+            or waited >= PATIENCE * self._budget.width
+            or (waited and self.run.can_go_on())
         ):
             self.run.receive(
                 [self._results.get(slot) or Point(u, None) for slot, u in enumerate(self._wanted)]
             )
             self._request += 1
             self._wanted, self._results = [], {}
-            self._handed = self._waited = self.outstanding = 0
+            self._handed = 0

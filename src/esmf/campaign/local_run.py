@@ -74,6 +74,11 @@ class LocalRun:
         """Return the points that the next decision needs."""
         return self._request.points
 
+    def can_go_on(self) -> bool:
+        """Whether the results that have come since that request can stand in for the late ones."""
+        enough = self._request.enough
+        return enough is not None and not self._screened and bool(enough())
+
     def receive(self, points: list[Point]) -> None:
         """Take the results of the last request, and work out the next."""
         if self.outcome is not None:
@@ -145,7 +150,7 @@ class LocalRun:
         if self.start.rivals is not None:
             return (yield from self._choose_start(np.vstack([points, self.start.rivals])))
         for tries in range(1, 2 if state.held else RESCUES + 2):
-            results = yield from state.evaluate(points, "start")
+            results = yield from state.evaluate(points, "start", state.can_fit)
             for point in (each for each in results + state.candidates if each.valid):
                 state.move_to(point)
                 return True

@@ -129,6 +129,4 @@ class Plan:
         # The first run must have had its probes and a few steps, so that its best point is low.
         planned = budget.spent + budget.left
         earliest = max(EARLIEST_LOOK * planned, 1.5 * context.region.size + 3)
-        return earliest < budget.spent + context.options.batch_size and (
-            budget.spent <= LATEST_LOOK * planned
-        )
+        return earliest < budget.spent + budget.width and (budget.spent <= LATEST_LOOK * planned)

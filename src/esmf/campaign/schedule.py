@@ -96,13 +96,13 @@ class Schedule:
         done = not allowed or self._optima.confirmed
         if not active and (run := self._recommendation.run_to_resume(done)) is not None:
             self._past_iterations -= run.iterations
-            self.local.append(Lane(run, self._number(), options))
+            self.local.append(Lane(run, self._number(), context.budget))
             return self.local[-1]
         if self._wide and not (allowed or active):
             return self._wide
         if active and self._explorer.available and context.hilly:
             return self._explorer.next_lane()
-        if not active or (allowed and len(active) < options.batch_size // 2):
+        if not active or (allowed and len(active) < context.budget.width // 2):
             lane = self._open(self._next_start())
             if lane.number == 0 and context.record is not None:
                 lane.run.absorb(context.record)  # it was told before the first ask
@@ -153,14 +153,14 @@ class Schedule:
 
     def _open(self, start: Start) -> Lane[LocalRun]:
         run = LocalRun(self._context, self._optima, start)
-        return Lane(run, self._number(), self._context.options)
+        return Lane(run, self._number(), self._context.budget)
 
     def _open_wide_run(self) -> None:
         current = self._wide.run if self._wide else None
         polishing = any(lane.run.start.polishes for lane in self.local)
         if (run := self._policy.next_run(current, polishing)) is not None:
             self._past_iterations += current.iterations if current else 0
-            self._wide = Lane(run, self._number(), self._context.options)
+            self._wide = Lane(run, self._number(), self._context.budget)
 
     def _number(self) -> int:
         self._opened += 1

@@ -57,7 +57,7 @@ class Transect(Lane[Line]):
         if coarse.all():
             return None
         end = region.project(np.where(coarse, origin.u, far))
-        return cls(Line(context, origin, end), -1, context.options)
+        return cls(Line(context, origin, end), -1, context.budget)
 
     def propose(self) -> Ticket | None:
         """Return the next point. The twin is marked, so that it stays out of the local models."""

@@ -93,6 +93,10 @@ class WideRun:
         self._drawn = self._draw(self._cma.popsize)
         return self._context.region.project(self._drawn)
 
+    def can_go_on(self) -> bool:
+        """Say that it needs its own offspring."""
+        return False
+
     def spare(self) -> Floats:
         """Return one more offspring."""
         return self._context.region.project(self._draw(1)[0])

@@ -53,6 +53,10 @@ class Course:
         except StopIteration:
             self.outcome = Outcome(Ending.STALLED, points[0])
 
+    def can_go_on(self) -> bool:
+        """Say that no other point will do. Other courses go on meanwhile."""
+        return False
+
     def spare(self) -> Floats:
         """Return the same point. Idle workers get courses of their own instead."""
         return self._request.points.ravel()
@@ -98,7 +102,7 @@ class FrontEngine(Engine):
         if self._tracer is None:
             return super()._next_ticket()
         if (lane := next((each for each in self._courses if not each.waiting), None)) is None:
-            lane = Lane(Course(self._tracer), 0, context.options)
+            lane = Lane(Course(self._tracer), 0, context.budget)
             self._courses = [*self._courses[-MOST_WAITING:], lane]
         return lane.propose()
 

@@ -75,6 +75,10 @@ class Workspace(State):
         assert self.iterate.vector is not None
         return self.iterate.vector
 
+    def can_fit(self) -> bool:
+        """Return whether there are enough points for a linear model."""
+        return len(self.archive) > self.axes.size + 1
+
     def keep(self, point: Point) -> None:
         """Put a result in the archive and among the candidates, or else among the failures."""
         super().keep(point)

@@ -11,10 +11,16 @@ class Budget:
     ----------
     spent : int
         The evaluations that count towards it, with those that are under way.
+    told : int
+        The results that have come in.
+    width : int
+        How many are usually under way at once.
     """
 
     planned: int | None = None
     spent: int = 0
+    told: int = 0
+    width: int = 1
 
     @property
     def left(self) -> int | None:

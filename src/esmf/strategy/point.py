@@ -57,6 +57,11 @@ class Point:
         return 0 < self.excess < math.inf
 
     @property
+    def missing(self) -> bool:
+        """Whether its result has not come, so that it says nothing of the function."""
+        return self.index < 0 and self.excess == math.inf
+
+    @property
     def standing(self) -> tuple[float, float]:
         """A sort key that puts feasibility first."""
         return self.violation, self.excess if self.values is None else self.fun

@@ -1,5 +1,7 @@
 """The state of one run, as the paper's algorithms know it."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from esmf._types import EPS, Flags, Floats
@@ -93,9 +95,11 @@ class State:
         """Return the largest entry of the step to `point`."""
         return float(np.abs(self.steps_to(point.u)).max())
 
-    def evaluate(self, points: Floats, phase: str) -> Evaluating[list[Point]]:
+    def evaluate(
+        self, points: Floats, phase: str, enough: Callable[[], object] | None = None
+    ) -> Evaluating[list[Point]]:
         """Return the results at `points`, shape (k, n), and keep them."""
-        results = yield Request(points, phase)
+        results = yield Request(points, phase, enough)
         for point in results:
             self.keep(point)
         return results

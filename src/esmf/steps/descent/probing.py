@@ -46,7 +46,7 @@ def probe(
         points = yield from _evaluate(state, surrogate, probes(state, length, coordinates))
         # Probes that had to bend may all have bent the same way.
         bent = partial.bars or state.region.cheap is not None
-        missing += sum(not point.valid for point in points) + bent * len(points)
+        missing += sum(not (point.valid or point.missing) for point in points) + bent * len(points)
         if not state.merit.ready:
             state.merit.calibrate(state.values, state.archive.values)
         faint = _enlarge_faint_axes(state, coordinates, points)
@@ -63,7 +63,7 @@ def _evaluate(state: Workspace, surrogate: Surrogate, wanted: Floats) -> Evaluat
         partial.fit()
     if partial.bars:
         wanted = np.array([partial.passing(move) for move in moves])
-    points = yield from state.evaluate(wanted, "probe")
+    points = yield from state.evaluate(wanted, "probe", state.can_fit)
     if (barred := [i for i, point in enumerate(points) if point.barred]) and surrogate.space.whole:
         partial.fit()
     if barred and partial.bars:

@@ -12,7 +12,7 @@ from esmf.steps.descent.criticality import CriticalityTest
 from esmf.steps.descent.idle import IdleVariables
 from esmf.steps.descent.probing import borrow, probe, probes
 from esmf.steps.descent.retreat import Retreat
-from esmf.steps.descent.spares import spare_points
+from esmf.steps.descent.spares import Spares
 from esmf.steps.findings import Forecast
 from esmf.steps.noise.knowledge import Noise
 from esmf.steps.surrogate.fitting import Proposal, Surrogate
@@ -99,7 +99,8 @@ class ModelSource:
         self._largest = LARGEST_RADIUS * float(widths.max(where=boxed, initial=1.0))
         self._criticality = CriticalityTest(state)
         self._idle, self._retreat = IdleVariables(state), Retreat(state)
-        self._start, self._spares = state.iterate.u, self._probes_beside_the_start()
+        self._start = state.iterate.u
+        self._spares: Iterator[Floats] = self._probes_beside_the_start()
         # Enough points that a run has adopted replace the probes.
         self._informed = block is None and len(state.archive) > 2 * self._active.size + 2
         self.turn, self.slopes = self._space.size + 3.0, np.zeros((1, self._space.size))
@@ -242,9 +243,9 @@ class ModelSource:
         u = self._space.beside(state.iterate.u, GEOMETRY_STEP * self._radius * directions[0])
         if self._surrogate.partial.bars:
             u = self._surrogate.partial.passing(u - state.iterate.u)
-        (point,) = yield from state.evaluate(u[None], "geometry")
+        (point,) = yield from state.evaluate(u[None], "geometry", enough=lambda: True)
         # One failure may be chance, so it is tried again.
-        self._repairs -= point.valid or self._retrying
+        self._repairs -= point.valid or point.missing or self._retrying
         self._retrying = not point.valid
         state.accept_candidate()
         return True
@@ -309,8 +310,11 @@ class ModelSource:
             self._state.iterate,
             self._error,
         )
-        self._spares = spare_points(state, surrogate, models, proposal, self._radius, self._stride)
-        (point,) = yield from state.evaluate(proposal.u[None], "model")
+        self._spares = spares = Spares(
+            state, surrogate, models, proposal, self._radius, self._stride
+        )
+        (point,) = yield from state.evaluate(proposal.u[None], "model", spares.stand_in)
+        point = (spares.stand_in() if point.missing else None) or point
         point = yield from surrogate.edge.second_try(point, "model")
         state.iterations += 1
         self._judge(proposal, point)
@@ -351,7 +355,7 @@ class ModelSource:
             self._radius, self._misses = FALL_SHRINKAGE * radius, self._misses + FALL
         elif not (point.valid and edge.binds and proposal.gain <= 0):  # or it only drew back
             self._radius, self._misses = next_radius(radius, length, 0.0), self._misses + 1
-            self._repairs = int(state.options.batch_size == 1 and point.valid)
+            self._repairs = int(state.setting.budget.width == 1 and point.valid)
         # A step within the tolerance that the radius did not stop says nothing against it.
         if point.valid and length < min(state.finest_step, INTERIOR * radius):
             self._radius = max(self._radius, radius)
