@@ -35,6 +35,7 @@ RUNTIME_KEYWORDS = (
     "callback",
     "disp",
     "workers",
+    "asynchronous",
     "vectorized",
     "on_error",
     "eval_timeout",
@@ -78,6 +79,7 @@ def minimize_esmf(
     constraint_names: Sequence[str] | None = None,
     combine: Literal["squares", "abs", "max", "max_abs"] | None = None,
     workers: Any = None,
+    asynchronous: bool | None = None,
     batch_size: int | None = None,
     vectorized: bool | None = None,
     on_error: Literal["raise", "skip"] | None = None,
@@ -190,8 +192,11 @@ def minimize_esmf(
     workers : int, map-like, Executor or Dask client, default 1
         Where to evaluate. A count starts that many processes, and -1 one for each core. A
         point's objective and constraints run in one task.
+    asynchronous : bool, default False
+        Give each worker a new point as soon as it is free, in place of rounds. That is much
+        faster where run times vary, but the path then depends on them.
     batch_size : int, optional
-        The number of points in a round. By default it is the number of workers, or 32 if
+        The number of points that are out at once. By default it is the number of workers, or 32 if
         `vectorized`, or the one in the checkpoint.
     vectorized : bool, default False
         Call each function once a round, with x of shape (n, S). `fun` returns shape (S,) and a
@@ -306,6 +311,11 @@ def minimize_esmf(
     blocks = [block for block, _ in declared]
     generator = make_generator(rng, seed)
     evaluator = choose_evaluator(simulation, workers, bool(vectorized), eval_timeout)
+    if asynchronous and not evaluator.can_stream:
+        raise ValueError(
+            "asynchronous needs workers that take one point at a time: a count, an executor or a "
+            "Dask client. A map and a vectorized function take whole rounds."
+        )
     if batch_size is None:
         options = replace(options, batch_size=evaluator.width)
 
@@ -333,7 +343,7 @@ def minimize_esmf(
                 log.forget(partial(has_failed, gates=build_gates(search.constraints)))
         stack.enter_context(closing(evaluator))
         progress = stack.enter_context(closing(ProgressBar(search))) if disp else None
-        return Driver(search, evaluator, log, watcher, progress).run()
+        return Driver(search, evaluator, log, watcher, progress, bool(asynchronous)).run()
 
 
 def _with_stored_batch_size(options: Options, stored: int) -> Options:

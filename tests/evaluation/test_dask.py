@@ -73,3 +73,18 @@ def test_a_point_that_kills_every_worker_fails(client):
     )
     assert (result.nfev, result.nfail) == (4, 1)
     assert "KilledWorker" in result.first_error
+
+
+def test_an_asynchronous_search_outlives_a_worker_and_a_point_that_kills_them(client, tmp_path):
+    def mortal(x):
+        if list(x) == X0 or (x[0] > -0.5 and claim(tmp_path / "died")):
+            psutil.Process().kill()
+        return valley(x)
+
+    result = solve(
+        mortal, workers=client, batch_size=2, asynchronous=True, maxfev=30, on_error="skip"
+    )
+    assert (tmp_path / "died").exists()
+    assert result.nfev == 30
+    assert 1 <= result.nfail <= 3
+    assert result.fun < 1

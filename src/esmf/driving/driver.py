@@ -7,8 +7,10 @@ from scipy.optimize import OptimizeResult
 from esmf._types import Floats
 from esmf.asking.search import MisfitError, Search
 from esmf.campaign.verdict import LIMITS
+from esmf.driving.idleness import Idleness
+from esmf.driving.stream import Stream
 from esmf.evaluation.callback import Callback
-from esmf.evaluation.evaluators import Evaluator
+from esmf.evaluation.evaluators import Evaluator, Jobs
 from esmf.evaluation.gates import Gates, build_gates
 from esmf.evaluation.progress_bar import ProgressBar
 from esmf.evaluation.reply import Reply
@@ -18,7 +20,7 @@ from esmf.storage.checkpoint import Checkpoint, StoredPath
 
 
 class Driver:
-    """Runs one search to its end. Replies are told in the order asked, whenever they finish.
+    """Runs one search to its end. In rounds, replies are told in the order asked.
 
     With no evaluator, it stops where the stored evaluations do.
     """
@@ -30,7 +32,11 @@ class Driver:
         checkpoint: StoredPath | None,
         callback: Callback | None = None,
         progress: ProgressBar | None = None,
+        asynchronous: bool = False,
     ) -> None:
+        self._asynchronous = asynchronous
+        self._stream = Stream(search, checkpoint, self._tell, self._stops)
+        self._idleness = Idleness(evaluator.width if evaluator and evaluator.can_stream else 1)
         self._search = search
         self._evaluator = evaluator
         self._checkpoint = checkpoint
@@ -59,6 +65,10 @@ class Driver:
         while True:
             reason, count = search.reason(), search.affordable(batch_size)
             if checkpoint is not None and checkpoint.remaining:
+                if checkpoint.events_are_next():
+                    self._asynchronous |= self._evaluator is None and checkpoint.is_at_last_leg
+                    self._stream.replay_leg(checkpoint, self._asynchronous)
+                    continue
                 if reason is not None and reason not in LIMITS:
                     self._tell_rest_of_leg(checkpoint)
                     continue
@@ -66,14 +76,29 @@ class Driver:
                 count = max(count, min(batch_size, checkpoint.remaining))
             elif reason is not None:
                 return reason
+            elif self._asynchronous:
+                return self._run_stream()
             elif self._evaluator is None:
                 return Status.RUNNING
             if not self._play_round(count) and search.reason() is None:
                 self._tell_all_stored()
                 return Status.EXHAUSTED
-            if self._callback is not None and self._callback.stops(search):
+            if self._stops():
                 self._tell_all_stored()
                 return Status.CALLBACK
+
+    def _stops(self) -> bool:
+        if self._progress is not None:
+            self._progress.show()
+        return self._callback is not None and self._callback.stops(self._search)
+
+    def _run_stream(self) -> Status:
+        self._stream.run(self._evaluator)
+        if self._stream.was_stopped:
+            return Status.CALLBACK
+        if (reason := self._search.reason()) is not None:
+            return reason
+        return Status.RUNNING if self._evaluator is None else Status.EXHAUSTED
 
     def _play_round(self, count: int) -> bool:
         """Play one round, and return whether the search had any point to offer."""
@@ -87,12 +112,12 @@ class Driver:
             constraints = self._search.constraints
             if constraints.rows is not self._gated_rows:
                 self._gated_rows, self._gates = constraints.rows, build_gates(constraints)
-            self._evaluator.evaluate(jobs, self._gates, self._deliver)
+            self._idleness.begin_round()
+            self._evaluator.evaluate(Jobs(jobs), self._gates, self._deliver)
+            self._idleness.end_round()
             if self._errors:
                 raise self._errors[min(self._errors)]
         self._tell_batch()
-        if self._progress is not None:
-            self._progress.show()
         return True
 
     def _recall(self, checkpoint: StoredPath) -> list[tuple[int, Floats]]:
@@ -123,6 +148,7 @@ class Driver:
             self._errors[place] = reply.error
         elif place not in self._replies:
             self._replies[place] = reply
+            self._idleness.note_reply()
             if isinstance(self._checkpoint, Checkpoint):
                 try:
                     self._checkpoint.store(self._points[place], reply)
@@ -157,6 +183,7 @@ class Driver:
     def _result(self, reason: Status) -> OptimizeResult:
         result = self._search.result(reason)
         result["first_error"] = self._first_trace
+        result["message"] += "" if self._asynchronous else self._idleness.advice()
         if self._first_trace is not None:
             result["message"] += " See first_error for the first cause."
         return result

@@ -1,5 +1,8 @@
 """Ways to evaluate a batch: here, through a map, or on an executor of the user's."""
 
+import math
+import time
+from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
 from typing import Any
@@ -14,6 +17,25 @@ from esmf.evaluation.task import Task, killed_its_workers
 LONGEST_WAIT = 0.5
 
 
+class Jobs(deque[tuple[int, Floats]]):
+    """The numbered points that wait for a worker.
+
+    Attributes
+    ----------
+    is_stream : bool
+        Each reply that is delivered may add more.
+    deadline : float
+        The time, on the monotonic clock, after which calls under way are not waited for.
+    """
+
+    is_stream, deadline = False, math.inf
+
+    @property
+    def overdue(self) -> bool:
+        """Whether that time has come."""
+        return time.monotonic() >= self.deadline
+
+
 class Evaluator:
     """Evaluates the points of a batch one after another, in this thread.
 
@@ -23,14 +45,17 @@ class Evaluator:
         How many points it can evaluate at once.
     """
 
+    can_stream = True
+
     def __init__(self, simulation: Simulation, width: int = 1, timeout: float | None = None):
         self.simulation = simulation
         self.width = width
         self.timeout = timeout
 
-    def evaluate(self, jobs: list[tuple[int, Floats]], gates: Gates, deliver: Deliver) -> None:
+    def evaluate(self, jobs: Jobs, gates: Gates, deliver: Deliver) -> None:
         """Deliver the reply for each numbered point as it finishes."""
-        for place, x in jobs:
+        while jobs:
+            place, x = jobs.popleft()
             if not deliver(place, self.simulation.run(x, gates)):
                 return
 
@@ -40,6 +65,8 @@ class Evaluator:
 
 class MapEvaluator(Evaluator):
     """Evaluates through ``workers(function, items)``, which may yield in any order."""
+
+    can_stream = False
 
     def __init__(
         self,
@@ -51,10 +78,10 @@ class MapEvaluator(Evaluator):
         super().__init__(simulation, width, timeout)
         self._mapper = mapper
 
-    def evaluate(self, jobs: list[tuple[int, Floats]], gates: Gates, deliver: Deliver) -> None:
+    def evaluate(self, jobs: Jobs, gates: Gates, deliver: Deliver) -> None:
         """Deliver every reply, even after an error, since the map has probably paid for it."""
         waiting = {place for place, _ in jobs}
-        outputs = self._mapper(Task(self.simulation, gates, self.timeout), jobs)
+        outputs = self._mapper(Task(self.simulation, gates, self.timeout), list(jobs))
         for output in outputs if isinstance(outputs, Iterable) else ():
             match output:
                 case (int(place), Reply() as reply) if place in waiting:
@@ -85,22 +112,26 @@ class ExecutorEvaluator(Evaluator):
         self._executor = executor
         self._knows_running = knows_running
 
-    def evaluate(self, jobs: list[tuple[int, Floats]], gates: Gates, deliver: Deliver) -> None:
+    def evaluate(self, jobs: Jobs, gates: Gates, deliver: Deliver) -> None:
         """Deliver replies as they finish. After an error, wait for those already running."""
         task, go_on = Task(self.simulation, gates, self.timeout), True
         out: dict[Future[tuple[int, Reply]], tuple[int, Floats]] = {}
-        suspects = []
+        suspects: dict[int, Floats] = {}
+        is_alone = len(jobs) == 1
         try:
-            for job in jobs:
-                out[self._executor.submit(task, job)] = job
-            while out:
+            while (out or (jobs and go_on)) and not jobs.overdue:
+                while jobs and go_on:
+                    job = jobs.popleft()
+                    out[self._executor.submit(task, job)] = job
                 wait(out, LONGEST_WAIT, FIRST_COMPLETED)
                 # That wait overlooks the futures that a shutdown has cancelled.
                 for future in [future for future in out if future.done()]:
-                    if len(jobs) > 1 and _lost_its_workers(future):
-                        suspects.append(out[future])
+                    place, x = out[future]
+                    if is_alone or place in suspects or not _lost_its_workers(future):
+                        go_on &= self._collect(future, place, x, deliver)
                     else:
-                        go_on &= self._collect(future, *out[future], deliver)
+                        suspects[place] = x
+                        jobs.extend([(place, x)] * jobs.is_stream)
                     del out[future]
                 if not go_on and self._knows_running:
                     out = {other: job for other, job in out.items() if not other.cancel()}
@@ -109,8 +140,8 @@ class ExecutorEvaluator(Evaluator):
                 if not future.cancel() and future.done():
                     self._collect(future, *job, deliver)
         # A point that kills a worker takes its other threads with it, so each is tried alone.
-        for job in suspects if go_on else ():
-            self.evaluate([job], gates, deliver)
+        for job in suspects.items() if go_on and not jobs.is_stream else ():
+            self.evaluate(Jobs([job]), gates, deliver)
 
     def _collect(
         self, future: Future[tuple[int, Reply]], place: int, x: Floats, deliver: Deliver

@@ -2,13 +2,12 @@
 
 import math
 import time
-from collections import deque
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from dataclasses import dataclass
 from typing import Any
 
 from esmf._types import Floats
-from esmf.evaluation.evaluators import LONGEST_WAIT, Evaluator
+from esmf.evaluation.evaluators import LONGEST_WAIT, Evaluator, Jobs
 from esmf.evaluation.gates import Gates
 from esmf.evaluation.process import WorkerProcess
 from esmf.evaluation.reply import Deliver, Reply, dump_by_value
@@ -54,21 +53,20 @@ class PoolEvaluator(Evaluator):
         self._idle: list[WorkerProcess] = []
         self._busy: list[Assignment] = []
 
-    def evaluate(self, jobs: list[tuple[int, Floats]], gates: Gates, deliver: Deliver) -> None:
+    def evaluate(self, jobs: Jobs, gates: Gates, deliver: Deliver) -> None:
         """Deliver replies as they finish. After an error, wait for those already running."""
-        queue = deque(jobs)
         try:
-            while queue or self._busy:
-                while queue and len(self._busy) < self.width:
+            while (jobs or self._busy) and not jobs.overdue:
+                while jobs and len(self._busy) < self.width:
                     worker = self._idle.pop() if self._idle else WorkerProcess(self._payload)
-                    self._busy.append(Assignment(*queue.popleft(), worker, worker.started))
+                    self._busy.append(Assignment(*jobs.popleft(), worker, worker.started))
                 patience = min(job.deadline for job in self._busy) - time.monotonic()
                 futures = [job.future for job in self._busy]
                 wait(futures, max(0.0, min(patience, LONGEST_WAIT)), FIRST_COMPLETED)
                 for job in list(self._busy):
                     if (reply := self._attend(job, gates)) is not None:
                         if not deliver(job.place, reply):
-                            queue.clear()
+                            jobs.clear()
                         self._release(job)
         finally:
             for job in self._busy:

@@ -26,12 +26,15 @@ class Reply:
         The traceback or other cause, if the evaluation ended without giving values.
     error : BaseException or None
         Set if the search must stop and raise it. The point then counts as not evaluated.
+    event : tuple or None
+        In the checkpoint of an asynchronous search: its line, and the asks that came before it.
     """
 
     fun: float | Floats = math.nan
     constr: Items | None = None
     trace: str | None = None
     error: BaseException | None = None
+    event: tuple[int, int] | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         # An exception that does not survive pickling would break the pool that carries it.

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from esmf._types import Floats
-from esmf.evaluation.evaluators import Evaluator
+from esmf.evaluation.evaluators import Evaluator, Jobs
 from esmf.evaluation.gates import Gates
 from esmf.evaluation.reply import Deliver, Items, Reply
 from esmf.evaluation.simulation import SkippedError
@@ -15,7 +15,9 @@ from esmf.evaluation.simulation import SkippedError
 class VectorizedEvaluator(Evaluator):
     """Passes S points as the columns of an array, and takes back shapes (S,) and (M, S)."""
 
-    def evaluate(self, jobs: list[tuple[int, Floats]], gates: Gates, deliver: Deliver) -> None:
+    can_stream = False
+
+    def evaluate(self, jobs: Jobs, gates: Gates, deliver: Deliver) -> None:
         """Deliver the whole batch. A skipped exception fails every point of it."""
         try:
             replies = self._run(np.column_stack([x for _, x in jobs]), gates)

@@ -17,7 +17,7 @@ from esmf.storage.saved import restore_budget
 from esmf.storage.text import sync_folder
 from esmf.strategy.budget import Budget
 
-# An evaluation that took this many seconds is worth forcing to the disk. Quicker ones reach
+# Records are forced to the disk unless that was done within this many seconds. The others reach
 # the operating system at once, so they outlive the process but perhaps not a power cut.
 WORTH_SYNCING = 0.05
 
@@ -60,6 +60,27 @@ class StoredPath:
         """Return those that have not been handed over yet."""
         return [evaluation for leg in self._legs for evaluation in _listed(leg)]
 
+    @property
+    def is_at_last_leg(self) -> bool:
+        """Whether no leg follows the current one."""
+        return len(self._legs) == 1
+
+    def events_are_next(self) -> bool:
+        """Return whether the next evaluations are those of an asynchronous leg."""
+        while (
+            len(self._legs) > 1 and not any(self._legs[0].values()) and _has_events(self._legs[1])
+        ):
+            self._legs.popleft()
+        return _has_events(self._legs[0])
+
+    def go_on_with_leg(self) -> None:
+        """Let new evaluations join the last leg, which has been handed over whole."""
+        self._strayed = False
+
+    def begin_leg(self) -> None:
+        """Let new evaluations begin a leg of their own."""
+        self._strayed = self.header is not None
+
     def recall(self, x: Floats) -> Reply | None:
         """Hand over the stored reply at `x`, if the current leg has one."""
         replies = self._legs[0].get(x.tobytes())
@@ -93,7 +114,7 @@ class Checkpoint(StoredPath):
         except BaseException:
             self._file.close()
             raise
-        self._asked_at = time.monotonic()
+        self._synced_at = time.monotonic()
 
     def _check_problem(self) -> None:
         stored = {} if self.header is None else self.header["problem"]
@@ -130,16 +151,13 @@ class Checkpoint(StoredPath):
         self.remaining -= len(voids)
         self._append(b"".join(voids))
 
-    def recall(self, x: Floats) -> Reply | None:
-        """Hand over the stored reply at `x`, if there is one. Otherwise an evaluation begins."""
-        self._asked_at = time.monotonic()
-        return super().recall(x)
-
-    def store(self, x: Floats, reply: Reply) -> None:
-        """Record a finished evaluation."""
+    def store(self, x: Floats, reply: Reply, asks: int | None = None) -> None:
+        """Record a finished evaluation; and outside rounds, the `asks` of its leg so far."""
         record: Record = {"x": x, "fun": reply.fun, "constr": reply.constr}
         if reply.trace is not None:
             record["trace"] = reply.trace
+        if asks is not None:
+            record["asks"] = asks
         self._append((encode({"leg": True}) if self._strayed else b"") + encode(record))
         self._strayed = False
 
@@ -160,8 +178,9 @@ class Checkpoint(StoredPath):
             written = 0
             while written < len(data):
                 written += self._file.write(data[written:])
-            if time.monotonic() - self._asked_at >= WORTH_SYNCING:
+            if time.monotonic() - self._synced_at >= WORTH_SYNCING:
                 os.fsync(self._file.fileno())
+                self._synced_at = time.monotonic()
         except OSError as error:
             with suppress(OSError):
                 self._file.truncate(self._size)
@@ -181,14 +200,19 @@ def read_path(path: Any, argument: str) -> str:
 
 
 def _listed(leg: Leg) -> list[tuple[Floats, Reply]]:
-    return [(np.frombuffer(key), reply) for key, replies in leg.items() for reply in replies]
+    listed = [(np.frombuffer(key), reply) for key, replies in leg.items() for reply in replies]
+    return sorted(listed, key=lambda evaluation: evaluation[1].event or ())
+
+
+def _has_events(leg: Leg) -> bool:
+    return next((replies[0].event is not None for replies in leg.values() if replies), False)
 
 
 def _split_legs(records: list[Record], name: str) -> list[Leg]:
     if records and "problem" not in records[0]:
         raise ValueError(f"{name} has lost its header, line 2. Restore it from a copy.")
     legs: list[Leg] = [{}]
-    for record in records[1:]:
+    for line, record in enumerate(records[1:]):
         if "leg" in record:
             legs.append({})
         elif "void" in record:
@@ -198,5 +222,6 @@ def _split_legs(records: list[Record], name: str) -> list[Leg]:
         else:
             items = [c if c is None else np.array(c, dtype=float) for c in record["constr"] or ()]
             reply = Reply(read_fun(record), items or None, record.get("trace"))
+            reply.event = (line, record["asks"]) if "asks" in record else None
             legs[-1].setdefault(np.array(record["x"], dtype=float).tobytes(), []).append(reply)
     return legs

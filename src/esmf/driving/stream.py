@@ -1,0 +1,133 @@
+"""Asynchronous search: each result is told as it arrives, and its worker gets a new point."""
+
+import math
+import time
+from collections.abc import Callable
+
+from esmf._types import Floats
+from esmf.asking.search import Search
+from esmf.evaluation.evaluators import Evaluator, Jobs
+from esmf.evaluation.gates import Gates, build_gates
+from esmf.evaluation.reply import Reply
+from esmf.storage.checkpoint import Checkpoint, StoredPath
+
+# The last calls of a search are waited for this many times as long as any other took, and at
+# least this many seconds.
+PATIENCE, LEAST_WAIT = 5, 2.0
+GIVEN_UP = (
+    "The search had ended, and this call was given up, since it had run for {} times as long as "
+    "the slowest other one."
+)
+
+
+class Stream:
+    """Keeps `batch_size` points out. The asks before each result are stored, so it can be replayed.
+
+    Parameters
+    ----------
+    tell : callable
+        Passes a point and its reply to the search.
+    stops : callable
+        Called after each new result. It returns whether the user wants to stop.
+    """
+
+    def __init__(
+        self,
+        search: Search,
+        checkpoint: StoredPath | None,
+        tell: Callable[[Floats, Reply], None],
+        stops: Callable[[], bool],
+    ) -> None:
+        self._search, self._checkpoint, self._tell, self._stops = search, checkpoint, tell, stops
+        self._asks = self._numbered = self._finished = 0
+        self._jobs, self._gates = Jobs(), Gates()
+        self._jobs.is_stream, self._continues = True, False
+        self._out: dict[int, tuple[Floats, float]] = {}
+        self._longest = 0.0
+        self._error: BaseException | None = None
+        self.was_stopped = False
+
+    def replay_leg(self, checkpoint: StoredPath, goes_on: bool) -> None:
+        """Repeat one leg's events. If the search `goes_on` like that, their points stay out."""
+        search, on_path, self._asks = self._search, True, 0
+        for x, reply in checkpoint.leave_leg():
+            assert reply.event is not None
+            while on_path and self._asks < reply.event[1]:
+                self._ask()
+            # Off the stored path, the search learns what was paid for before it asks for more.
+            on_path &= bool(search.times_pending(x))
+            self._tell(x, reply)
+        self._continues = on_path and goes_on and not checkpoint.remaining
+        if self._continues:
+            checkpoint.go_on_with_leg()
+        else:
+            self._asks = 0
+            for x in search.pending:
+                search.cancel(x)
+
+    def run(self, evaluator: Evaluator | None) -> None:
+        """Evaluate until the search has ended. With no `evaluator`, only ask as it would have."""
+        search = self._search
+        if self._checkpoint is not None and not self._continues:
+            self._checkpoint.begin_leg()
+        allowed = (search.options.maxfev or math.inf) - search.nfev
+        for place, x in enumerate(search.pending):
+            if place < allowed and search.reason() is None:
+                self._start(x)
+        self._fill()
+        if evaluator is None or not self._jobs:
+            return
+        evaluator.evaluate(self._jobs, self._gates, self._deliver)
+        if self._error is not None:
+            raise self._error
+        self.was_stopped, was_stopped = True, self.was_stopped
+        for place in list(self._out):
+            self._deliver(place, Reply(trace=GIVEN_UP.format(PATIENCE)))
+        self.was_stopped = was_stopped
+
+    def _ask(self) -> list[Floats]:
+        self._asks += 1
+        return self._search.ask(1)
+
+    def _start(self, x: Floats) -> None:
+        self._numbered += 1
+        self._out[self._numbered] = x, time.monotonic()
+        self._jobs.append((self._numbered, x))
+
+    def _fill(self) -> None:
+        search, out = self._search, self._out
+        self._gates.update(build_gates(search.constraints))
+        while len(out) < search.options.batch_size and search.affordable(1):
+            if self.was_stopped or search.reason() is not None or not (points := self._ask()):
+                break
+            self._start(points[0])
+        self._jobs.deadline = math.inf
+        if 0 < len(out) < min(search.options.batch_size, self._finished):
+            latest = max(began for _, began in out.values())
+            self._jobs.deadline = latest + max(PATIENCE * self._longest, LEAST_WAIT)
+
+    def _deliver(self, place: int, reply: Reply) -> bool:
+        if place not in self._out:
+            return self._error is None
+        x, began = self._out.pop(place)
+        self._longest = max(self._longest, time.monotonic() - began)
+        self._finished += 1
+        # An error must not keep the calls that are under way from being recorded.
+        try:
+            if reply.error is not None:
+                self._error = self._error or reply.error
+            else:
+                self._record(x, reply)
+            if self._error is None:
+                self.was_stopped = self.was_stopped or self._stops()
+                self._fill()
+        except Exception as error:
+            self._error = self._error or error
+        return self._error is None
+
+    def _record(self, x: Floats, reply: Reply) -> None:
+        try:
+            if isinstance(self._checkpoint, Checkpoint):
+                self._checkpoint.store(x, reply, self._asks)
+        finally:
+            self._tell(x, reply)
