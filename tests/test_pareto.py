@@ -169,7 +169,7 @@ def test_an_optimizer_goes_on_when_results_come_late_or_never():
         (lambda x: (x[0], [x[1]]), {}, "use minimize_esmf"),
         (lambda x: np.ones(5), {}, "the limit is 4"),
         (concave, {"objective_names": list("abc")}, "objective_names"),
-        (concave, {"noise": True}, "noise=True is not for several"),
+        (concave, {"noise": [1, 2, 3]}, "one for each objective"),
         (concave, {"f_target": 1}, "f_target"),
     ],
 )

@@ -178,8 +178,6 @@ class ESMFSampler(BaseSampler):
                 f"ESMFSampler optimises up to {MOST_OBJECTIVES} objectives, but the study has "
                 f"{objectives} directions. Turn some into constraints, or use NSGAIIISampler."
             )
-        if objectives > 1 and self._noise:
-            return "noise is not for several objectives. Leave it out of ESMFSampler."
         return None
 
     def infer_relative_search_space(

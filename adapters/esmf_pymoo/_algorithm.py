@@ -3,6 +3,7 @@
 import inspect
 import math
 import time
+from collections.abc import Iterator
 from functools import cached_property
 from numbers import Integral
 from typing import Any
@@ -132,14 +133,25 @@ class ESMF(Algorithm):  # type: ignore[misc]
         if not hasattr(self, "_optimizer"):  # a snapshot in the history
             return super().result()
         own, best = self._optimizer.result(), self._best
-        if own.get("fun_error") or any(errors.any() for errors in own.get("constr_error", ())):
+        if own.x.ndim == 2:
+            if own.fun_error.any():
+                self.opt: Population = Population(list(self._estimated_front(own)))
+        elif own.get("fun_error") or any(errors.any() for errors in own.get("constr_error", ())):
             best = self._estimated_individual(own)
-            self.opt: Population = Population(best)
+            self.opt = Population(best)
         result = super().result()
         if self._optimizer.done:
             result.message = own.message
             result.success = bool(own.success and best is not None and best.feas)
         return result
+
+    def _estimated_front(self, own: OptimizeResult) -> Iterator[Individual]:
+        sizes = {"G": self.problem.n_ieq_constr, "H": self.problem.n_eq_constr}
+        rows = dict(zip(filter(sizes.get, sizes), own.constr, strict=True))
+        for i, x in enumerate(own.x):
+            values = {name: table[i] for name, table in rows.items()}
+            member = Individual(X=self._encoding.decode(x), F=own.fun[i], **values)
+            yield member.set("F_error", own.fun_error[i])
 
     def _estimated_individual(self, own: OptimizeResult) -> Individual:
         individual = Individual(X=self._encoding.decode(own.x), F=np.array([own.fun]))
@@ -204,7 +216,7 @@ class ESMF(Algorithm):  # type: ignore[misc]
 
     def _kinds(self) -> dict[str, Any]:
         """Return the options that say which values the variables may have."""
-        names = "integrality", "steps", "categorical", "cheap_constraints"
+        names = "integrality", "steps", "allowed_values", "categorical", "cheap_constraints"
         return self._encoding.kinds | {n: self._options[n] for n in names if n in self._options}
 
     def _draw_samples(self) -> Population:

@@ -73,6 +73,7 @@ def minimize_esmf(
     popsize: int | None = None,
     integrality: ArrayLike | None = None,
     steps: ArrayLike | None = None,
+    allowed_values: Sequence[ArrayLike | None] | None = None,
     log_scale: ArrayLike | None = None,
     categorical: ArrayLike | None = None,
     names: Sequence[str] | None = None,
@@ -180,6 +181,9 @@ def minimize_esmf(
     steps : array_like, optional
         The spacing of each variable's legal values, counted from its lower bound; 0 for a
         continuous one.
+    allowed_values : sequence, optional
+        For each variable, None or the numbers that it may take, such as catalogue sizes. They
+        serve as its bounds, and any that lie outside its own are left out.
     log_scale : array_like of bool, optional
         Which variables to search on a logarithmic scale. They need a positive lower bound.
     categorical : array_like of bool, optional
@@ -301,7 +305,7 @@ def minimize_esmf(
     options = read_options(given | unknown, RUNTIME_KEYWORDS)
     _require_an_end(options)
     check_choice("raise" if on_error is None else on_error, "on_error", ("raise", "skip"))
-    box = read_start_and_bounds(x0, bounds)
+    box = read_start_and_bounds(x0, bounds, options.allowed_values)
     declared = read_constraints(constraints, box[1].size)
     cheap = read_cheap_constraints(cheap_constraints, box[1].size)
     extra = () if args is None else args if isinstance(args, tuple) else (args,)
@@ -323,7 +327,9 @@ def minimize_esmf(
         log = None
         if checkpoint is not None:
             problem = fingerprint(box[1], box[2], blocks, options, simulation)
-            described = describe_problem(box, blocks, given)
+            described = describe_problem(
+                box, blocks, given | {"allowed_values": options.allowed_values}
+            )
             log = stack.enter_context(closing(Checkpoint(checkpoint, problem)))
             if log.header is not None:
                 # Only a number is sure to give the same stream in every call.

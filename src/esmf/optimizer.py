@@ -161,7 +161,13 @@ class Optimizer:
         return points[0]
 
     def tell(
-        self, x: ArrayLike, fun: ArrayLike, constr: Any = None, *, asked: ArrayLike | None = None
+        self,
+        x: ArrayLike,
+        fun: ArrayLike,
+        constr: Any = None,
+        *,
+        asked: ArrayLike | None = None,
+        error: ArrayLike | None = None,
     ) -> None:
         """Report the result at one point, asked for or not, in any order.
 
@@ -178,9 +184,13 @@ class Optimizer:
         asked : array_like, shape (n,), optional
             The point from `ask` that this result answers, if you changed it into `x`. A point
             that was only rounded is recognised without this.
+        error : float or array_like, optional
+            The standard error of this `fun`, or of each of its entries. A surer result counts
+            for more. The first one declares noise, as ``noise=error`` would have.
         """
         request = None if asked is None else self._search.check_point(asked)
-        self._transcript.tell(*self._search.check(x, fun), constr, request)
+        point, told = self._search.check(x, fun)
+        self._transcript.tell(point, told, constr, request, self._search.check_error(error, told))
 
     def cancel(self, x: ArrayLike) -> None:
         """Say that a point from `ask` will not be evaluated. It costs no evaluation.

@@ -64,6 +64,7 @@ class Options:
     batch_size: int = 1
     integrality: Any = None
     steps: Any = None
+    allowed_values: tuple[tuple[float, ...] | None, ...] | None = None
     log_scale: Any = None
     categorical: Any = None
     names: tuple[str, ...] | None = None
@@ -103,6 +104,7 @@ class Options:
         if not (np.isfinite(self.eq_tols) & (self.eq_tols >= 0)).all() or not self.eq_tols.size:
             raise ValueError(f"eq_tol must be zero or positive, not {self.eq_tol!r}.")
         check_number(self.confidence, "confidence", "from 0.5 to below 1", 0.5 - math.ulp(0.4), 1)
+        object.__setattr__(self, "allowed_values", _read_lists(self.allowed_values))
         object.__setattr__(self, "noise", _read_noise(self.noise))
         object.__setattr__(self, "parts", self._choose_parts())
         if self.noise_is_declared and not self.parts.model_search:
@@ -118,7 +120,6 @@ class Options:
             return
         unfit = {
             "f_target": self.f_target not in (None, -math.inf),
-            "noise": self.noise_is_declared,
             "preset": not self.parts.model_search,
             "restarts": not self.open_ended,
         }
@@ -126,7 +127,6 @@ class Options:
             raise ValueError(
                 f"{name}={getattr(self, name)!r} is not for several objectives. Leave it out."
             )
-        object.__setattr__(self, "noise", False)
 
     def _choose_parts(self) -> Preset:
         if isinstance(self.preset, Preset):
@@ -210,6 +210,23 @@ def _read_names(names: Any, argument: str) -> tuple[str, ...] | None:
     if isinstance(names, Set) or not all(isinstance(name, str) and name.strip() for name in listed):
         raise TypeError(f"{argument} must be a list of non-empty strings, not {names!r:.80}.")
     return tuple(map(str, listed)) or None
+
+
+def _read_lists(lists: Any) -> tuple[tuple[float, ...] | None, ...] | None:
+    if lists is None:
+        return None
+    cure = "allowed_values needs, for each variable, None or a list of finite numbers"
+    if isinstance(lists, str | Mapping) or not np.iterable(lists):
+        raise TypeError(f"{cure}, not {lists!r:.60}.")
+    found: list[tuple[float, ...] | None] = []
+    for i, each in enumerate(lists):
+        listed = list(each) if np.iterable(each) and not isinstance(each, str) else []
+        if each is not None and not (
+            listed and all(isinstance(value, Real) and math.isfinite(value) for value in listed)
+        ):
+            raise ValueError(f"{cure}, but entry {i} is {each!r:.60}.")
+        found.append(tuple(sorted({float(value) + 0.0 for value in listed})) or None)
+    return tuple(found)
 
 
 def _read_noise(noise: Any) -> bool | Floats | None:

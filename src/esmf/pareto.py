@@ -33,8 +33,9 @@ def minimize_pareto(
     objective_names : sequence of str, optional
         A name for each objective. It labels the history, the plots and the report.
     **options
-        The keywords of `minimize_esmf`, but for `combine`, `f_target`, `noise`, `preset` and
-        `restarts`. A `callback` gets the front so far.
+        The keywords of `minimize_esmf`, but for `combine`, `f_target`, `preset` and
+        `restarts`. `noise` may be one standard deviation for each objective. A
+        `callback` gets the front so far.
 
     Returns
     -------
@@ -43,7 +44,9 @@ def minimize_pareto(
             The feasible designs that no other beats in every objective, in the order of the
             first objective. There are none if no feasible point was found.
         fun : ndarray, shape (k, objectives)
-            Their objectives.
+            Their objectives. Under noise these are estimates.
+        fun_error : ndarray, shape (k, objectives)
+            Their standard errors; zero without noise.
         maxcv : ndarray, shape (k,)
             Their largest violations, with equalities not relaxed.
         constr : list of ndarray

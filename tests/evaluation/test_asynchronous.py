@@ -47,7 +47,9 @@ def stored_points(path):
 
 def test_it_converges_and_the_checkpoint_shows_the_same_search(threads, tmp_path):
     fun, path = Uneven(), tmp_path / "run"
-    result = solve(fun, workers=threads, asynchronous=True, maxfev=None, restarts=0, checkpoint=path)
+    result = solve(
+        fun, workers=threads, asynchronous=True, maxfev=None, restarts=0, checkpoint=path
+    )
     assert result.success
     assert result.fun == pytest.approx(solve(maxfev=300).fun, abs=1e-7)
     assert sorted(fun.points) == sorted(set(points_of(result)))

@@ -35,6 +35,8 @@ LARGEST_WALK = 100_000
 SAME_POINT = 1e-6
 # Rounding is taken to move a point by at most this many box widths, and this share of a step.
 MOST_ROUNDING, MOST_OF_A_STEP = 0.01, 0.1
+# One result counts for at most this many usual ones, or for that small a share of one.
+MOST_WEIGHT = 1e4
 # The phases that, under declared noise, evaluate a known point again.
 REPEATABLE = ("noise", "sample", "spare", "global")
 
@@ -69,6 +71,8 @@ class Dispatcher:
         limits = self.constraints.rows.limits
         self.engine = self._kind(self.region, options, rng, limits, self.budget)
         self.pending = Pending()
+        # The results of points that were rounded before they were tried, by the point asked for.
+        self._rounded: dict[bytes, Evaluation] = {}
         self.round, self._sentinels = 0, Sentinels()
         self._levels = variables.levels()
         self._space_size = math.inf if math.inf in self._levels else math.prod(self._levels)
@@ -117,8 +121,8 @@ class Dispatcher:
             excess = self.region.excess(ticket.u) if self.options.unrelaxable == "barrier" else 0
             if excess or not self.region.holds(x):
                 self.engine.observe(ticket, Point(ticket.u, None, excess=excess or math.ulp(0)))
-            elif key in self.ledger.by_key and not repeatable:
-                self.engine.observe(ticket, self._point(self.ledger.by_key[key]))
+            elif (known := self._known(key)) and not repeatable:
+                self.engine.observe(ticket, self._point(known))
             elif self.pending.at(key) and not repeatable:
                 self.pending.at(key)[0].tickets.append(ticket)
             else:
@@ -128,6 +132,9 @@ class Dispatcher:
         # An engine that has run dry once is likely to again, and each repeat takes time.
         self._patience = REPEATS_BEFORE_WALK + 1
         return self._first_new(self.variables.decode(self.engine.anywhere()) for _ in range(JUMPS))
+
+    def _known(self, key: bytes) -> Evaluation | None:
+        return self.ledger.by_key.get(key) or self._rounded.get(key)
 
     def _first_new(self, points: Iterator[Floats]) -> Floats | None:
         for x in points:
@@ -146,13 +153,21 @@ class Dispatcher:
             for i, level in enumerate(self._levels):
                 rest, rungs[i] = divmod(rest, int(level))
             self._walked += 1
-            yield variables.legal(variables.lower + rungs * variables.step)
+            yield variables.on_rungs(rungs)
 
     @np.errstate(all="ignore")
     def take_in(
-        self, x: Floats, fun: float, vector: Floats | None, constr: Floats, asked: Floats | None
+        self,
+        x: Floats,
+        fun: float,
+        vector: Floats | None,
+        constr: Floats,
+        asked: Floats | None,
+        error: Floats | None,
     ) -> Evaluation:
         """Record a result. `constr` holds the values of all rows."""
+        if error is not None and not isinstance(self.options.noise, np.ndarray):
+            self._declare_noise(error)
         violation, excess = measure(fun, constr, self.constraints.rows)
         key = (x + 0.0).tobytes()
         if asked is not None or (pending := self.pending.pop(key)) is None:
@@ -163,6 +178,8 @@ class Dispatcher:
                 self._give_up(pending)
                 return self._record(key, fun, vector, constr, math.inf, ILLEGAL, pending)
             key = legal.tobytes()
+            constr = self.constraints.with_linear_rows_at(legal, constr)
+            violation, excess = measure(fun, constr, self.constraints.rows)
         if pending is not None:
             self.pending.count_result(pending)
             self.budget.width = max(self.options.batch_size, round(self.pending.width))
@@ -171,6 +188,9 @@ class Dispatcher:
         self._legal_points += key not in self.ledger.by_key
         first_valid = excess == 0 and not (self.ledger.best and self.ledger.best.valid)
         evaluation = self._record(key, fun, vector, constr, violation, excess, pending)
+        evaluation.error = error
+        if pending is not None and pending.key != key and asked is None:
+            self._rounded[pending.key] = evaluation
 
         tickets: list[Ticket] = pending.tickets if pending else []
         rows = self.constraints.rows
@@ -200,6 +220,19 @@ class Dispatcher:
         if not self.pending:
             self.engine.advance()
         return evaluation
+
+    def _declare_noise(self, usual: Floats) -> None:
+        """Go on as if this noise had been declared from the start."""
+        count = usual.size if self.options.seeks_front else 1
+        level = usual if count > 1 else np.sqrt(np.mean(usual**2))
+        self.options = replace(self.options, noise=level)
+        limits, evaluations = self.constraints.rows.limits, self.ledger.evaluations
+        if not self._seeking_entry:
+            self._replace_engine(False, limits, self.ledger.best)
+            self.engine.set_rows(limits, self._declared_noise())
+            for point in map(self._point, (each for each in evaluations if not each.illegal)):
+                self.engine.note(point, None)
+                self.engine.observe(None, point)
 
     def hold(self, x: Floats) -> None:
         """Count `x` as out, although the engine did not propose it."""
@@ -238,9 +271,8 @@ class Dispatcher:
         noise, rows = self.options.noise, self.constraints.rows
         if not isinstance(noise, np.ndarray):
             return None
-        of_rows = (
-            noise[1:] if noise.size == 1 + len(rows.names) else np.full(len(rows.names), np.nan)
-        )
+        has_rows = noise.size == 1 + len(rows.names) and not self.options.seeks_front
+        of_rows = noise[1:] if has_rows else np.full(len(rows.names), np.nan)
         # With a vector it is that of an entry, so the objective's has to be measured.
         return np.append(np.nan if self.options.combine else noise[0], of_rows[rows.watched])
 
@@ -277,9 +309,16 @@ class Dispatcher:
             fits = evaluation.rows is self.constraints.rows and np.isfinite(values).any()
             known = values if fits and not evaluation.illegal else None
             return Point(u, None, excess=evaluation.excess, index=evaluation.index, known=known)
-        return Point(
-            u, values, evaluation.violation, 0.0, evaluation.index, None, evaluation.vector
-        )
+        point = Point(u, values, evaluation.violation, 0.0, evaluation.index)
+        point.vector, point.weight = evaluation.vector, self._weight(evaluation.error)
+        return point
+
+    def _weight(self, error: Floats | None) -> float:
+        """Return how many results with the declared noise are worth one with this `error`."""
+        if error is None:
+            return 1.0
+        usual = self.options.noise if self.options.seeks_front else self.options.noise[0]
+        return float(np.clip(np.mean(usual**2) / np.mean(error**2), 1 / MOST_WEIGHT, MOST_WEIGHT))
 
     def _record(
         self,
@@ -340,10 +379,12 @@ class Dispatcher:
         gaps = (abs(asked - x) / (errors + 1e-300)).max(1)
         return self.pending.pop(asked[gaps.argmin()].tobytes()) if gaps.min() <= 1 else None
 
-    def _replace_engine(self, seeking_entry: bool, limits: Limits, start: Evaluation) -> None:
+    def _replace_engine(
+        self, seeking_entry: bool, limits: Limits, start: Evaluation | None
+    ) -> None:
         self._seeking_entry = seeking_entry
         self._earlier_iterations = self.iterations
-        u = self.variables.encode(start.x)
+        u = None if start is None else self.variables.encode(start.x)
         if seeking_entry:
             options = replace(self.options, combine=None, objective_names=None)
             self.engine = Engine(self.region, options, self._rng, limits, self.budget, u, False)

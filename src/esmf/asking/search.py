@@ -3,6 +3,7 @@
 import time
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -50,7 +51,6 @@ class Search:
         cheap: Sequence[Declared] = (),
         budget: Budget | None = None,
     ) -> None:
-        self.options = options
         self.size, self.objective = box[1].size, Objective(options)
         self.budget, variables = budget or Budget(options.maxfev), Variables(*box, options)
         self._dispatcher = Dispatcher(variables, blocks, options, generator, cheap, self.budget)
@@ -59,6 +59,11 @@ class Search:
         self._check(final=any(block.matrix is None for block in blocks))
         self.began = time.time()
         self._free_failures = 0
+
+    @property
+    def options(self) -> Options:
+        """The options, with any noise that a result's error has declared."""
+        return self._dispatcher.options
 
     @property
     def nfev(self) -> int:
@@ -120,16 +125,35 @@ class Search:
             raise ValueError(f"fun must give one number, not shape {value.shape}. {FOR_A_VECTOR}")
         return point, value.item()
 
+    def check_error(self, error: Any, told: float | Floats) -> Floats | None:
+        """Return the standard error that the user gave for a value. NaN is as good as none."""
+        errors = real_array(np.nan if error is None else error, "error").ravel()
+        if np.isnan(errors).all() or not np.isfinite(told).all():
+            return None
+        if errors.size not in (1, np.size(told)) or not (np.isfinite(errors) & (errors > 0)).all():
+            raise ValueError(
+                f"error must be a positive number, or one for each entry of fun, not "
+                f"{error!r:.60}. Leave it out where it is not known."
+            )
+        if self.options.noise is False:
+            raise ValueError("error says that there is noise, but noise=False. Drop one of them.")
+        return errors.copy()
+
     def tell(
-        self, x: Floats, told: float | Floats, constr: Any, asked: Floats | None = None
+        self,
+        x: Floats,
+        told: float | Floats,
+        constr: Any,
+        asked: Floats | None = None,
+        error: Floats | None = None,
     ) -> Evaluation:
         """Record the result at `x`. Values that do not fit raise `MisfitError`."""
         try:
             fun, vector = self.objective.read(told)
             rows = self.constraints.read(x, constr, failed=not np.isfinite(fun))
-        except ValueError as error:
-            raise MisfitError(*error.args) from None
-        evaluation = self._dispatcher.take_in(x, fun, vector, rows, asked)
+        except ValueError as misfit:
+            raise MisfitError(*misfit.args) from None
+        evaluation = self._dispatcher.take_in(x, fun, vector, rows, asked, error)
         self._check(final=evaluation.valid)
         return evaluation
 
@@ -169,7 +193,12 @@ class Search:
                 "Pin some variables, or leave noise out."
             )
         given, rows = np.size(self.options.noise), len(self.constraints.rows.names)
-        if final and given not in (1, 1 + rows):
+        if self.options.seeks_front:
+            if given not in (1, self.objective.size or given):
+                raise ValueError(
+                    f"noise has {given} standard deviations; give one, or one for each objective."
+                )
+        elif final and given not in (1, 1 + rows):
             raise ValueError(
                 f"noise has {given} standard deviations; give one for fun, or that and one for "
                 f"each of the {rows} constraint rows."
@@ -190,6 +219,8 @@ class Search:
             return None
         if options.f_target is not None and dispatcher.reaches(options.f_target):
             return Status.TARGET_REACHED
+        if self.objective.gaps and not self.ledger.best.valid:
+            return Status.ALL_FAILED
         if dispatcher.exhausted:
             return Status.EXHAUSTED
         if dispatcher.engine.reason is not None:
@@ -214,7 +245,15 @@ class Search:
         """With several objectives, the members of the front in the order of the first."""
         engine = self._dispatcher.engine
         members = engine.front.members if isinstance(engine, FrontEngine) else []
-        return [self.ledger.evaluations[p.index] for p in sorted(members, key=lambda p: p.fun)]
+        members, errors = sorted(members, key=lambda point: point.fun), self._front_errors
+        if not errors:
+            return [self.ledger.evaluations[point.index] for point in members]
+        return [replace(self.ledger.estimated(p), error=errors[p.index]) for p in members]
+
+    @property
+    def _front_errors(self) -> dict[int, Floats]:
+        engine = self._dispatcher.engine
+        return engine.errors if isinstance(engine, FrontEngine) else {}
 
     def glance(self) -> OptimizeResult:
         """Return the best point or the front so far, without going through the history."""
@@ -247,6 +286,8 @@ class Search:
             region, optima = dispatcher.region, dispatcher.engine.optima.found
             unused = dispatcher.engine.context.scale.unused
             result = build_result(verdict, reason, ledger, rows, region, optima, options, unused)
+        if (gaps := self.objective.gaps) and verdict.status is Status.ALL_FAILED:
+            result["message"] = gaps
         failures = self.ledger.failures - self._free_failures
         result.update(nfev=self.nfev, nfail=failures, nit=self.iterations)
         return result

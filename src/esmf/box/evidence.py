@@ -61,7 +61,8 @@ class Evidence:
         values = self._values[:, 0]
         columns = np.column_stack([warp.forward(values) for warp in choices])
         scatter = np.array([self._scatter @ warp.slopes(values) ** 2 for warp in choices])
-        return Sample(self._z, columns, self._counts, self._repeats.sum(), scatter)
+        weights = np.array([site.weight for site in self.sites])
+        return Sample(self._z, columns, weights, self._repeats.sum(), scatter)
 
     def stretch(self, warp: Warp) -> float:
         """Return what `warp` adds to the log-likelihood of the values themselves."""

@@ -65,7 +65,8 @@ class BoxModel:
             return
         self._count, self._picture, z = self._count + 1, None, self.shares(point.u)
         if point.values is not None:
-            self._valid.add(Site(z, point.values, point), self._noise.in_objective)
+            site = Site(z, point.values, point, weight=point.weight)
+            self._valid.add(site, self._noise.in_objective)
         elif (abs(z - 0.5) <= 0.5 + 1e-9).all():  # A told point may lie outside the bounds.
             self._failed.add(Site(z, np.empty(0), point))
         used = ~self._setting.scale.unused

@@ -20,7 +20,8 @@ OUT_OF_LINE = 5.0
 class Site:
     """The mean place `z` and the mean `values` of `count` evaluations, the best being `point`.
 
-    Their `scatter` is the objective's sum of squares about its mean.
+    Their `scatter` is the objective's sum of squares about its mean. Both count each evaluation by
+    its weight, and `weight` is the sum of those.
     """
 
     z: Floats
@@ -28,19 +29,19 @@ class Site:
     point: Point
     count: int = 1
     scatter: float = 0.0
+    weight: float = 1.0
 
     def joined(self, other: "Site") -> "Site":
         """Return the site of the evaluations of both."""
-        count = self.count + other.count
+        weight = self.weight + other.weight
         z, values = (
-            mine + (theirs - mine) * (other.count / count)
+            mine + (theirs - mine) * (other.weight / weight)
             for mine, theirs in ((self.z, other.z), (self.values, other.values))
         )
-        between = np.square(self.values[:1] - other.values[:1]).sum() * self.count * other.count
-        scatter = self.scatter + other.scatter + float(between) / count
-        return Site(
-            z, values, min(self.point, other.point, key=lambda p: p.standing), count, scatter
-        )
+        between = np.square(self.values[:1] - other.values[:1]).sum() * self.weight * other.weight
+        scatter = self.scatter + other.scatter + float(between) / weight
+        best = min(self.point, other.point, key=lambda point: point.standing)
+        return Site(z, values, best, self.count + other.count, scatter, weight)
 
 
 class Sites:

@@ -72,13 +72,14 @@ def replay(
 ) -> OptimizeResult:
     """Run the search that `arguments` describe for as far as the `stored` evaluations go."""
     given = arguments | {"maxtime": None}
-    box = read_start_and_bounds(given.pop("x0"), given.pop("bounds"))
-    blocks = [block for block, _ in read_constraints(given.pop("constraints"), box[1].size)]
-    rng = given.pop("rng")
+    x0, bounds, constraints, rng = map(given.pop, ("x0", "bounds", "constraints", "rng"))
     generator = rng if isinstance(rng, np.random.Generator) else make_generator(rng, None)
     if arguments.get("maxtime") and not given.get("maxfev"):
         given["maxtime"] = 1e300  # A search with a budget takes another path under noise.
-    search = Search(box, blocks, read_options(given), generator, budget=stored.budget())
+    options = read_options(given)
+    box = read_start_and_bounds(x0, bounds, options.allowed_values)
+    blocks = [block for block, _ in read_constraints(constraints, box[1].size)]
+    search = Search(box, blocks, options, generator, budget=stored.budget())
     tell_warm_start(search, earlier)
     return Driver(search, None, stored).run()
 

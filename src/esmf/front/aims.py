@@ -2,7 +2,7 @@
 
 import heapq
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 
 import numpy as np
@@ -52,7 +52,7 @@ class Aims:
     def __init__(self, front: Front, scale: Scale) -> None:
         self._front, self._scale = front, scale
         self._heap: list[tuple[float, int, Aim]] = []
-        self._order = count()
+        self._order, self._bridged = count(), set[tuple[int, int]]()
 
     @property
     def best_gain(self) -> float:
@@ -78,13 +78,25 @@ class Aims:
         front, vector = self._front, objectives(member)
         for other in front.neighbours(member):
             if other.index < member.index or not earlier_only:
-                middle = (vector + objectives(other)) / 2
-                distance = float(self._scale.distances(other.u, member.u))
-                hole = Aim(member, middle, HOLE_RADIUS * distance, untried=True)
-                self.push(hole, front.gain(middle, []))
+                hole = self._between(member, other)
+                self.push(hole, front.gain(hole.target, []))
         for end, best in enumerate(front.values.argmin(0).tolist()):
             if front.members[best] is member:
                 self.push(Aim(member, vector, radius, end), math.inf)
+
+    def widest(self) -> Aim | None:
+        """Return a step into the widest hole that has not had one from that side, if it is wide."""
+        for pair in self._front.wide_holes():
+            for member, other in pair, pair[::-1]:
+                if (member.index, other.index) not in self._bridged:
+                    self._bridged.add((member.index, other.index))
+                    return replace(self._between(member, other), untried=False)
+        return None
+
+    def _between(self, member: Point, other: Point) -> Aim:
+        middle = (objectives(member) + objectives(other)) / 2
+        distance = float(self._scale.distances(other.u, member.u))
+        return Aim(member, middle, HOLE_RADIUS * distance, untried=True)
 
     def renew(self, radius: float) -> None:
         """Start afresh, since better models may see a gain where earlier ones saw none."""

@@ -1,20 +1,25 @@
 """The engine for several objectives. It is the usual one until it has a feasible point."""
 
+import math
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
 
-from esmf._types import Floats
+from esmf._types import Flags, Floats
 from esmf.campaign.engine import Engine
+from esmf.campaign.errand import Errand
 from esmf.campaign.lane import Lane, Ticket
 from esmf.campaign.outcome import Ending, Outcome
 from esmf.campaign.verdict import LIMITS, Verdict
 from esmf.front.members import Front, objectives
+from esmf.front.smoothing import Smoothing
 from esmf.front.tracing import Tracer
 from esmf.options import Options
 from esmf.problem.region import Region
 from esmf.problem.rows import Limits
 from esmf.status import Status
+from esmf.steps.noise.twins import tiny_move
 from esmf.strategy.budget import Budget
 from esmf.strategy.point import Archive, Point
 from esmf.strategy.weighted_merit import spread
@@ -25,6 +30,9 @@ ARCHIVE_SIZE = 5000
 WINDOW, LEAST_GROWTH, CHECKS = 10, 1e-3, 5
 # Beyond so many courses that wait for a result, the oldest is taken to be lost.
 MOST_WAITING = 1000
+# After this many results along the front, one gets a twin. An output is noisy if the two differ by
+# this share of its spread.
+BEFORE_THE_TWIN, NOISE_THAT_MATTERS = 2, 1e-3
 
 
 class Course:
@@ -77,7 +85,11 @@ class FrontEngine(Engine):
         budget: Budget,
         start: Floats | None = None,
     ) -> None:
-        super().__init__(region, options, rng, limits, budget, start)
+        # The first runs only look for a feasible point, and need not average anything.
+        super().__init__(region, replace(options, noise=False), rng, limits, budget, start)
+        self._noise, self._is_declared = options.noise, options.noise_is_declared
+        self._smoothing: Smoothing | None = None
+        self._twin: tuple[Lane[Errand], Point] | None = None
         self.front, self._archive = Front(), Archive(ARCHIVE_SIZE)
         self._tracer: Tracer | None = None
         self._courses: list[Lane[Course]] = []
@@ -90,6 +102,11 @@ class FrontEngine(Engine):
         """The iterations of the first runs, and the results along the front."""
         return super().iterations + self._traced
 
+    @property
+    def errors(self) -> dict[int, Floats]:
+        """Under noise, the standard errors of the members, by their places in the history."""
+        return {} if self._smoothing is None else self._smoothing.errors
+
     def _next_ticket(self) -> Ticket | None:
         context, record = self.context, self.context.record
         if not self.front.members and record and context.on_edge(record) and self.optima.found:
@@ -101,6 +118,14 @@ class FrontEngine(Engine):
             self._tracer = Tracer(context, self.front, self._archive, failures)
         if self._tracer is None:
             return super()._next_ticket()
+        is_open = self._noise is None and not context.region.lattice.discrete.all()
+        if is_open and self._twin is None and self._traced >= BEFORE_THE_TWIN:
+            (point,) = self._archive.latest(1)
+            twin = point.u + tiny_move(context.region, context.scale.axes_at(point.u), point.u)
+            errand = Errand(context.region.project(twin)[None], "noise")
+            self._twin = Lane(errand, 0, context.budget), point
+            return self._twin[0].propose()
+        self._tracer.is_noisy = self._smoothing is not None
         if (lane := next((each for each in self._courses if not each.waiting), None)) is None:
             lane = Lane(Course(self._tracer), 0, context.budget)
             self._courses = [*self._courses[-MOST_WAITING:], lane]
@@ -109,8 +134,17 @@ class FrontEngine(Engine):
     def note(self, point: Point, ticket: Ticket | None) -> None:
         """Count a paid evaluation, and let it join the front if it can."""
         super().note(point, ticket)
+        if ticket is not None and self._twin is not None and ticket.lane is self._twin[0]:
+            self._compare_twins(point, self._twin[1])
+            if self._smoothing is None:
+                return
+        elif self._smoothing is None and point.valid and self._is_declared:
+            count = objectives(point).size if self._noise is not True else math.inf
+            self._begin_smoothing(np.arange(_outputs(point).size) < count, point)
         self._archive.add(point)
         gain = self._admit(point) if point.violation <= self._tolerance else 0.0
+        if self._smoothing is not None and point.valid:
+            self._smoothing.update(self.front, [point])
         if self._tracer is None:
             self._failures += [point] * (not point.valid)
             return
@@ -124,13 +158,30 @@ class FrontEngine(Engine):
             self._converged = whole and self.front.growth_since(self._earlier[0]) < LEAST_GROWTH
             self._review()
 
+    def _compare_twins(self, twin: Point, point: Point) -> None:
+        if twin.valid:
+            table = np.hstack([self._archive.vectors, self._archive.values[:, 1:]])
+            gaps = abs(_outputs(twin) - _outputs(point))
+            if (noisy := gaps > NOISE_THAT_MATTERS * spread(table)).any():
+                self._begin_smoothing(noisy, point)
+
+    def _begin_smoothing(self, noisy: Flags, point: Point) -> None:
+        declared = np.zeros(objectives(point).size)
+        if isinstance(self._noise, np.ndarray):
+            declared[:] = np.resize(self._noise, declared.size)
+            noisy[: declared.size] = declared > 0
+        self._smoothing = Smoothing(self.context, noisy, declared)
+        if earlier := self._archive.latest(len(self._archive))[::-1]:
+            self._smoothing.update(self.front, earlier)
+
     def _admit(self, point: Point) -> float:
         """Offer a feasible point to the front, and return what it has added."""
         front, vectors = self.front, self._archive.vectors
         if len(vectors):
             front.variation = spread(vectors[: 2 * (point.u.size + 1)])
         gain = front.gain(objectives(point), []) if front.members else 1.0
-        return gain if front.add(point) else 0.0
+        joins = self._smoothing is None and front.add(point)
+        return gain * joins
 
     def advance(self) -> None:
         """Let each run and each course that has its results decide."""
@@ -155,3 +206,8 @@ class FrontEngine(Engine):
             self.reason = None
         else:
             self.reason = Status.STALLED if self._converged else Status.MAXFEV
+
+
+def _outputs(point: Point) -> Floats:
+    assert point.values is not None
+    return np.append(objectives(point), point.values[1:])

@@ -2,12 +2,16 @@
 
 import moocore
 import numpy as np
+from scipy.sparse.csgraph import minimum_spanning_tree
+from scipy.spatial.distance import pdist, squareform
 
 from esmf._types import Flags, Floats
 from esmf.strategy.point import Point
 
 # The hypervolume's reference point lies this many spans beyond the worst member.
 REFERENCE = 0.2
+# A hole is wide at this multiple of the mean distance between neighbours.
+WIDE = 2.0
 # A span is at least this share of how much its objective varies elsewhere.
 LEAST_SPAN = 1e-2
 
@@ -48,6 +52,11 @@ class Front:
         self.values = np.vstack([values, vector])
         self._keep(moocore.is_nondominated(self.values))
         return True
+
+    def renew(self, points: list[Point]) -> None:
+        """Make the members those of the feasible `points` that no other of them dominates."""
+        self.members, self.values = points, np.array([objectives(point) for point in points])
+        self._keep(moocore.is_nondominated(self.values))
 
     def _keep(self, flags: Flags) -> None:
         """Drop the members that are not flagged."""
@@ -93,3 +102,10 @@ class Front:
             open_ &= offsets @ offsets[nearest] < squares[nearest]
             open_[nearest] = False
         return found
+
+    def wide_holes(self) -> list[tuple[Point, Point]]:
+        """Return the members on both sides of each hole that is unusually wide, widest first."""
+        tree = minimum_spanning_tree(squareform(pdist(self.values / self.spans))).tocoo()
+        order = np.argsort(-tree.data, kind="stable")
+        wide = order[tree.data[order] > WIDE * tree.data.sum() / len(self.members)]
+        return [(self.members[tree.row[k]], self.members[tree.col[k]]) for k in wide]

@@ -35,6 +35,8 @@ LEAST_SHARE, YIELD_MEMORY = 0.15, 0.9
 CLOSING_IN = 0.3
 # The aims are renewed whenever the count of evaluations has grown by this factor.
 RENEWAL = 1.3
+# One evaluation in so many may go to the widest hole, while the front has at most so many members.
+EVENING, MOST_EVENED = 5, 300
 # A step is expected to fall short of its promise by this many standard errors.
 PESSIMISM = 2.0
 
@@ -50,7 +52,13 @@ class Plan(NamedTuple):
 
 
 class Tracer:
-    """Chooses the next evaluation. All its steps share one archive and one set of models."""
+    """Chooses the next evaluation. All its steps share one archive and one set of models.
+
+    Attributes
+    ----------
+    is_noisy : bool
+        Interpolation would follow the noise, so all points are offspring.
+    """
 
     def __init__(
         self, setting: Setting, front: Front, archive: Archive, failures: list[Point]
@@ -69,8 +77,8 @@ class Tracer:
         self._expected: dict[bytes, Floats] = {}
         self._gains: dict[int, float] = {}
         self._descents: list[Aim] = []
-        self._yields, self._credit = np.zeros(2), 0.0
-        self._seen, self._renewal_at = len(archive), 0.0
+        self._yields, self._credit, self.is_noisy = np.zeros(2), 0.0, False
+        self._seen, self._renewal_at, self._courses = len(archive), 0.0, 0
 
     def see(self, point: Point, gain: float, proposed: bool) -> None:
         """See a paid evaluation, which has added `gain` to the front."""
@@ -82,9 +90,16 @@ class Tracer:
 
     def next_course(self) -> Evaluating[None]:
         """Spend one evaluation, or a few that belong together."""
+        if self.is_noisy:
+            yield from self._explore()
+            return
         if self._seen >= self._renewal_at:
             self._renewal_at = RENEWAL * self._seen
             self._aims.renew(FIRST_RADIUS)
+        self._courses += 1
+        if not self._courses % EVENING and (plan := self._evening_plan()) is not None:
+            yield from self._step(plan, exploring=False)
+            return
         share = self._yields[1] / (self._yields.sum() or 1.0)
         self._credit += min(max(share, LEAST_SHARE), 1 - LEAST_SHARE)
         plan = self._best_plan() if self._credit < 1 else None
@@ -93,6 +108,12 @@ class Tracer:
             plan = self._descent_plan()
         gain = yield from (self._explore() if plan is None else self._step(plan, exploring))
         self._yields[int(exploring)] += (1 - YIELD_MEMORY) * (gain - self._yields[int(exploring)])
+
+    def _evening_plan(self) -> Plan | None:
+        """Return a step into a wide hole. Where the front is level, that adds next to no volume."""
+        aim = self._aims.widest() if len(self._front.members) <= MOST_EVENED else None
+        plan = None if aim is None else self._plan(aim)
+        return plan if plan and plan.proposal.length > self.state.finest_step else None
 
     def _best_plan(self) -> Plan | None:
         aims, plans = self._aims, list[Plan]()
@@ -173,7 +194,7 @@ class Tracer:
         places = np.array([member.u for member in self._front.members])
         distance = float(self.state.scale.distances(places, u).min())
         point, gain = yield from self._evaluate(u, "offspring", distance, forecast)
-        if point.valid and distance:
+        if point.valid and distance and not self.is_noisy:
             aim = Aim(point, objectives(point), min(distance, FIRST_RADIUS))
             self._go_on(aim, point, gain, gain, exploring=True)
         return gain

@@ -13,6 +13,8 @@ FOR_A_VECTOR = (
     "To minimise a vector's sum of squares or its worst entry, pass combine=. For several "
     "objectives, use minimize_pareto."
 )
+# So many vectors that lack the same entries, and no others, show a gap in the data.
+ALIKE = 10
 
 
 class Objective:
@@ -27,8 +29,23 @@ class Objective:
     def __init__(self, options: Options) -> None:
         self._combine, self._seeks_front = options.combine, options.seeks_front
         self.size = len(options.objective_names) if options.objective_names else None
+        self._holes: list[int] | None = None
+        self._alike = 0.0
         if self.size is not None:
             self._check_size(self.size)
+
+    @property
+    def gaps(self) -> str:
+        """A message, if the same few entries of the vector have never had a value."""
+        holes = self._holes or []
+        if self._seeks_front or self._alike < ALIKE or not 0 < 2 * len(holes) <= (self.size or 0):
+            return ""
+        named = ", ".join(map(str, holes[:8])) + ", …" * (len(holes) > 8)
+        return (
+            f"Every evaluation failed, and always only at index {named} of fun's vector, which "
+            "was NaN or infinite. If that is a gap in the data, leave it out, as in "
+            "return (model(x) - data)[np.isfinite(data)]."
+        )
 
     @np.errstate(all="ignore")
     def read(self, told: float | Floats) -> tuple[float, Floats | None]:
@@ -52,7 +69,10 @@ class Objective:
             return math.nan, None
         self._check_size(vector.size)
         self.size = vector.size
-        if not np.isfinite(vector).all():
+        holes = np.flatnonzero(~np.isfinite(vector)).tolist()
+        self._alike += 1 if self._holes in (None, holes) else -math.inf
+        self._holes = holes
+        if holes:
             return math.nan, vector
         combination = COMBINATIONS.get(self._combine)
         return float(vector[0] if combination is None else combination.of(vector)), vector

@@ -1,5 +1,6 @@
 """The start and the bounds, from every form that scipy takes."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,15 @@ from esmf._types import Floats
 from esmf.problem.arrays import check_limits, real_array
 
 
-def read_start_and_bounds(x0: Any, bounds: Any) -> tuple[Floats | None, Floats, Floats]:
+def read_start_and_bounds(
+    x0: Any, bounds: Any, allowed_values: Sequence[Sequence[float] | None] | None = None
+) -> tuple[Floats | None, Floats, Floats]:
     """Return the start, if one was given, and the lower and upper bounds, all of shape (n,)."""
     lower, upper = _read_bounds(bounds)
     start = None if x0 is None else _read_start(x0)
     size = max(lower.size, upper.size) if start is None else start.size
+    if start is None and size == 1:
+        size = len(allowed_values or [None])
     if {lower.size, upper.size} - {1, size}:
         raise ValueError(
             f"bounds has limits for {max(lower.size, upper.size)} variables, but x0 has {size}. "
@@ -21,12 +26,28 @@ def read_start_and_bounds(x0: Any, bounds: Any) -> tuple[Floats | None, Floats, 
         )
     lower, upper = np.resize(lower, size), np.resize(upper, size)
     check_limits(lower, upper, "bounds")
+    if allowed_values is not None:
+        _narrow_to_lists(lower, upper, allowed_values)
     if start is None and not (np.isfinite(lower).all() and np.isfinite(upper).all()):
         raise ValueError(
             "x0=None means the centre of the box, but bounds are not all finite. "
             "Give x0, or finite bounds for every variable."
         )
     return start, lower, upper
+
+
+def _narrow_to_lists(lower: Floats, upper: Floats, lists: Sequence[Sequence[float] | None]) -> None:
+    if len(lists) != lower.size:
+        raise ValueError(
+            f"allowed_values has {len(lists)} entries; give one for each of the {lower.size} "
+            "variables, with None for those that have no list."
+        )
+    for i, values in enumerate(lists):
+        if values is None:
+            continue
+        if not (inside := [value for value in values if lower[i] <= value <= upper[i]]):
+            raise ValueError(f"allowed_values: none of variable {i}'s is within its bounds.")
+        lower[i], upper[i] = inside[0], inside[-1]
 
 
 def _read_start(x0: Any) -> Floats:

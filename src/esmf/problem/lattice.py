@@ -50,7 +50,7 @@ class Lattice:
             if variables.categorical[i]:
                 values = np.arange(variables.lower[i], variables.upper[i] + 1)
             else:
-                values = x[i] + variables.step[i] * np.array([-1.0, 1.0])
+                values = variables.beside(int(i), x[i])
             for value in values:
                 other = x.copy()
                 other[i] = value
@@ -66,6 +66,8 @@ class Lattice:
             variables = self._variables
             i = variables.ordered[self.stepped]
             step, x = variables.step[i], variables.decode(u)[i]
+            for k in np.flatnonzero(np.isin(i, list(variables.lists))) if variables.lists else ():
+                step[k] = abs(variables.beside(i[k], x[k]) - x[k]).max()
             log = variables.log[i]
             step[log] = np.log1p(step[log] / np.maximum(x[log] - step[log], step[log]))
             spacing[self.stepped] = step / variables.scale[self.stepped]

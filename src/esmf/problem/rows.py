@@ -129,6 +129,11 @@ class ConstraintSet:
         ]
         return parts[0] if len(parts) == 1 else _join(parts)
 
+    def with_linear_rows_at(self, x: Floats, values: Floats) -> Floats:
+        """Return the `values` of all rows, with the linear ones worked out anew at `x`."""
+        parts = zip(self.blocks, self.rows.split(values), strict=True)
+        return _join([part if block.matrix is None else block.matrix @ x for block, part in parts])
+
     def _add_block_for_undeclared_values(self, constr: Any) -> None:
         if real_array(constr, "constr").size:
             block = Block(UNDECLARED, np.array([-np.inf]), np.zeros(1), np.zeros(1, dtype=bool))

@@ -67,7 +67,10 @@ class Variables:
                 "steps must be 0 (continuous) or positive, and whole for an integer variable."
             )
         self.step = np.where((whole & (step == 0)) | self.categorical, 1.0, step)
-        self._stepped = np.flatnonzero(self.step)
+        self.lists = _read_lists(options, lower, upper, whole, self.categorical | (step > 0))
+        self._stepped = np.setdiff1d(np.flatnonzero(self.step), list(self.lists))
+        for k, values in self.lists.items():
+            self.step[k] = np.diff(values).min(initial=np.ptp(values) or 1.0)
         self.lower = np.where(whole, np.ceil(lower), lower)
         self.upper = np.where(whole, np.floor(upper), upper)
         if (empty := np.flatnonzero(self.lower > self.upper)).size:
@@ -137,6 +140,8 @@ class Variables:
         if (i := self._stepped).size:
             x = x.copy()
             x[i] = self._anchor[i] + np.rint((x[i] - self._anchor[i]) / self.step[i]) * self.step[i]
+        for k, values in self.lists.items():
+            x = np.where(np.arange(x.size) == k, _nearest(values, x[k : k + 1]), x)
         # Adding zero turns -0.0 into 0.0, so that one point has one byte string.
         return np.minimum(np.maximum(x, self.lower), self.upper) + 0.0
 
@@ -178,22 +183,52 @@ class Variables:
         points, k = points.copy(), np.flatnonzero(self.step[self.ordered])
         i, origin, offsets = self.ordered[k], self._origin[k], points[:, k] * self.scale[k]
         x = np.where(self.log[i], origin * np.exp(offsets * self.log[i]), origin + offsets)
-        x = self._anchor[i] + np.rint((x - self._anchor[i]) / self.step[i]) * self.step[i]
+        on_grid = self._anchor[i] + np.rint((x - self._anchor[i]) / self.step[i]) * self.step[i]
+        for column in np.flatnonzero(np.isin(i, list(self.lists))):
+            on_grid[:, column] = _nearest(self.lists[i[column]], x[:, column])
+        x = on_grid
         points[:, k] = np.where(self.log[i], np.log(abs(x / origin)), x - origin) / self.scale[k]
         return points
 
+    def beside(self, i: int, value: float) -> Floats:
+        """Return the values of a stepped variable below and above `value`, to be made `legal`."""
+        sides, values = np.array([-1, 1]), self.lists.get(i)
+        found: Floats = value + self.step[i] * sides
+        if values is not None:
+            found = values.take(np.searchsorted(values, value) + sides, mode="clip")
+        return found
+
+    def on_rungs(self, rungs: Floats) -> Floats:
+        """Return the point at which each variable has that many of its legal values below it."""
+        x = self.lower + rungs * self.step
+        for i, values in self.lists.items():
+            x[i] = values[int(rungs[i])]
+        return self.legal(x)
+
     def levels(self) -> list[float]:
         """Return the number of legal values of each variable, which may be infinite."""
-        return [
-            1 if low == high else round((high - low) / step) + 1 if finite else math.inf
-            for low, high, step, finite in zip(
-                self.lower,
-                self.upper,
-                self.step,
-                (self.step > 0) & np.isfinite(self.lower) & np.isfinite(self.upper),
-                strict=True,
+        with np.errstate(all="ignore"):
+            counts = np.where(self.lower < self.upper, (self.upper - self.lower) / self.step, 0)
+        levels = [round(count) + 1 if count < math.inf else math.inf for count in counts.tolist()]
+        return [len(self.lists[i]) if i in self.lists else each for i, each in enumerate(levels)]
+
+
+def _read_lists(
+    options: Options, lower: Floats, upper: Floats, whole: Flags, gridded: Flags
+) -> dict[int, Floats]:
+    lists = {i: np.array(each) for i, each in enumerate(options.allowed_values or ()) if each}
+    for i, values in lists.items():
+        if gridded[i] or (whole[i] and (values % 1).any()):
+            raise ValueError(
+                f"allowed_values: variable {i} has a list, so it cannot have steps or be "
+                "categorical, nor be an integer unless all of its values are."
             )
-        ]
+    return {i: each[(lower[i] <= each) & (each <= upper[i])] for i, each in lists.items()}
+
+
+def _nearest(values: Floats, wanted: Floats) -> Floats:
+    nearest: Floats = values[np.searchsorted(values[:-1] / 2 + values[1:] / 2, wanted)]
+    return nearest
 
 
 def _flags(value: object, size: int, name: str) -> Flags:

@@ -19,16 +19,20 @@ from esmf.results.ledger import Evaluation, Ledger
 from esmf.results.result import Result, describe, filled, write_message
 from esmf.status import Status
 
+NOISY = " The outputs are noisy, so the objectives are estimates; see fun_error."
+
 
 def front_fields(
     members: Sequence[Evaluation], rows: Rows, n: int, count: int
 ) -> dict[str, object]:
-    """Return x, fun, maxcv and constr, with one row for each of the `members`."""
+    """Return x, fun, fun_error, maxcv and constr, with one row for each of the `members`."""
     constr = np.array([constraint_values(each, rows) for each in members])
     constr = constr.reshape(len(members), len(rows.names))
+    errors = [np.zeros(count) if each.error is None else each.error for each in members]
     return {
         "x": np.array([each.x for each in members]).reshape(len(members), n),
         "fun": np.array([each.vector for each in members]).reshape(len(members), count),
+        "fun_error": np.reshape(errors, (len(members), count)),
         "maxcv": largest_violation(constr, rows),
         "constr": np.split(constr, rows.ends, axis=1)[:-1],
     }
@@ -58,7 +62,8 @@ def build_front_result(
         **front_fields(members, rows, n, count),
         success=verdict.success and bool(members),
         status=verdict.status,
-        message=_message(verdict, len(members), ledger, options),
+        message=_message(verdict, len(members), ledger, options)
+        + NOISY * any(each.error is not None for each in members),
         history=history,
     )
     about = describe(variables, rows, options)

@@ -6,7 +6,7 @@ import numpy as np
 
 from esmf.results.description import Description
 from esmf.results.document import Report, Section
-from esmf.results.report import MOST_ROWS, MOST_VARIABLES, failures, wanted
+from esmf.results.report import MOST_ROWS, MOST_VARIABLES, failures, wanted, with_error
 from esmf.status import Status
 
 MOST_DESIGNS = 12
@@ -34,7 +34,8 @@ def _designs(result: Any, about: Description) -> Section:
     shown = range(min(len(about.names), MOST_VARIABLES))
     table = [["number", *names, *about.names[:MOST_VARIABLES], ""]]
     for row in sorted(notes):
-        objectives = [f"{value:.6g}" for value in values[row] * list(about.objectives.values())]
+        signed = values[row] * list(about.objectives.values())
+        objectives = map(with_error, signed, result.get("fun_error", 0 * values)[row])
         point = [about.value_text(i, result["x"][row, i]) for i in shown]
         table.append([str(row), *objectives, *point, notes[row]])
     cuts = [f"These are {len(notes)} of the {len(values)} designs."] * (len(notes) < len(values))

@@ -31,6 +31,8 @@ class Evaluation:
         The violation of the unrelaxable set; infinite if the point failed.
     vector : ndarray or None
         What `fun` combines; or the several objectives, of which it is the first.
+    error : ndarray or None
+        The standard error of `told`, if the user gave one.
     huge : bool
         It holds a huge value that stands for an error, so the search takes it for a failure.
     """
@@ -47,6 +49,7 @@ class Evaluation:
     phase: str = "given"
     sigma: float = math.nan
     vector: Floats | None = None
+    error: Floats | None = None
     huge: bool = False
 
     @property

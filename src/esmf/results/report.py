@@ -22,7 +22,8 @@ def build_report(result: Any) -> Report:
     return Report.of([section for part in parts if (section := part(result, about))])
 
 
-def _with_error(value: float, error: float) -> str:
+def with_error(value: float, error: float) -> str:
+    """Return a value, with its standard error if that would show."""
     return f"{value:.7g} ± {error:.2g}" if error > SHOWN_ERROR * abs(value) else f"{value:.7g}"
 
 
@@ -32,7 +33,7 @@ def _summary(result: Any, about: Description) -> Section:
         return Section(
             "Result", [f"None of the {count} evaluations has given a design.", result["message"]]
         )
-    value = _with_error(about.sign * result["fun"], result.get("fun_error", 0.0))
+    value = with_error(about.sign * result["fun"], result.get("fun_error", 0.0))
     aim = "highest" if about.sign < 0 else "lowest"
     found = f"The {aim} {about.noun} found is {value}, after {count} evaluations."
     if (_violated(result, about)).any():
@@ -82,7 +83,7 @@ def _limits(result: Any, about: Description) -> Section | None:
             margin, gain = f"violated by {-margins[i]:.3g}", ""
         elif active[i]:
             margin, gain = "binds", _gain(about, i, limits[i], prices[i])
-        value = _with_error(values[i], errors[i])
+        value = with_error(values[i], errors[i])
         table.append([about.row_names[i], value, wanted(about, i), margin, gain])
     notes = []
     if (limits[shown] == 0)[active[shown] == 0].any():

@@ -92,7 +92,7 @@ class Result(OptimizeResult):
         shown = filled(OptimizeResult(), **{n: self[n] for n in PRINTED_FIELDS if n in self})
         for name in ("x", "fun", "maxcv") if is_front(self) else ():
             shown[name] = f"<array of shape {self[name].shape}>"
-        if not shown.get("fun_error", True):
+        if "fun_error" in shown and (is_front(self) or not shown["fun_error"]):
             del shown["fun_error"]
         others = ", ".join(name for name in self if name not in shown)
         described = "_description" in vars(self) and "active" in self

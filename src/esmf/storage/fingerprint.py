@@ -36,6 +36,7 @@ def fingerprint(
         },
         "function names": [name for name, _ in unwrapped],
         "args": _digest([args for _, args in unwrapped]),
+        **({"allowed_values": _digest(options.allowed_values)} if options.allowed_values else {}),
         **({"combine": options.combine} if options.combine else {}),
     }
 

@@ -26,7 +26,7 @@ def describe_problem(
     for name, value in plain.items():
         if isinstance(value, Preset):
             plain[name] = dataclasses.asdict(value)
-        else:
+        elif name != "allowed_values":
             plain[name] = np.asarray(
                 list(value) if name.endswith("names") and not isinstance(value, str) else value
             ).tolist()

@@ -38,7 +38,7 @@ class Transcript:
         **given: Any,
     ) -> None:
         options = read_options(given)
-        box = read_start_and_bounds(x0, bounds)
+        box = read_start_and_bounds(x0, bounds, options.allowed_values)
         blocks = [block for block, _ in read_constraints(constraints, box[1].size)]
         rng_state = generator.bit_generator.state
         once = isinstance(cheap_constraints, Iterator)
@@ -47,6 +47,7 @@ class Transcript:
         self.cheap_constraints = cheap_constraints if cheap else None
         self.search = Search(box, blocks, options, generator, cheap, budget)
         given["cheap_constraints"] = len(cheap) or None
+        given["allowed_values"] = options.allowed_values
         self._problem = describe_problem(box, blocks, given)
         self._problem |= {"rng": rng_state, "plan": self.search.budget.planned}
         self._events: list[tuple[Any, ...]] = []
@@ -83,10 +84,15 @@ class Transcript:
         return points
 
     def tell(
-        self, x: Floats, fun: float | Floats, constr: Any, asked: Floats | None = None
+        self,
+        x: Floats,
+        fun: float | Floats,
+        constr: Any,
+        asked: Floats | None = None,
+        error: Floats | None = None,
     ) -> None:
         """Record a result, which answers the request for `asked` if that is given."""
-        evaluation = self.search.tell(x, fun, constr, asked)
+        evaluation = self.search.tell(x, fun, constr, asked, error)
         key = x.tobytes()
         shared = evaluation.key if key == evaluation.key else key
         self._events.append(("tell", shared, evaluation, asked))
@@ -108,6 +114,7 @@ class Transcript:
             items = [values for block, values in parts if block.matrix is None]
             record.update(fun=told.told, constr=items or None)
             record |= {} if details[1] is None else {"asked": details[1]}
+            record |= {} if told.error is None else {"error": told.error}
         return record
 
     def _replay(self, records: list[Record]) -> int | None:
@@ -123,7 +130,8 @@ class Transcript:
             elif "tell" in record:
                 asked = np.array(record["asked"], dtype=float) if "asked" in record else None
                 x = np.array(record["tell"], dtype=float)
-                self.tell(x, read_fun(record), record["constr"], asked)
+                error = np.array(record["error"], dtype=float) if "error" in record else None
+                self.tell(x, read_fun(record), record["constr"], asked, error)
             elif "cancel" in record:
                 self.cancel(np.array(record["cancel"], dtype=float))
             else:

@@ -31,6 +31,8 @@ class Point:
         For a point with no `values`: those that it did give, and NaN for the rest.
     vector : ndarray or None
         What the objective combines, or the several objectives.
+    weight : float
+        Under noise, its objective is as sure as the mean of this many usual results.
     valid : bool
         Whether the point has values.
     fun : float
@@ -44,6 +46,7 @@ class Point:
     index: int = -1
     known: Floats | None = None
     vector: Floats | None = None
+    weight: float = 1.0
     valid: bool = field(init=False)
     fun: float = field(init=False)
 
@@ -103,6 +106,11 @@ class Archive:
     def indices(self) -> Indices:
         """The points' places in the history."""
         return np.roll(np.fromiter(self._points, np.intp), self._added % self._capacity)
+
+    @property
+    def weights(self) -> Floats:
+        """The points' weights."""
+        return np.array([self._points[index].weight for index in self.indices.tolist()])
 
     def add(self, point: Point) -> None:
         """Keep `point`, unless it is invalid or already here."""

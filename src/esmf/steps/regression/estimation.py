@@ -67,7 +67,9 @@ class Estimator:
             least[0] = declared[0] if isinstance(declared, np.ndarray) else 0.0
         due = [self.regressions] if self._fits % RIVAL_TURN else self._rivals
         for each in due:
-            each.fit(points, columns, state.iterate.u / state.axes, levels, least)
+            each.fit(
+                points, columns, state.iterate.u / state.axes, levels, least, self.samples.weights
+            )
         self.regressions, self._fits = max(due, key=lambda each: each.score), self._fits + 1
         if (smoother := self.regressions.smoothers.get(0)) is not None:
             misses = self.regressions.units[0] * smoother.misses

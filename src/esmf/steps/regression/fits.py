@@ -54,9 +54,18 @@ class Regressions:
         return len(self.smoothers), sum(each.score for each in self.smoothers.values())
 
     def fit(
-        self, points: Floats, columns: list[Floats], centre: Floats, noise: Floats, least: Floats
+        self,
+        points: Floats,
+        columns: list[Floats],
+        centre: Floats,
+        noise: Floats,
+        least: Floats,
+        weights: Floats | float = 1.0,
     ) -> None:
-        """Fit the outputs with a positive guess at their `noise`, which is at `least` so large."""
+        """Fit the outputs with a positive guess at their `noise`, which is at `least` so large.
+
+        The `weights` are those of the objective's values.
+        """
         earlier, before = self.smoothers, self.sites(np.vstack([centre, points])).table
         self._centre, self.smoothers = self.chart.forward(centre), {}
         sites = self.sites(points)
@@ -73,7 +82,9 @@ class Regressions:
                 floor = max(float(least[k]) / unit, LEAST_NOISE) ** 2
                 self._hyper[k] = Hyperparameters.first(self.terms, sites.z, y, floor)
             try:
-                smoother = Smoother(self.terms, sites, y, rises, self._hyper[k], lessons)
+                smoother = Smoother(
+                    self.terms, sites, y, rises, self._hyper[k], lessons, 1.0 if k else weights
+                )
             except (np.linalg.LinAlgError, ValueError, RuntimeError):
                 continue  # The values overflowed, so the next fit starts afresh.
             if np.isfinite(smoother.coefficients).all():

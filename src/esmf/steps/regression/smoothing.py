@@ -82,6 +82,8 @@ class Smoother:
         A first guess at each site's rise above the centre, as from an earlier fit.
     lessons : int
         How often to improve `hyper`, in place, before the fit that is kept.
+    weights : ndarray or float
+        Each value has this many times less than the usual variance of the noise.
 
     Attributes
     ----------
@@ -102,12 +104,14 @@ class Smoother:
         rises: Floats,
         hyper: Hyperparameters,
         lessons: int,
+        weights: Floats | float = 1.0,
     ) -> None:
         self._terms, self._hyper, self._powers = terms, hyper, _misfit_powers(terms)
         self.score = 0.0
         level, surprises = np.median(y - rises, axis=0), np.zeros(len(y))
         for lesson in range(lessons + 1):
             parts = self._parts(sites, rises)
+            parts.T[:NOISE_PARTS] /= weights
             noise, misfit = self._split(parts)
             # Misfit is the same at neighbouring points, so unlike noise it does not average out.
             informative = float((noise / (noise + misfit)).sum())
