@@ -19,6 +19,7 @@ from esmf_optuna._branches import Tree
 from esmf_optuna._constraints import ConstraintNames
 from esmf_optuna._record import (
     KEY,
+    OWN,
     LATE_KEY,
     Step,
     claim_record,
@@ -201,7 +202,9 @@ class StudyLog:
             if trial.state == TrialState.COMPLETE:
                 self.constraints.add(trial)
                 # One that was added to the study says little about what the objective asks for.
-                added = trial.datetime_start == trial.datetime_complete
+                # It took no time; but on a coarse clock, neither did a quick one of our own.
+                is_own = KEY in trial.system_attrs or OWN in trial.system_attrs
+                added = trial.datetime_start == trial.datetime_complete and not is_own
                 (self._added_space if added else self._space).add(trial)
                 if not added:
                     self.tree.add(trial)

@@ -20,6 +20,8 @@ from esmf_optuna._constraints import Row
 from esmf_optuna._space import Axis, Fixed
 
 KEY = "esmf:record"
+# It marks a trial that has no record, but that this sampler has seen run.
+OWN = "esmf:ran"
 # Attributes of the study, each with the number of a trial that claims a step long after it began.
 LATE_KEY = "esmf:late:"
 VERSION, READABLE_VERSIONS = 3, (1, 2, 3)

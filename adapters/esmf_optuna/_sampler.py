@@ -20,7 +20,7 @@ from esmf import Optimizer
 from esmf_optuna._branches import Branch
 from esmf_optuna._constraints import ConstraintsFunc, store_listed
 from esmf_optuna._log import StudyLog
-from esmf_optuna._record import Setup
+from esmf_optuna._record import KEY, OWN, Setup
 from esmf_optuna._search import Worker
 from esmf_optuna._space import Axis, Fixed, has_values
 
@@ -293,6 +293,8 @@ class ESMFSampler(BaseSampler):
             self._independent_sampler.after_trial(study, trial, state, values)
         if state == TrialState.COMPLETE:
             store_listed(study._storage, trial, self._constraints_func)
+            if KEY not in trial.system_attrs:
+                study._storage.set_trial_system_attr(trial._trial_id, OWN, True)
 
     def reseed_rng(self) -> None:
         """Reseed the independent sampler. The search gives distinct points as it is."""

@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
-from functools import partial
 from numbers import Integral
 from typing import Any, Literal
 
@@ -16,7 +15,7 @@ from scipy.optimize import OptimizeResult
 from esmf.asking.search import Search, restore_generator
 from esmf.driving.driver import Driver
 from esmf.evaluation.callback import Callback
-from esmf.evaluation.gates import build_gates, has_failed
+from esmf.evaluation.gates import build_gates, failure_test
 from esmf.evaluation.progress_bar import ProgressBar
 from esmf.evaluation.simulation import Simulation, UserFunction
 from esmf.evaluation.workers import choose_evaluator
@@ -272,8 +271,8 @@ def minimize_esmf(
         Whether a point outside the bounds or the linear `keep_feasible` rows is projected in,
         or rejected unevaluated.
     jac, hess, hessp : optional
-        Accepted for scipy's sake; no derivative is used. With ``jac=True``, the gradient that
-        `fun` returns is dropped.
+        Accepted for scipy's sake; no derivative is used, and a RuntimeWarning says so. With
+        ``jac=True``, the gradient that `fun` returns is dropped.
     ftol : float, optional
         Stands in for `tol`, since `scipy.optimize.shgo` passes it to every local solver.
 
@@ -301,14 +300,15 @@ def minimize_esmf(
     """
     keywords = locals()
     given = {name: keywords[name] for name in OPTION_NAMES if name in keywords}
-    given["tol"] = ftol if tol is None else tol
-    options = read_options(given | unknown, RUNTIME_KEYWORDS)
+    given |= {"tol": ftol if tol is None else tol} | unknown
+    options = read_options(given, RUNTIME_KEYWORDS)
     _require_an_end(options)
     check_choice("raise" if on_error is None else on_error, "on_error", ("raise", "skip"))
     box = read_start_and_bounds(x0, bounds, options.allowed_values)
     declared = read_constraints(constraints, box[1].size)
     cheap = read_cheap_constraints(cheap_constraints, box[1].size)
     extra = () if args is None else args if isinstance(args, tuple) else (args,)
+    fun, jac = _without_derivatives(fun, jac, hess, hessp)
     objective = UserFunction("fun", fun, extra)
     simulation = Simulation(objective, declared, on_error == "skip", jac is True, bool(combine))
     watcher = None if callback is None else Callback(callback)
@@ -346,10 +346,22 @@ def minimize_esmf(
         if log is not None:
             log.begin(rng_state, options.batch_size, described)
             if retry_failed:
-                log.forget(partial(has_failed, gates=build_gates(search.constraints)))
+                log.forget(failure_test(log.evaluations(), build_gates(search.constraints)))
         stack.enter_context(closing(evaluator))
         progress = stack.enter_context(closing(ProgressBar(search))) if disp else None
         return Driver(search, evaluator, log, watcher, progress, bool(asynchronous)).run()
+
+
+def _without_derivatives(fun: Any, jac: Any, hess: Any, hessp: Any) -> tuple[Any, Any]:
+    """Warn of derivatives, and return the user's own `fun` and `jac`."""
+    # For jac=True, scipy puts a cache around fun, and passes a method of it as jac.
+    if type(fun).__name__ == "MemoizeJac" and getattr(jac, "__self__", None) is fun:
+        fun, jac = vars(fun)["fun"], True
+    for name, given in ("jac", jac), ("hess", hess), ("hessp", hessp):
+        if given is not None and given is not False:
+            text = f"minimize_esmf uses no derivatives, so {name} is ignored."
+            warnings.warn(text, RuntimeWarning, stacklevel=3)
+    return fun, jac
 
 
 def _with_stored_batch_size(options: Options, stored: int) -> Options:

@@ -2,7 +2,7 @@
 
 import difflib
 import math
-from collections.abc import Mapping, Set
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, field, fields, replace
 from numbers import Integral, Real
 from typing import Any
@@ -80,6 +80,8 @@ class Options:
     forcing: float = 1e-4
     violation_norm: str = "l1"
     unrelaxable: str = "projection"
+    # For the command line: the format to which each variable is rounded, or "".
+    _formats: Sequence[str] | None = None
 
     parts: Preset = field(init=False, repr=False)
 
@@ -195,7 +197,7 @@ def read_options(given: Mapping[str, Any], also_known: tuple[str, ...] = ()) -> 
     """
     for name in given:
         if name not in OPTION_NAMES:
-            known = (*OPTION_NAMES, "rng", "seed", *also_known)
+            known = (*(each for each in OPTION_NAMES if each[0] != "_"), "rng", "seed", *also_known)
             close = [ours for ours in known if name in NAMES_ELSEWHERE.get(ours, ())]
             close = close or difflib.get_close_matches(name, known, n=1, cutoff=0.75)
             cure = f"Did you mean {close[0]!r}?" if close else f"Choose from {', '.join(known)}."

@@ -301,9 +301,10 @@ def test_an_output_with_many_numbers_is_combined(run, outputs, form):
 
 def test_several_objectives_give_a_front_with_its_page_and_table(run, folder):
     problem = PROBLEM.replace('minimize = "mass"', 'minimize = "mass"\nmaximize = ["count"]')
+    problem = problem.replace("maxfev = 40", "maxfev = 60")
     said = run(problem, BEAM, "run", "--html", "page.html", "--csv", "all.csv")[1]
     assert re.search(r"\s5\s+\S+\s+5\s+best count", said)
     assert "The front" in Page(folder.parent / "page.html").text
     with open("all.csv", encoding="utf-8-sig") as file:
         ribs = {row["ribs"] for row in csv.DictReader(file) if row["front"] == "True"}
-    assert ribs == {"2.0", "3.0", "4.0", "5.0"}
+    assert ribs == {"2", "3", "4", "5"}

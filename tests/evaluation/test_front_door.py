@@ -23,7 +23,7 @@ def test_every_option_is_a_documented_keyword():
     headings = [
         line.split(" : ")[0] for line in minimize_esmf.__doc__.splitlines() if " : " in line
     ]
-    options = set(OPTION_NAMES) - {"objective_names"}  # That is minimize_pareto's own.
+    options = set(OPTION_NAMES) - {"objective_names", "_formats"}  # Other front ends set those.
     assert options <= keywords <= set(" ".join(headings).replace(",", " ").split())
 
 

@@ -174,7 +174,7 @@ class Dispatcher:
             pending = (
                 self._pop_nearby(x) if asked is None else self.pending.pop((asked + 0.0).tobytes())
             )
-            if (legal := self._legal(x)) is None:
+            if (legal := self.legal(x)) is None:
                 self._give_up(pending)
                 return self._record(key, fun, vector, constr, math.inf, ILLEGAL, pending)
             key = legal.tobytes()
@@ -343,7 +343,7 @@ class Dispatcher:
         self.budget.told = index + 1
         return evaluation
 
-    def _legal(self, x: Floats) -> Floats | None:
+    def legal(self, x: Floats) -> Floats | None:
         """Return the legal point that `x` is, or that it was before it was written down."""
         variables, region = self.variables, self.region
         if (legal := variables.accept(x)) is not None and region.holds(legal):

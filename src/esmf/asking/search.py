@@ -204,6 +204,14 @@ class Search:
                 f"each of the {rows} constraint rows."
             )
 
+    def allows(self, x: Floats) -> bool:
+        """Whether a result at `x` could be used."""
+        return self._dispatcher.legal(x) is not None
+
+    def look_around(self) -> None:
+        """Let the model of the box lead, for a search that will not live to see its own results."""
+        self._dispatcher.engine.context.hilly = True
+
     def cancel(self, x: Floats) -> None:
         """Stop waiting for `x`."""
         self._dispatcher.withdraw(x)

@@ -14,28 +14,46 @@ from typing import Any
 
 from esmf import testproblems
 from esmf.cli import builtin, pages
-from esmf.cli.program import NeverWorksError
+from esmf.cli.call import SetupError
+from esmf.cli.check import check
+from esmf.cli.experiments import Experiments
+from esmf.cli.keys import ProblemError
+from esmf.cli.nomad import NomadFile, is_nomad_file
+from esmf.cli.problem_file import ProblemFile
 from esmf.cli.study import Study
 from esmf.driving.replay import read_checkpoint
+from esmf.optimizer import Optimizer
+from esmf.results.description import Description
+from esmf.results.document import Report, Section
+from esmf.storage.records import CHECKPOINT, OPTIMIZER, kind_of
+from esmf.storage.text import decode
 
 SUCCESS, NO_SUCCESS, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+COMMANDS = {
+    "check": "make one call, and show its inputs and where each output was read",
+    "run": "search, or resume the search",
+    "next": "for experiments by hand: add rows to try to the table",
+    "report": "print the result so far",
+}
 
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="esmf",
-        description="Optimise an external program, as a problem file describes it.",
+        description="Optimise an external program or an experiment, as a problem file says.",
         epilog=f"'esmf NAME' solves a built-in problem: {', '.join(testproblems.names())}.",
     )
     parser.add_argument("--version", action="version", version=version("esmf-optimize"))
-    commands = parser.add_subparsers(dest="command", required=True)
-    run = commands.add_parser("run", help="search, or resume the search")
-    run.add_argument("file", type=Path, help="the problem file")
+    subparsers = parser.add_subparsers(dest="command", required=True)
+    commands = {name: subparsers.add_parser(name, help=text) for name, text in COMMANDS.items()}
+    for name, command in commands.items():
+        also = ", a checkpoint or a saved Optimizer" * (name == "report")
+        command.add_argument("file", type=Path, help=f"the problem file{also}")
+    run, add_to_next = commands["run"], commands["next"].add_argument
     run.add_argument("--fresh", action="store_true", help="set earlier evaluations aside")
     run.add_argument("--retry-failed", action="store_true", help="try stored failures again")
-    report = commands.add_parser("report", help="print the result so far")
-    report.add_argument("file", type=Path, help="the problem file, or any checkpoint")
-    for command in run, report:
+    add_to_next("--count", type=int, metavar="K", help="how many rows (default: workers, or 1)")
+    for command in run, commands["report"]:
         command.add_argument("--html", type=Path, metavar="PAGE", help="write a page with plots")
         command.add_argument("--csv", type=Path, metavar="TABLE", help="write every evaluation")
     return parser
@@ -56,13 +74,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         input, and 130 after Ctrl-C.
     """
     words = list(sys.argv[1:] if argv is None else argv)
-    if words and words[0] not in ("run", "report", "-h", "--help", "--version"):
+    if words and words[0] not in (*COMMANDS, "-h", "--help", "--version"):
         return builtin.solve(words)
     arguments = _parser().parse_args(words)
     try:
         with _plain_warnings():
-            return _carry_out(arguments)
-    except (ValueError, TypeError, OSError, NeverWorksError) as error:
+            return _carry_out(arguments, shlex.join(["esmf", *words]))
+    except (ValueError, TypeError, OSError, SetupError) as error:
         _say(f"esmf: {error}")
         return BAD_INPUT
     except KeyboardInterrupt:
@@ -75,37 +93,105 @@ def main(argv: Sequence[str] | None = None) -> int:
         return INTERRUPTED
 
 
-def _carry_out(arguments: argparse.Namespace) -> int:
+def _carry_out(arguments: argparse.Namespace, line: str) -> int:
     file: Path = arguments.file
-    for target in filter(None, (arguments.html, arguments.csv)):
-        if not target.parent.is_dir() or target.resolve() in (
-            file.resolve(),
-            file.with_suffix(".esmf").resolve(),
-        ):
-            raise ValueError(
-                f"{target} cannot be written. Choose another file, in a folder that exists."
-            )
-    result: Any
-    if arguments.command == "run":
-        study = Study(file)
-        progress = sys.stderr.isatty() if study.problem.progress is None else study.problem.progress
+    command, kind = arguments.command, kind_of(file)
+    problem = None if kind and command == "report" else _read_problem(file, command)
+    if problem and command == "next":
+        return _add_rows(problem, arguments.count)
+    if problem and command == "check":
         with _stopping_as_on_ctrl_c():
-            result = study.run(_say, progress, arguments.fresh, arguments.retry_failed)
+            account, worked = check(problem)
+        _print(account)
+        return SUCCESS if worked else NO_SUCCESS
+    for target in filter(None, (arguments.html, arguments.csv)):
+        _check_target(target, file, problem)
+    result: Any
+    if problem is None:
+        result = read_checkpoint(file) if kind == CHECKPOINT else Optimizer.load(file).result()
+    elif problem.inputs is None:
+        result = Experiments(problem).result()
+    elif command == "report":
+        result = Study(problem, _say).result()
     else:
-        is_checkpoint = file.is_file() and b"esmf-checkpoint" in file.read_bytes()[:64].replace(
-            b"\0", b""
-        )
-        result = read_checkpoint(file) if is_checkpoint else Study(file).result()
-    # A console in a legacy code page may lack some of the user's letters.
-    encoding = sys.stdout.encoding or "utf-8"
-    print(result.report().encode(encoding, "replace").decode(encoding))
+        progress = sys.stderr.isatty() if problem.progress is None else problem.progress
+        with _stopping_as_on_ctrl_c():
+            result = Study(problem, _say).run(progress, arguments.fresh, arguments.retry_failed)
+    about = Description.of(result)
+    about.command = line
+    about.attach(result)
+    _print(result.report())
     if result.get("folder"):
-        print(f"\nThe files of this design are in {result['folder']}.")
+        files = "files" if result["has_outputs"] else "input files"
+        _print(f"\nThe {files} of this design are in {result['folder']}.")
     if arguments.html and not pages.write_page(arguments.html, file.stem, result):
         _say(pages.NO_PLOTS)
     if arguments.csv:
         pages.write_table(arguments.csv, result)
-    return SUCCESS if result.success or arguments.command == "report" else NO_SUCCESS
+    return SUCCESS if result.success or command == "report" else NO_SUCCESS
+
+
+def _read_problem(file: Path, command: str) -> ProblemFile:
+    if (kind := kind_of(file)) is not None:
+        what = "a saved Optimizer" if kind == OPTIMIZER else "a checkpoint"
+        raise ProblemError(f"{file} is {what}. Give a problem file, or use: esmf report {file}")
+    is_nomads = (
+        file.suffix != ".toml" and file.is_file() and is_nomad_file(decode(file.read_bytes()))
+    )
+    problem = NomadFile(file) if is_nomads else ProblemFile(file)
+    if problem.inputs is None and command in ("run", "check"):
+        raise ProblemError(
+            f"{file}: command is missing. Give one; or for experiments by hand, use: "
+            f"esmf next {file}"
+        )
+    if problem.inputs is not None and command == "next":
+        raise ProblemError(f"{file} has a command, so start it with: esmf run {file}")
+    for remark in problem.remarks:
+        _say(f"esmf: {remark}")
+    return problem
+
+
+def _check_target(target: Path, file: Path, problem: ProblemFile | None) -> None:
+    kept = [file]
+    if problem is not None:
+        kept += [data.path for data in problem.data] + [problem.warm_start or file]
+        kept += [file.with_suffix(".csv")] * (problem.inputs is None)
+    is_needed = target.resolve() in map(Path.resolve, kept) or target.suffix == ".esmf"
+    if is_needed or kind_of(target) or target.is_dir() or not target.parent.is_dir():
+        raise ProblemError(
+            f"{target} cannot be written. Choose a file that the search does not need, in a "
+            "folder that exists."
+        )
+
+
+def _add_rows(problem: ProblemFile, count: int | None) -> int:
+    count = int(problem.options["batch_size"] or 1) if count is None else count
+    if count < 1:
+        raise ProblemError("--count must be at least 1.")
+    experiments = Experiments(problem)
+    points, path = experiments.propose(count), experiments.sheet.path
+    said = [f"Enter the results in {path}, and write failed where an experiment did."] * bool(
+        points
+    )
+    if waiting := len(experiments.waiting):
+        said.append(
+            f"{waiting} earlier row{' is' if waiting == 1 else 's are'} waiting for results."
+        )
+    if len(points) < count:
+        said.append(
+            f"maxfev or the designs are used up. For the result: esmf report {problem.path}"
+        )
+    variables = problem.variables
+    table = [[each.name + f" ({each.unit})" * bool(each.unit) for each in variables]]
+    table += [[v.text(e) for v, e in zip(variables, x.tolist(), strict=True)] for x in points]
+    _print(Report.of([Section("Next experiments", said, table if points else ())]))
+    return SUCCESS
+
+
+def _print(text: str) -> None:
+    # A console in a legacy code page may lack some of the user's letters.
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    print(text.encode(encoding, "replace").decode(encoding))
 
 
 def _say(text: str) -> None:

@@ -2,7 +2,9 @@
 
 import difflib
 import math
+import re
 from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import Any
 
 KINDS: dict[str, Callable[[Any], Any]] = {
@@ -66,3 +68,33 @@ class Keys:
         if key not in self._table:
             raise self.error(f"{key} is missing. Give it as {' or '.join(kinds)}.")
         return self.get(key, *kinds)
+
+    def table(self, key: str, needed: bool = False) -> dict[str, Any]:
+        """Return the table under `key`, which is empty if there is none."""
+        table: dict[str, Any] = self.get(key, "a table", default={})
+        if needed and not table:
+            raise self.error(f"[{key}] is missing or empty. Add a line there for each.")
+        return table
+
+    def pattern(self, key: str) -> str | None:
+        """Return the regular expression under `key`, if there is one."""
+        return self.patterns(key, "text")[0] if key in self else None
+
+    def patterns(self, key: str, *kinds: str) -> list[str]:
+        """Return the regular expressions under `key`, where there may be one or a list."""
+        given = self.get(key, *kinds or ("a list of texts", "text"), default=[])
+        patterns = [given] if isinstance(given, str) else given
+        for pattern in patterns:
+            try:
+                if re.search(pattern, "") and key != "pattern":
+                    raise self.error(f"{key}: {pattern!r} matches any text. Make it stricter.")
+            except re.error as error:
+                raise self.error(f"{key}: the pattern is no regular expression: {error}.") from None
+        return patterns
+
+    def inside(self, name: str, where: str) -> str:
+        """Return the `name` of a file, which must be within a call's folder."""
+        path = Path(name.replace("\\", "/"))
+        if path.anchor or ".." in path.parts or not path.parts:
+            raise self.error(f"{where}: {name!r} must be a file within a call's own folder.")
+        return path.as_posix()

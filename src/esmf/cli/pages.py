@@ -10,6 +10,8 @@ from typing import Any
 
 from esmf import plot
 from esmf.results.description import Description, is_front
+from esmf.results.history import column_label
+from esmf.storage.tables import as_text
 
 PAGE = """\
 <!doctype html>
@@ -66,17 +68,26 @@ def _figures(result: Any) -> dict[str, Any]:
 def write_table(path: Path, result: Any) -> None:
     """Write one line for each evaluation: the variables, the outputs and how it went."""
     about, history = Description.of(result), result["history"]
-    labels = [*about.columns, "feasible", "failed"] + ["front"] * ("front" in history)
-    columns = [history[label].tolist() for label in labels]
+    columns: dict[str, list[Any]] = {
+        label: list(map(_cell, history[label].tolist())) for label in about.columns
+    }
     for i, choices in about.choices.items():
-        columns[i] = [_as_text(choices[int(value)]) for value in columns[i]]
+        columns[about.columns[i]] = [as_text(choices[int(k)]) for k in history[about.columns[i]]]
+    columns |= {label: history[label].tolist() for label in ("feasible", "failed")}
+    if is_front(result):
+        columns["front"] = history["front"].tolist()
+        unnamed = [name for name in about.objectives if name not in about.row_names]
+        columns |= {name: history[column_label(name)].tolist() for name in unnamed}
+    else:
+        columns["fun"] = history["fun"].tolist()
+        columns["best"] = (about.sign * history["best"]).tolist()
+    columns["phase"] = history["phase"].tolist()
     # The mark tells a spreadsheet that this is UTF-8.
     with path.open("w", encoding="utf-8-sig", newline="") as file:
         table = csv.writer(file)
-        table.writerow(map(_as_text, labels))
-        table.writerows(zip(*columns, strict=True))
+        table.writerow(map(as_text, columns))
+        table.writerows(zip(*columns.values(), strict=True))
 
 
-def _as_text(cell: str) -> str:
-    """Return `cell` so that no spreadsheet takes it for a formula."""
-    return "'" + cell if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+def _cell(value: float) -> float:
+    return int(value) if value.is_integer() and abs(value) < 1e15 else value

@@ -1,22 +1,29 @@
 """A problem file, checked whole before anything is run."""
 
 import hashlib
-import os
+import math
 import re
-import shlex
-import shutil
 import tomllib
+from collections import Counter
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from scipy.optimize import NonlinearConstraint
 
+from esmf._types import Floats
+from esmf.cli.formulas import Formulas
+from esmf.cli.inputs import Inputs
 from esmf.cli.keys import Keys, ProblemError, suggestion
-from esmf.cli.outputs import STDOUT, Output
-from esmf.cli.variables import Limit, Variable
+from esmf.cli.limits import DEFAULT_TOLERANCE, Limit, cheap_constraint
+from esmf.cli.measurements import Measurements
+from esmf.cli.reading.outputs import STDOUT, Output, Reading, read_outputs
+from esmf.cli.variables import Variable
+from esmf.evaluation.reply import ExplainedError
 from esmf.models.combinations import COMBINATIONS
 from esmf.options import MOST_OBJECTIVES
-from esmf.storage.text import decode, find_encoding
+from esmf.storage.text import decode
 
 #: The keys that go to `minimize_esmf`, with their names there and their kinds.
 OPTIONS = {
@@ -28,146 +35,239 @@ OPTIONS = {
     "noise": ("noise", "true or false", "a positive number"),
     "confidence": ("confidence", "a positive number"),
     "target": ("f_target", "a number"),
+    "tol": ("tol", "a positive number"),
 }
-KEYS = (
-    *("command", "outputs", "output_file", "minimize", "maximize", "variables", "limits"),
-    *("combine", "templates", "files", "timeout", "progress", *OPTIONS),
+FOR_A_PROGRAM = (
+    *("output_file", "take", "fail_on", "templates", "files", "stdin", "data", "timeout"),
+    *("asynchronous", "scheduler"),
 )
-IN_COMMAND, IN_TEMPLATE = re.compile(r"\{([^{}\s]+)\}"), re.compile(r"\{\{\s*([^{}\n]+?)\s*\}\}")
+KEYS = (
+    *("command", "outputs", "minimize", "maximize", "variables", "formulas", "limits", "combine"),
+    *("warm_start", "progress", *FOR_A_PROGRAM, *OPTIONS),
+)
 
 
 class ProblemFile:
-    """What a problem file says. Its paths are relative to its own folder.
+    """What a problem file says, or the `table` that stands for one. Paths start at its folder.
 
     Attributes
     ----------
-    templates : dict
-        The text and the encoding of each input file, by its name in a call's folder.
-    files : list of Path
-        What is copied there.
+    inputs : Inputs or None
+        None for experiments by hand.
+    rows : list of str
+        What is recorded of each call: the outputs that are no curves, and then the formulas.
+    limits : dict
+        By name. Those in `cheap` need no output.
     objectives : dict
-        By their places among the outputs: -1 for one that is maximised, and otherwise 1.
+        By name: -1 for one that is maximised, and otherwise 1.
     combine : str or None
         How they become one number; "pareto" if they are several objectives.
     """
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, table: dict[str, Any] | None = None) -> None:
         self.path, self.folder = path, path.resolve().parent
-        self._keys = keys = Keys(_load(path), str(path), KEYS)
+        self._keys = keys = Keys(_load(path) if table is None else table, str(path), KEYS)
         self.variables = [
             Variable.read(name, table, f"{path}, [variables] {name}")
-            for name, table in self._table("variables", needed=True).items()
+            for name, table in keys.table("variables", needed=True).items()
         ]
+        self.names = [each.name for each in self.variables]
         self.outputs = self._read_outputs()
+        self.data = self._read_data()
+        single = [each.name for each in self.outputs if not each.is_vector]
+        self.formulas = self._read_formulas(single)
+        self.rows, self.derived = [*single, *self.formulas], self.formulas.within(self.names)
         self.limits = self._read_limits()
+        self.cheap = [name for name in self.limits if name in self.derived]
         self._read_objectives()
-        self.templates = {
-            self._inside(name, "[templates]"): self._read_template(name, source)
-            for name, source in self._table("templates").items()
-        }
-        self.files = [
-            self._existing(name, "files")
-            for name in keys.get("files", "a list of texts", default=[])
-        ]
-        self._command = self._read_command()
+        self.inputs = self._read_inputs()
+        self.fail_on = keys.patterns("fail_on")
         self.timeout = keys.get("timeout", "a positive number")
         self.progress = keys.get("progress", "true or false")
-        self._options = {name: keys.get(key, *kinds) for key, (name, *kinds) in OPTIONS.items()}
+        self.asynchronous = keys.get("asynchronous", "true or false", default=False)
+        self.scheduler, warm = keys.get("scheduler", "text"), keys.get("warm_start", "text")
+        self.warm_start = warm and self.folder / warm.replace("\\", "/")
+        if warm and not self.warm_start.is_file():
+            raise keys.error(f"warm_start: there is no {self.warm_start}.")
+        self.options = {name: keys.get(key, *kinds) for key, (name, *kinds) in OPTIONS.items()}
+        self.remarks: list[str] = []
 
-    @property
-    def identity(self) -> str:
-        """A digest of all that decides what a stored evaluation means."""
+    def identity(self, objectives: Mapping[int, float] | None = None) -> str:
+        """Return a digest of the program and how it is read; then of any formulas, after a dash.
+
+        Without formulas, it covers the `objectives`, by their places among the rows.
+        """
+        inputs, formulas = self.inputs, self.formulas
+        assert inputs is not None
+        own = {self.rows.index(name): sign for name, sign in self.objectives.items()}
+        if objectives is None:
+            objectives = {} if formulas else own
         variables = [(each.name, each.choices) for each in self.variables]
-        texts = {name: text for name, (text, _) in self.templates.items()}
-        parts = self._command, variables, self.outputs, self.objectives, texts
-        return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+        texts = {name: text for name, (text, _) in inputs.templates.items()}
+        outputs = [_AsFirstWritten(each) for each in self.outputs]
+        parts = [inputs.words, variables, outputs, objectives, texts]
+        fed = formulas.behind(inputs.formats)
+        later = [
+            [each[:8] for each in self.outputs if any(each[5:8])],
+            [formula.text for name, formula in formulas.items() if name in fed],
+            [
+                (d.output, d.at, np.array([d.places, d.values, d.errors]).tolist())
+                for d in self.data
+            ],
+            self.fail_on,
+            inputs.stdin,
+        ]
+        program = _digest((*parts, later) if any(later) else tuple(parts))
+        texts = {name: formula.text for name, formula in formulas.items()}
+        return f"{program}-{_digest((texts, own))}" if formulas else program
 
     def arguments(self) -> dict[str, Any]:
         """Return the keywords that state this problem to `minimize_esmf`."""
-        _, lower, upper, start, integer, log, step, choices = zip(*self.variables, strict=True)
-        low, high, tolerances = zip(*self.limits, strict=True)
-        options = dict(self._options)
+        variables, options = self.variables, dict(self.options)
         if options["f_target"] is not None:
-            options["f_target"] *= min(self.objectives.values())
+            options["f_target"] *= min(self.objectives.values(), default=1)
+        limits = [
+            Limit() if row in self.cheap else self.limits.get(row, Limit()) for row in self.rows
+        ]
+        tolerances = [limit.tolerance for limit in self.limits.values() if limit.tolerance]
+        least = min(tolerances, default=DEFAULT_TOLERANCE)
+        low, high = [each.lower for each in limits], [each.upper for each in limits]
+        lists, digits = [each.values or None for each in variables], [v.digits for v in variables]
         return options | {
-            "x0": start,
-            "bounds": list(zip(lower, upper, strict=True)),
-            "constraints": NonlinearConstraint(None, low, high),  # type: ignore[arg-type]
-            "eq_tol": tolerances,
+            "x0": [each.start for each in variables],
+            "bounds": [(each.lower, each.upper) for each in variables],
+            "constraints": NonlinearConstraint(None, low, high) if limits else (),  # type: ignore[arg-type]
+            "cheap_constraints": [cheap_constraint(self, name) for name in self.cheap] or None,
+            "eq_tol": [limit.tolerance or least for limit in limits] or None,
             "combine": self.combine,
-            "integrality": integer,
-            "log_scale": log,
-            "steps": step,
-            "categorical": list(map(bool, choices)),
-            "names": [each.name for each in self.variables],
-            "constraint_names": [each.name for each in self.outputs],
-            "batch_size": int(options["batch_size"] or 1),
+            "integrality": [each.integer for each in variables],
+            "log_scale": [each.log for each in variables],
+            "steps": [each.step for each in variables],
+            "allowed_values": lists if any(lists) else None,
+            "_formats": digits if any(digits) else None,
+            "categorical": [bool(each.choices) for each in variables],
+            "names": self.names,
+            "constraint_names": self.rows or None,
             "rng": 1 if options["rng"] is None else options["rng"],
         }
 
-    def command(self) -> list[str]:
-        """Return the command with absolute paths, since each call has a folder of its own."""
-        program, *arguments = self._command
-        beside = self.folder / program.replace("\\", "/")
-        local = beside.is_file() or re.search(r"[/\\]", program)
-        if (found := shutil.which(str(beside) if local else program)) is None:
-            cure = (
-                f"It is not in {beside.parent}."
-                if local
-                else "It is neither on the PATH nor beside the problem file."
-            )
-            if beside.is_file():
-                cure = 'Make it executable, or begin with its interpreter, such as "python".'
-            raise self._keys.error(f"command: {program!r} cannot be run. {cure}")
-        own = {
-            *self.templates,
-            *(path.name for path in self.files),
-            *(o.file for o in self.outputs),
-        }
-        for place, word in enumerate(arguments):
-            path = self.folder / word.replace("\\", "/")
-            if word not in own and word.strip("./") and os.path.exists(path):
-                arguments[place] = str(path)
-        return [os.path.abspath(found), *arguments]
+    def values_at(self, x: Floats) -> dict[str, float]:
+        """Return the variables as formulas see them."""
+        pairs = zip(self.variables, x.tolist(), strict=True)
+        return {each.name: each.number(value) for each, value in pairs}
 
-    def _table(self, key: str, needed: bool = False) -> dict[str, Any]:
-        table: dict[str, Any] = self._keys.get(key, "a table", default={})
-        if needed and not table:
-            raise self._keys.error(f"[{key}] is missing or empty. Add a line there for each.")
-        return table
+    def read(self, folder: Path) -> Reading:
+        """Return the outputs of the call whose files are in `folder`."""
+        return read_outputs(self.outputs, folder)
+
+    def command(self) -> tuple[list[str], dict[str, str], Path | None]:
+        """Return the command, its variables, and where it runs unless in a call's own folder."""
+        assert self.inputs is not None
+        return *self.inputs.command({each.file for each in self.outputs}), None
+
+    def result_at(self, x: Floats, numbers: dict[str, list[float]]) -> tuple[Any, list[float]]:
+        """Return the objective or its vector, and the rows, from the `numbers` of each output."""
+        values = self.values_at(x) | {name: each[0] for name, each in numbers.items()}
+        needed = self.formulas.behind([*self.objectives, *self.limits])
+        for name, formula in self.formulas.items():
+            try:
+                values[name] = formula.value(values)
+            except ExplainedError:
+                if name in needed:
+                    raise
+                values[name] = math.nan
+        parts = [data.residuals(numbers) for data in self.data]
+        for name, sign in self.objectives.items():
+            parts.append(sign * np.array(numbers.get(name, [values[name]])))
+        vector = np.hstack(parts)
+        for output in self.outputs:
+            if output.is_vector and output.name in self.rows:
+                values[output.name] = self.value_of(vector)
+        return vector if self.combine else float(vector[0]), [values[name] for name in self.rows]
+
+    def value_of(self, fun: Any) -> float:
+        """Return the one number for what `result_at` gave; of several objectives, the first."""
+        rule = COMBINATIONS.get(self.combine)
+        return float(np.ravel(fun)[0] if rule is None else rule.of(fun))
 
     def _read_outputs(self) -> list[Output]:
         keys = self._keys
         given = keys.need("outputs", "a list of texts", "a table")
-        file = keys.get("output_file", "text", default=STDOUT)
-        if isinstance(given, list):
-            outputs = [Output(name, file) for name in given]
-        else:
-            outputs = [
-                Output.read(n, t, f"{self.path}, [outputs] {n}", file) for n, t in given.items()
-            ]
-        names = [each.name for each in self.variables] + [each.name for each in outputs]
-        if (
-            not outputs
-            or not all(name.strip() for name in names)
-            or "input" in names[: len(self.variables)]
-        ):
+        file, take = keys.get("output_file", "text", default=STDOUT), keys.get("take", "text")
+        tables: Any = given.items() if isinstance(given, dict) else [(name, {}) for name in given]
+        outputs = [Output.read(n, t, f"{self.path}, [outputs] {n}", file, take) for n, t in tables]
+        names = [*self.names, *(each.name for each in outputs), *keys.table("formulas")]
+        if not outputs or not all(map(str.strip, names)) or "input" in self.names:
             raise keys.error("outputs and names cannot be empty, nor a variable be called 'input'.")
-        for name in {name for name in names if names.count(name) > 1}:
+        for name in (name for name, count in Counter(names).items() if count > 1):
             raise keys.error(f"two variables or outputs are called {name!r}. Rename one.")
-        return [each._replace(file=self._inside(each.file, "outputs")) for each in outputs]
+        for name in [each.name for each in outputs if each.goes_by_place][:1]:
+            if not all(each.goes_by_place for each in outputs):
+                raise keys.error(f"[outputs] {name}: give a pattern, a json path or a column.")
+        return [each._replace(file=keys.inside(each.file, "outputs")) for each in outputs]
+
+    def _read_data(self) -> list[Measurements]:
+        data, names = [], [each.name for each in self.outputs]
+        for name, table in self._keys.table("data").items():
+            self._check_name(name, names, "[data]", "an output")
+            data.append(Measurements(name, table, f"{self.path}, [data] {name}", self.folder))
+            for curve in filter(None, (name, data[-1].at)):
+                self._check_name(curve, names, f"[data] {name}", "an output")
+                output = self.outputs[names.index(curve)]
+                by_name = output.goes_by_place and (
+                    data[-1].at or len(self._keys.table("data")) > 1
+                )
+                column = curve if by_name else output.column
+                self.outputs[names.index(curve)] = output._replace(is_vector=True, column=column)
+        if len({each.goes_by_place for each in self.outputs}) > 1:
+            raise self._keys.error("[outputs]: give each a pattern, a json path or a column.")
+        return data
+
+    def _read_formulas(self, outputs: list[str]) -> Formulas:
+        place = f"{self.path}, [formulas]"
+        formulas = Formulas.read(self._keys.table("formulas"), place, [*self.names, *outputs])
+        for variable in self.variables:
+            users = [name for name, each in formulas.items() if variable.name in each.uses]
+            if users and any(math.isnan(variable.number(k)) for k in range(len(variable.choices))):
+                raise ProblemError(
+                    f"{place} {users[0]}: the choices of {variable.name} are not all numbers."
+                )
+        return formulas
+
+    def _read_limits(self) -> dict[str, Limit]:
+        limits = {}
+        for name, table in self._keys.table("limits").items():
+            if name in KEYS and not isinstance(table, dict):
+                raise self._keys.error(
+                    f"{name} stands under [limits]. Move it above the first table."
+                )
+            self._check_name(name, self.rows + self.names, "[limits]", "an output")
+            limit = Limit.read(table, place := f"{self.path}, [limits] {name}")
+            if name in self.names:
+                i = self.names.index(name)
+                self.variables[i] = self.variables[i].within(limit.lower, limit.upper, place)
+            else:
+                limits[name] = limit
+        return limits
 
     def _read_objectives(self) -> None:
-        keys, self.objectives = self._keys, dict[int, float]()
+        keys, self.objectives = self._keys, dict[str, float]()
         for aim, sign in ("minimize", 1.0), ("maximize", -1.0):
             given = keys.get(aim, "text", "a list of texts", default=[])
+            if self.data and given:
+                raise keys.error(f"[data] makes the misfit the objective. Take {aim} out.")
             for name in [given] if isinstance(given, str) else given:
-                if (place := self._output_named(name, aim)) in self.objectives:
+                if name in self.names:
+                    raise keys.error(f"{aim}: {name!r} is a variable. Name it in a formula first.")
+                self._check_name(name, self.rows, aim, "an output")
+                if name in self.objectives:
                     raise keys.error(f"{name!r} is an objective twice. Give it once.")
-                self.objectives[place] = sign
-        if not self.objectives:
+                self.objectives[name] = sign
+        if not (self.objectives or self.data):
             raise keys.error("give minimize or maximize, with the name of an output.")
-        self.combine: str | None = keys.get("combine", "text")
+        self.combine: str | None = (
+            keys.get("combine", "text", default=self.data and "squares") or None
+        )
         if self.combine is None:
             self.combine = "pareto" if len(self.objectives) > 1 else None
             if len(self.objectives) > MOST_OBJECTIVES:
@@ -179,98 +279,61 @@ class ProblemFile:
         elif "maximize" in keys:
             raise keys.error("combine goes with minimize. Take maximize out.")
         elif len(self.objectives) == 1:
-            (place,) = self.objectives
-            self.outputs[place] = self.outputs[place]._replace(is_vector=True)
+            self.outputs = [o._replace(is_vector=o.name in self.objectives) for o in self.outputs]
+            (name,) = self.objectives
+            if any(name in formula.uses for formula in self.formulas.values()):
+                raise keys.error(f"{name} is a vector, so no formula can use it.")
 
-    def _output_named(self, name: str, where: str) -> int:
-        if name not in (names := [each.name for each in self.outputs]):
-            raise self._keys.error(f"{where}: {name!r} is not an output. {suggestion(name, names)}")
-        return names.index(name)
+    def _check_name(self, name: str, known: list[str], where: str, kind: str) -> None:
+        if name not in known:
+            raise self._keys.error(f"{where}: {name!r} is not {kind}. {suggestion(name, known)}")
 
-    def _read_limits(self) -> list[Limit]:
-        limits = [Limit()] * len(self.outputs)
-        for name, table in self._table("limits").items():
-            if name in KEYS and not isinstance(table, dict):
-                raise self._keys.error(
-                    f"{name} stands under [limits]. Move it above the first table."
-                )
-            limits[self._output_named(name, "[limits]")] = Limit.read(
-                table, f"{self.path}, [limits] {name}"
-            )
-        return limits
-
-    def _inside(self, name: str, where: str) -> str:
-        path = Path(name.replace("\\", "/"))
-        if path.is_absolute() or ".." in path.parts or not path.parts:
-            raise self._keys.error(f"{where}: {name!r} must be a file within a call's own folder.")
-        return path.as_posix()
-
-    def _existing(self, name: str, where: str) -> Path:
-        if not (path := self.folder / name.replace("\\", "/")).exists():
-            raise self._keys.error(f"{where}: there is no {path}.")
-        return path
-
-    def _read_template(self, name: str, source: Any) -> tuple[str, str]:
-        if not isinstance(source, str):
-            raise self._keys.error(
-                f'[templates] {name}: write "input file" = "its template", both in quotes.'
-            )
-        data = self._existing(source, f"[templates] {name}").read_bytes()
-        # Simulators seldom read UTF-16, and Latin-1 passes any other bytes through unchanged.
-        encoding = "latin-1" if find_encoding(data)[1] == "cp1252" else "utf-8"
-        text = decode(data, legacy=encoding)
-        names = [each.name for each in self.variables]
-        for match in IN_TEMPLATE.finditer(text):
-            if match[1] not in names:
-                line = text.count("\n", 0, match.start()) + 1
-                raise ProblemError(
-                    f"{source}, line {line}: {match[1]!r} is not a variable. "
-                    f"{suggestion(match[1], names)}"
-                )
-        return text, encoding
-
-    def _read_command(self) -> list[str]:
-        command = self._keys.need("command", "a list of texts", "text")
-        try:
-            words = (
-                shlex.split(command.replace("\\", "\\\\"))
-                if isinstance(command, str)
-                else list(command)
-            )
-        except ValueError as error:
-            raise self._keys.error(f"command: {error}. Write it as a list.") from None
-        if not words or (isinstance(command, str) and {"|", ">", "<", "&&", ";"} & set(words)):
-            raise self._keys.error(
-                "command must be a program and its arguments. No shell is involved, so put any "
-                "pipes in a script."
-            )
-        names = ["input", *(each.name for each in self.variables)]
-        used = [name for word in words for name in IN_COMMAND.findall(word)]
-        for name in set(used) - set(names):
-            if (cure := suggestion(name, names)).startswith("Did"):
-                raise self._keys.error(f"command: {{{name}}} is not a variable. {cure}")
-        used += [name for text, _ in self.templates.values() for name in IN_TEMPLATE.findall(text)]
-        if not set(used) & set(names):
-            return [*words, "{input}"]  # as NOMAD does
-        for name in set() if "input" in used else set(names[1:]) - set(used):
-            raise self._keys.error(
+    def _read_inputs(self) -> Inputs | None:
+        keys = self._keys
+        if "command" not in keys:
+            for key in [key for key in FOR_A_PROGRAM if key in keys] + [
+                f"the place of {each.name}" for each in self.outputs if not each.goes_by_place
+            ]:
+                raise keys.error(f"command is missing, though {key} is for a program. Add it.")
+            return None
+        inputs = Inputs(keys, self.folder, [*self.names, *self.derived])
+        used = self.formulas.behind([*inputs.formats, *self.objectives, *self.limits])
+        for name in [name for name in self.names if name not in used and "input" not in used]:
+            raise keys.error(
                 f"{name!r} never reaches the program. Put {{{{{name}}}}} in a template, or "
                 f"{{{name}}} in the command."
             )
-        return words
+        self.variables = [v.written_as(inputs.formats.get(v.name, [])) for v in self.variables]
+        return inputs
+
+
+class _AsFirstWritten:
+    """An output as release 0.2.0 put it into the identity, which its checkpoints hold."""
+
+    def __init__(self, output: Output) -> None:
+        self._fields = list(output._asdict().items())[:5]
+
+    def __repr__(self) -> str:
+        return f"Output({', '.join(f'{name}={value!r}' for name, value in self._fields)})"
+
+
+def _digest(parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
 
 
 def _load(path: Path) -> dict[str, Any]:
     try:
         text = decode(path.read_bytes()).rstrip("\x1a\x00")
-        return tomllib.loads(text)
     except OSError as error:
         raise ProblemError(f"{path} cannot be read: {error.strerror}.") from None
+    try:
+        try:
+            return tomllib.loads(text)
+        except tomllib.TOMLDecodeError:  # Text from a web page has spaces that TOML does not know.
+            return tomllib.loads(re.sub("[\u00a0\u2007\u202f\u200b]", " ", text))
     except tomllib.TOMLDecodeError as error:
-        hint = (
-            " Write a path or a pattern in single quotes."
-            if re.search("scape|hex", str(error))
-            else ""
+        hint = " Write a path or a pattern in single quotes." * bool(
+            re.search("scape|hex", str(error))
         )
         hint += " Use straight quotes." * bool(re.search("[“”‘’]", text))
         raise ProblemError(f"{path} is not valid TOML: {error}.{hint}") from None

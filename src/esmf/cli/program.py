@@ -1,12 +1,10 @@
-"""An external program as the function to minimise. Each call has a folder of its own."""
+"""An external program as the function to minimise, and the calls of it that are worth keeping."""
 
 import json
 import math
-import shutil
-import subprocess
-import sys
 import tempfile
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -14,170 +12,143 @@ from typing import Any
 import numpy as np
 
 from esmf._types import Floats
-from esmf.cli.outputs import STDOUT, UnreadableError, read_outputs
-from esmf.cli.problem_file import IN_COMMAND, IN_TEMPLATE, ProblemFile
-from esmf.evaluation.process import kill_group
+from esmf.cli.call import STDERR, STOP, SetupError, call, prepare, remove
+from esmf.cli.problem_file import ProblemFile
+from esmf.cli.reading.outputs import STDOUT, Reading
+from esmf.cli.reading.words import UnreadableError
 from esmf.evaluation.reply import ExplainedError
-from esmf.models.combinations import COMBINATIONS
 from esmf.storage.text import decode
 
-INPUT, STDERR, RECORD = "input.txt", "stderr.txt", "esmf-call.json"
+RECORD, DOUBTS = "esmf-call.json", "warnings.json"
 KEPT_FAILURES, QUOTED_LINES = 5, 6
 # Until one call has worked, this many unreadable calls or this many of any failures end the run.
 FIRST_UNREADABLE, FIRST_FAILURES = 3, 20
 
-
-class NeverWorksError(SystemExit):
-    """The program has never given its outputs. Unlike an Exception, this is not skipped."""
+#: Makes one call, here or on a cluster.
+Caller = Callable[[ProblemFile, Path, Floats], Reading]
 
 
 class Program:
     """Runs the program, from any number of threads. The `folder` keeps the calls worth a look."""
 
-    def __init__(self, problem: ProblemFile, folder: Path, has_worked: bool) -> None:
-        self._problem, self.folder, self._command = problem, folder.resolve(), problem.command()
+    def __init__(
+        self,
+        problem: ProblemFile,
+        folder: Path,
+        has_worked: bool,
+        say: Callable[[str], None],
+        caller: Caller = call,
+    ) -> None:
+        self._problem, self.folder, self._say, self._caller = problem, folder.resolve(), say, caller
         # A checkpoint knows its function by this.
-        self.__name__ = problem.identity
-        self._lock, self._stopped = threading.Lock(), False
-        self._running: set[subprocess.Popen[bytes]] = set()
+        self.__name__ = problem.identity()
+        self._lock, self._stopped, self._running = threading.Lock(), False, set[Path]()
         self._has_worked, self._failures, self._unreadable = has_worked, 0, 0
+        self._doubts = stored_doubts(problem, folder)
+        self._best, self._lowest = self.folder / "best", self.folder / "lowest"
+        if self._lowest.exists():
+            remove(self._best)
+            self._lowest.rename(self._best)
 
-    def __call__(self, x: Floats) -> tuple[float | Floats, list[float]]:
-        """Return the objective or its vector, and all outputs, or raise."""
-        self.folder.mkdir(exist_ok=True)
-        folder = Path(tempfile.mkdtemp(prefix="call-", dir=self.folder))
+    def __call__(self, x: Floats) -> Any:
+        """Return the objective or its vector, with all outputs, or raise."""
+        folder = self._new_folder()
         try:
-            self._run(self._prepare(folder, x), folder)
-            problem = self._problem
-            numbers = read_outputs(problem.outputs, folder)
-            vector = np.hstack(
-                [sign * np.array(numbers[i]) for i, sign in problem.objectives.items()]
-            )
-            rule = COMBINATIONS.get(problem.combine)
-            value = float(vector[0] if rule is None else rule.of(vector))
-            pairs = zip(problem.outputs, numbers, strict=True)
-            outputs = [value if output.is_vector else found[0] for output, found in pairs]
-            self._keep_if_best(folder, x, value if np.isfinite(vector).all() else math.nan, outputs)
-            return vector if problem.combine else value, outputs
+            reading = self._caller(self._problem, folder, x)
+            self._note_doubts(reading.doubts)
+            fun, rows = self._problem.result_at(x, reading.numbers)
+            self._keep_if_best(folder, x, fun, rows)
+            return (fun, rows) if rows else fun
         except (ExplainedError, UnreadableError) as error:
             raise self._failure(folder, error) from None
         finally:
-            shutil.rmtree(folder, ignore_errors=True)
+            with self._lock:
+                self._running.discard(folder)
+            remove(folder)
 
     def stop(self) -> None:
-        """Kill the calls that are under way, and start no more."""
+        """End the calls that are under way, and start no more."""
         with self._lock:
             self._stopped = True
-            for process in self._running:
-                kill_group(process)
+            for folder in self._running:
+                try:
+                    (folder / STOP).touch()
+                except OSError:
+                    remove(folder)
 
-    def best_point(self) -> list[float] | None:
-        """Return the point of the call that is kept as the best."""
-        return self._kept().get("x")
+    def folder_of(self, x: Floats) -> tuple[Path, bool]:
+        """Make `best` the folder of the answer `x`. Return it, and whether it has the outputs."""
+        if self._kept().get("x") == x.tolist():
+            return self._best, True
+        with suppress(OSError):
+            self._best.rename(self._lowest)
+        self._best.mkdir(parents=True, exist_ok=True)
+        prepare(self._problem, self._best, x)
+        return self._best, False
 
-    def _prepare(self, folder: Path, x: Floats) -> list[str]:
-        """Write the input files, and return the command."""
-        problem = self._problem
-        values = {
-            each.name: each.text(value)
-            for each, value in zip(problem.variables, x.tolist(), strict=True)
-        }
-        (folder / INPUT).write_text(" ".join(values.values()) + "\n", "utf-8")
-        for path in problem.files:
-            (shutil.copytree if path.is_dir() else shutil.copy)(path, folder / path.name)
-        for name, (text, encoding) in problem.templates.items():
-            (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            (folder / name).write_text(
-                IN_TEMPLATE.sub(lambda m: values[m[1]], text), encoding, "replace"
-            )
-        values["input"] = str(folder / INPUT)
-        return [IN_COMMAND.sub(lambda m: values.get(m[1], m[0]), word) for word in self._command]
-
-    def _run(self, command: list[str], folder: Path) -> None:
-        with open(folder / STDOUT, "wb") as out, open(folder / STDERR, "wb") as err, self._lock:
+    def _new_folder(self) -> Path:
+        with self._lock:
             if self._stopped:
-                raise ExplainedError("The run was stopped.")
+                raise SetupError("The run was stopped.")
             try:
-                # Out of the terminal's reach, Ctrl-C cannot make a call fail and be recorded so.
-                process = subprocess.Popen(
-                    command,
-                    stdin=subprocess.DEVNULL,
-                    stdout=out,
-                    stderr=err,
-                    cwd=folder,
-                    start_new_session=True,
-                    creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-                )
+                self.folder.mkdir(exist_ok=True)
+                folder = Path(tempfile.mkdtemp(prefix="call-", dir=self.folder))
             except OSError as error:
-                raise NeverWorksError(
-                    f"{command[0]} cannot be started: {error.strerror}. If it is a script, check "
-                    "its first line, which must not end as on Windows."
-                ) from None
-            self._running.add(process)
-        try:
-            code = process.wait(self._problem.timeout)
-        except subprocess.TimeoutExpired:
-            raise ExplainedError(
-                f"The program ran past the timeout of {self._problem.timeout:g} s."
-            ) from None
-        finally:
-            with self._lock:
-                self._running.discard(process)
-            kill_group(process)
-        if code:
-            how = (
-                f"was killed by signal {-code}"
-                if code < 0 and sys.platform != "win32"
-                else f"ended with exit code {code}"
-            )
-            raise ExplainedError(f"The program {how}.")
+                raise SetupError(f"{self.folder} cannot be written: {error.strerror}.") from None
+            self._running.add(folder)
+            return folder
+
+    def _note_doubts(self, doubts: dict[str, str]) -> None:
+        with self._lock, suppress(OSError):
+            if new := {name: text for name, text in doubts.items() if name not in self._doubts}:
+                self._doubts |= new
+                self._say("\n".join(f"esmf: {text}" for text in new.values()))
+                record = {"problem": self.__name__.partition("-")[0], "doubts": self._doubts}
+                (self.folder / DOUBTS).write_text(json.dumps(record), "utf-8")
 
     def _kept(self) -> dict[str, Any]:
         with suppress(OSError, ValueError):
-            record = json.loads((self.folder / "best" / RECORD).read_text("utf-8"))
+            record = json.loads((self._best / RECORD).read_text("utf-8"))
             return record if record["problem"] == self.__name__ else {}
         return {}
 
-    def _standing(self, value: float, outputs: list[float]) -> tuple[float, float]:
-        pairs = zip(self._problem.limits, outputs, strict=True)
-        limited = [(limit, x) for limit, x in pairs if np.isfinite(limit[:2]).any()]
-        if not np.isfinite([value, *(x for _, x in limited)]).all():
+    def _standing(self, x: list[float], value: float, rows: list[float]) -> tuple[float, float]:
+        problem = self._problem
+        values = dict(zip(problem.rows, rows, strict=True))
+        if not np.isfinite([value, *(values[name] for name in problem.limits)]).all():
             raise ExplainedError("The program gave NaN or infinity.")
-        return sum(limit.violation(x) for limit, x in limited), value
+        pairs = zip(problem.variables, x, strict=True)
+        if not all(each.lower <= entry <= each.upper for each, entry in pairs):
+            return math.inf, value
+        return sum(limit.violation(values[name]) for name, limit in problem.limits.items()), value
 
-    def _keep_if_best(self, folder: Path, x: Floats, value: float, outputs: list[float]) -> None:
-        standing = self._standing(value, outputs)
+    def _keep_if_best(self, folder: Path, x: Floats, fun: Any, rows: list[float]) -> None:
+        value = self._problem.value_of(fun) if np.isfinite(fun).all() else math.nan
+        standing = self._standing(x.tolist(), value, rows)
         with self._lock, suppress(OSError):
             self._has_worked, kept = True, self._kept()
-            better = not kept or standing < self._standing(kept["value"], kept["outputs"])
+            better = not kept or standing < self._standing(
+                kept["x"], kept["value"], kept["outputs"]
+            )
             if better and self._problem.combine != "pareto":
                 record = {
                     "problem": self.__name__,
                     "x": x.tolist(),
                     "value": value,
-                    "outputs": outputs,
+                    "outputs": rows,
                 }
                 (folder / RECORD).write_text(json.dumps(record), "utf-8")
-                shutil.rmtree(self.folder / "best", ignore_errors=True)
-                folder.rename(self.folder / "best")
+                remove(self._best)
+                folder.rename(self._best)
 
     def _failure(self, folder: Path, error: Exception) -> BaseException:
         """Keep the folder if it is among the first to fail, and return what to raise."""
         unreadable = isinstance(error, UnreadableError)
         lines = [f"An output cannot be read: {error}" if unreadable else str(error)]
-        said = (
-            decode((folder / name).read_bytes()[-4000:]).strip()
-            for name in (STDERR, STDOUT)
-            if (folder / name).exists()
-        )
-        lines += [
-            "| " + line[:200] for line in next(filter(None, said), "").splitlines()[-QUOTED_LINES:]
-        ]
+        lines += last_words(folder)
         with self._lock:
             names = (self.folder / f"failure-{k}" for k in range(1, KEPT_FAILURES + 1))
-            if not self._stopped and (
-                kept := next((name for name in names if not name.exists()), None)
-            ):
+            if not self._stopped and (kept := next((n for n in names if not n.exists()), None)):
                 with suppress(OSError):
                     folder.rename(kept)
                     lines.append(f"Its files are in {kept.relative_to(self.folder.parent)}.")
@@ -188,5 +159,24 @@ class Program:
                     f"The first {self._failures} calls all failed. Mend the cause, or give a start "
                     "at which the program works. The last one ended like this:"
                 )
-                return NeverWorksError("\n".join([advice, *lines]))
+                return SetupError("\n".join([advice, *lines]))
         return ExplainedError("\n".join(lines))
+
+
+def stored_doubts(problem: ProblemFile, folder: Path) -> dict[str, str]:
+    """Return the warnings about ambiguous outputs that calls of this program have given."""
+    with suppress(OSError, ValueError, KeyError):
+        record = json.loads((folder / DOUBTS).read_text("utf-8"))
+        if record["problem"] == problem.identity().partition("-")[0]:
+            return dict(record["doubts"])
+    return {}
+
+
+def last_words(folder: Path) -> list[str]:
+    """Return the last lines of the errors of a call; or if it has none, of its output."""
+    for path in folder / STDERR, folder / STDOUT:
+        with suppress(OSError), path.open("rb") as file:
+            file.seek(max(path.stat().st_size - 4000, 0))
+            if said := decode(file.read()).strip():
+                return ["| " + line[:200] for line in said.splitlines()[-QUOTED_LINES:]]
+    return []

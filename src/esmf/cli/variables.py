@@ -1,15 +1,24 @@
-"""The variables and limits of a problem file."""
+"""The variables of a problem file."""
 
 import math
 from typing import Any, NamedTuple, Self
 
-from esmf.cli.keys import Keys, suggestion
+from esmf.cli.inputs import FORMAT, formatted
+from esmf.cli.keys import Keys, ProblemError, suggestion
+from esmf.cli.reading.words import number
 
-DEFAULT_TOLERANCE = 1e-4
+# A format that leaves a variable at most this many values makes it a stepped one.
+FEW_VALUES = 10_000
 
 
 class Variable(NamedTuple):
-    """One variable. A categorical one is the index of its choice."""
+    """One variable. A categorical one is the index of its choice.
+
+    Attributes
+    ----------
+    digits : str
+        The format to which the program's inputs round it, if any.
+    """
 
     name: str
     lower: float
@@ -19,26 +28,35 @@ class Variable(NamedTuple):
     log: bool = False
     step: float = 0.0
     choices: tuple[str, ...] = ()
+    values: tuple[float, ...] = ()
+    unit: str = ""
+    digits: str = ""
 
     @classmethod
     def read(cls, name: str, table: Any, place: str) -> Self:
         """Return the variable that `table` describes."""
-        keys = Keys(table, place, ("bounds", "start", "integer", "log", "step", "choices"))
+        known = "bounds", "start", "integer", "log", "step", "choices", "values", "unit"
+        keys = Keys(table, place, known)
         if "choices" in keys:
-            return cls._read_choices(name, Keys(table, place, ("choices", "start")))
+            variable = cls._read_choices(name, Keys(table, place, ("choices", "start", "unit")))
+        elif "values" in keys:
+            variable = cls._read_values(
+                name, Keys(table, place, ("values", "start", "log", "unit"))
+            )
+        else:
+            variable = cls._read_range(name, keys)
+        return variable._replace(unit=keys.get("unit", "text", default=""))
+
+    @classmethod
+    def _read_range(cls, name: str, keys: Keys) -> Self:
         bounds = keys.need("bounds", "a list")
         if len(bounds) != 2 or not all(type(end) in (int, float) for end in bounds):
             raise keys.error(f"bounds must be two numbers, [low, high], not {bounds!r:.60}.")
         (low, high), log = bounds, keys.get("log", "true or false", default=False)
-        integer, step = (
-            keys.get("integer", "true or false", default=False),
-            keys.get("step", "a positive number", default=0),
-        )
-        if (
-            not low <= high
-            or (log and low <= 0)
-            or (integer and math.isfinite(low) and math.ceil(low) > high)
-        ):
+        integer = keys.get("integer", "true or false", default=False)
+        step = keys.get("step", "a positive number", default=0)
+        has_no_integer = integer and math.isfinite(low) and math.ceil(low) > high
+        if not low <= high or (log and low <= 0) or has_no_integer:
             raise keys.error(
                 "bounds must have the lower one first, above zero if log is true, and hold a "
                 "whole number if integer is."
@@ -52,6 +70,18 @@ class Variable(NamedTuple):
         return cls(name, low, high, start, integer, log, step)
 
     @classmethod
+    def _read_values(cls, name: str, keys: Keys) -> Self:
+        listed, log = keys.need("values", "a list"), keys.get("log", "true or false", default=False)
+        if not listed or not all(type(v) in (int, float) and math.isfinite(v) for v in listed):
+            raise keys.error("values must be a list of numbers. For texts, write choices.")
+        values = tuple(sorted(set(listed)))
+        if log and values[0] <= 0:
+            raise keys.error("values must be above zero, since log is true.")
+        if (start := keys.get("start", "a number", default=values[len(values) // 2])) not in values:
+            raise keys.error("start must be one of the values.")
+        return cls(name, values[0], values[-1], start, log=log, values=values)
+
+    @classmethod
     def _read_choices(cls, name: str, keys: Keys) -> Self:
         choices = tuple(map(_as_text, keys.need("choices", "a list")))
         if not choices or len(set(choices)) < len(choices):
@@ -61,49 +91,87 @@ class Variable(NamedTuple):
             raise keys.error(f"start is {start!r}. {suggestion(start, choices)}")
         return cls(name, 0, len(choices) - 1, choices.index(start), choices=choices)
 
+    @property
+    def is_discrete(self) -> bool:
+        """Whether it takes only some values between its bounds."""
+        return bool(self.integer or self.step or self.choices or self.values)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it takes every value between them, on a linear scale."""
+        return not (self.is_discrete or self.log or self.digits)
+
+    def within(self, low: float, high: float, place: str) -> Self:
+        """Return it with its bounds narrowed by a limit."""
+        if self.step and self.lower < low and math.isfinite(self.lower):
+            low = self.lower + self.step * math.ceil((low - self.lower) / self.step - 1e-9)
+        low, high = max(low, self.lower), min(high, self.upper)
+        if self.choices or low > high:
+            raise ProblemError(
+                f"{place}: it leaves {self.name} no value. Change its bounds instead."
+            )
+        return self._replace(lower=low, upper=high, start=min(max(self.start, low), high))
+
+    def written_as(self, formats: list[str]) -> Self:
+        """Return it with only the values that these `formats` can hold."""
+        for form in filter(None, formats):
+            for value in self.choices or filter(
+                math.isfinite, (self.lower, self.upper, self.start)
+            ):
+                formatted(self.name, value, form)
+        forms = [parts["digits"] for parts in map(FORMAT.fullmatch, formats) if parts]
+        if self.choices or not (forms := [".0f" if f == "d" else f for f in forms if f]):
+            return self
+        # The coarsest one leaves nothing for the others to round.
+        probe = (
+            math.pi
+            / 4
+            * max(abs(v) for v in (self.lower, self.upper, self.start, 1e-300) if math.isfinite(v))
+        )
+        form = max(forms, key=lambda each: abs(float(format(probe, each)) - probe))
+        if self.is_discrete:
+            self._check_grid(form)
+            return self
+        if form[-1] not in "fF" or self.lower == self.upper:
+            return self._replace(digits=form)
+        step = 10.0 ** -int(form[1:-1] or 6)
+        if not (self.upper - self.lower) / step <= FEW_VALUES:
+            return self._replace(digits=form)
+        low = float(format(step * math.ceil(self.lower / step - 1e-9), form))
+        if low + step > self.upper + 1e-9 * step:
+            raise ProblemError(
+                f"The format {form} leaves {self.name} no range. Give it more digits."
+            )
+        return self._replace(lower=low, step=step, start=max(self.start, low))
+
+    def _check_grid(self, form: str) -> None:
+        step = self.step or 1
+        ends = [end for end in (self.lower, self.upper - step) if math.isfinite(end)] or [0.0]
+        origin = math.ceil(ends[0]) if self.integer else ends[0] * math.isfinite(self.lower)
+        grid = [origin + step * (k + (end - origin) // step) for end in ends for k in (0, 1)]
+        for value in self.values or grid:
+            if not math.isclose(float(format(float(value), form)), value, abs_tol=1e-9 * step):
+                raise ProblemError(
+                    f"The format {form} cannot hold {self.name} = {value:.12g}. Give it more "
+                    "digits."
+                )
+
+    def number(self, value: float) -> float:
+        """Return `value` as a formula sees it: for a choice, its own number or else NaN."""
+        found = number(self.choices[int(value)]) if self.choices else value
+        return math.nan if found is None else found
+
     def text(self, value: float) -> str:
         """Return `value` as the program gets it, with every digit."""
         if self.choices:
             return self.choices[int(value)]
         if self.integer:
             return str(int(value))
+        if self.values:
+            return str(self.values[self.values.index(value)])
         # Sums of steps carry rounding errors that nobody means.
         return f"{value:.14g}" if self.step else repr(float(value))
 
 
 def _as_text(value: Any) -> str:
     return str(value).lower() if isinstance(value, bool) else str(value)
-
-
-class Limit(NamedTuple):
-    """What an output must meet. The `tolerance` is that of an equality."""
-
-    lower: float = -math.inf
-    upper: float = math.inf
-    tolerance: float = 0.0
-
-    @classmethod
-    def read(cls, table: Any, place: str) -> Self:
-        """Return the limit that `table` describes."""
-        keys = Keys(table, place, ("max", "min", "equals", "tolerance"))
-        low, high = (
-            keys.get("min", "a number", default=-math.inf),
-            keys.get("max", "a number", default=math.inf),
-        )
-        if ("equals" in keys) == ("min" in keys or "max" in keys):
-            raise keys.error("give max, min or both; or else equals.")
-        if "equals" in keys:
-            low = high = keys.get("equals", "a number")
-        if low > high or low == math.inf or high == -math.inf:
-            raise keys.error("no value is above min and below max. Swap or widen them.")
-        if "tolerance" in keys and low != high:
-            raise keys.error("tolerance goes only with equals.")
-        return cls(
-            low,
-            high,
-            keys.get("tolerance", "a positive number", default=DEFAULT_TOLERANCE) * (low == high),
-        )
-
-    def violation(self, value: float) -> float:
-        """Return how far `value` is outside."""
-        return max(self.lower - value - self.tolerance, value - self.upper - self.tolerance, 0.0)

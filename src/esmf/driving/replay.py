@@ -12,12 +12,13 @@ from esmf.asking.search import Search, restore_generator
 from esmf.driving.driver import Driver
 from esmf.options import make_generator, read_options
 from esmf.problem.bounds import read_start_and_bounds
-from esmf.problem.constraints import read_constraints
+from esmf.problem.constraints import read_cheap_constraints, read_constraints
 from esmf.storage.checkpoint import StoredPath, read_path
 from esmf.storage.fingerprint import digest_of_block
 from esmf.storage.records import Record
 from esmf.storage.saved import restore_problem
 from esmf.storage.warm_start import tell_warm_start
+from esmf.strategy.budget import Budget
 
 USUAL_LIMITS = (-np.inf, 0.0), (0.0, np.inf), (0.0, 0.0)
 
@@ -71,17 +72,23 @@ def replay(
     stored: StoredPath, arguments: dict[str, Any], earlier: Sequence[Any] = ()
 ) -> OptimizeResult:
     """Run the search that `arguments` describe for as far as the `stored` evaluations go."""
-    given = arguments | {"maxtime": None}
-    x0, bounds, constraints, rng = map(given.pop, ("x0", "bounds", "constraints", "rng"))
-    generator = rng if isinstance(rng, np.random.Generator) else make_generator(rng, None)
-    if arguments.get("maxtime") and not given.get("maxfev"):
-        given["maxtime"] = 1e300  # A search with a budget takes another path under noise.
-    options = read_options(given)
-    box = read_start_and_bounds(x0, bounds, options.allowed_values)
-    blocks = [block for block, _ in read_constraints(constraints, box[1].size)]
-    search = Search(box, blocks, options, generator, budget=stored.budget())
+    # A search with a budget takes another path under noise.
+    timed = arguments.get("maxtime") and not arguments.get("maxfev")
+    search = build_search(arguments | {"maxtime": 1e300 if timed else None}, stored.budget())
     tell_warm_start(search, earlier)
     return Driver(search, None, stored).run()
+
+
+def build_search(arguments: dict[str, Any], budget: Budget | None = None) -> Search:
+    """Return the search for those keywords of `minimize_esmf` that state a problem."""
+    given = dict(arguments)
+    x0, bounds, constraints, rng = map(given.pop, ("x0", "bounds", "constraints", "rng"))
+    generator = rng if isinstance(rng, np.random.Generator) else make_generator(rng, None)
+    cheap, options = given.pop("cheap_constraints", None), read_options(given)
+    box = read_start_and_bounds(x0, bounds, options.allowed_values)
+    blocks = [block for block, _ in read_constraints(constraints, box[1].size)]
+    cheap = read_cheap_constraints(cheap, box[1].size)
+    return Search(box, blocks, options, generator, cheap, budget)
 
 
 def _guess_problem(header: Record, stored: StoredPath) -> tuple[dict[str, Any], bool]:

@@ -1,5 +1,6 @@
 """The nonlinear keep_feasible rows, which a point must pass before anything else is called."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from esmf._types import Flags, Floats
 from esmf.evaluation.reply import Reply
 from esmf.problem.rows import ConstraintSet
+from esmf.problem.sentinels import SMALLEST_UNROUND, Sentinels
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,25 @@ class Gate:
 Gates = dict[int, Gate]
 
 
-def has_failed(reply: Reply, gates: Gates) -> bool:
+def failure_test(evaluations: list[tuple[Floats, Reply]], gates: Gates) -> Callable[[Reply], bool]:
+    """Return whether a reply among these has failed, or holds a huge value that stands for that."""
+
+    def outputs(reply: Reply) -> Floats:
+        items = [item for item in reply.constr or () if item is not None]
+        sizes: Floats = np.abs(np.hstack([reply.fun, *items]))
+        return sizes
+
+    worked = [reply for _, reply in evaluations if np.isfinite(outputs(reply)).all()]
+    worked.sort(key=lambda reply: outputs(reply).max())
+    sentinels, size = Sentinels(), outputs(worked[0]).size if worked else 0
+    huge = {id(r) for r in worked if outputs(r).size == size and sentinels.holds_one(outputs(r))}
+    # With nothing ordinary to compare it with, a vast objective that never varies is one too.
+    if worked and np.ptp(funs := [np.max(np.abs(reply.fun)) for reply in worked]) == 0:
+        huge |= set(map(id, worked)) if funs[0] >= SMALLEST_UNROUND else set()
+    return lambda reply: id(reply) in huge or _has_failed(reply, gates)
+
+
+def _has_failed(reply: Reply, gates: Gates) -> bool:
     """Whether `reply` lacks a value, though no gate barred its point."""
     items = dict(enumerate(reply.constr or ()))
     known = {k: item for k, item in items.items() if item is not None and np.isfinite(item).all()}

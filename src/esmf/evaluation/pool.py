@@ -76,6 +76,7 @@ class PoolEvaluator(Evaluator):
     def _attend(self, job: Assignment, gates: Gates) -> Reply | None:
         """Move `job` on by one stage, and return its reply once it has one."""
         if not job.future.done():
+            job.worker.check()
             late = self.timeout is not None and time.monotonic() >= job.deadline
             return timed_out(self.timeout or 0) if late else None
         error = job.future.exception()

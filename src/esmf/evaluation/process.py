@@ -2,7 +2,6 @@
 
 import os
 import pickle
-import signal
 import subprocess
 import sys
 from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
@@ -12,6 +11,7 @@ from typing import Any
 
 from esmf._types import Floats
 from esmf.evaluation.gates import Gates
+from esmf.evaluation.job import Job
 from esmf.evaluation.reply import Reply
 
 PROGRAM = Path(__file__).with_name("worker_main.py")
@@ -29,10 +29,15 @@ class WorkerProcess:
     def __init__(self, payload: bytes) -> None:
         read_end, write_end = os.pipe()
         self._replies = os.fdopen(read_end, "rb")
+        ends = [write_end]
         try:
-            self._process = _start(write_end)
+            while ends[-1] <= 2:  # It has taken the number of a standard stream that is closed.
+                ends.append(os.dup(write_end))
+            self._job = _start(ends[-1])
         finally:
-            os.close(write_end)
+            for end in ends:
+                os.close(end)
+        self._process = self._job.process
         # Reading a pipe blocks, so each worker has a thread for that.
         self._thread = ThreadPoolExecutor(1, "esmf-worker")
         self.started: Future[Any] = self._thread.submit(self._load, payload)
@@ -42,6 +47,11 @@ class WorkerProcess:
         if self._process.poll() is not None:
             raise BrokenExecutor("The worker process has ended.")
         return self._thread.submit(self._exchange, (x, gates))
+
+    def check(self) -> None:
+        """End the children of a process that has died, since they may hold its pipe open."""
+        if self._process.poll() is not None:
+            self._job.end()
 
     def retire(self) -> None:
         """Let an idle process exit, so that it cleans up after itself. `join` waits for that."""
@@ -58,7 +68,7 @@ class WorkerProcess:
 
     def kill(self) -> None:
         """Kill the process, and the programs that it started."""
-        kill_group(self._process)
+        self._job.end()
         self._thread.submit(self._close_pipes)
         self._thread.shutdown(wait=False)
 
@@ -86,31 +96,22 @@ class WorkerProcess:
         return reply
 
 
-def kill_group(process: subprocess.Popen[bytes]) -> None:
-    """Kill a process that leads a group of its own, and everything that it started."""
-    if sys.platform != "win32":
-        with suppress(OSError):
-            os.killpg(process.pid, signal.SIGKILL)
-    elif process.returncode is None:
-        command = ["taskkill", "/T", "/F", "/PID", str(process.pid)]
-        subprocess.run(command, capture_output=True, check=False)
-    process.wait()
-
-
-def _start(channel: int) -> subprocess.Popen[bytes]:
-    """Start a worker out of the terminal's reach, where Ctrl-C cannot make a simulator fail."""
-    command = [sys.executable, "-P", str(PROGRAM), str(os.getpid())]
+def _start(channel: int) -> Job:
+    command = [sys.executable, "-P", str(PROGRAM)]
+    streams = {"stdin": subprocess.PIPE, "stdout": _own_or_none(1), "stderr": _own_or_none(2)}
     if sys.platform == "win32":
         import msvcrt
 
         handle = msvcrt.get_osfhandle(channel)
         os.set_handle_inheritable(handle, True)
-        return subprocess.Popen(
-            [*command, str(handle)],
-            stdin=subprocess.PIPE,
-            startupinfo=subprocess.STARTUPINFO(lpAttributeList={"handle_list": [handle]}),
-            creationflags=subprocess.CREATE_NEW_PROCESS_GROUP,
-        )
-    return subprocess.Popen(
-        [*command, str(channel)], stdin=subprocess.PIPE, pass_fds=[channel], start_new_session=True
-    )
+        details = subprocess.STARTUPINFO(lpAttributeList={"handle_list": [handle]})
+        return Job([*command, str(handle)], None, startupinfo=details, **streams)
+    return Job([*command, str(channel)], None, pass_fds=[channel], **streams)
+
+
+def _own_or_none(stream: int) -> int | None:
+    """Return what lets a worker print where the search does; or nowhere, if that is closed."""
+    with suppress(OSError):
+        if (sys.__stdout__, sys.__stderr__)[stream - 1] and os.get_inheritable(stream):
+            return None
+    return subprocess.DEVNULL

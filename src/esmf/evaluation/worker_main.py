@@ -6,37 +6,11 @@ search's `sys.path`, the second the simulation, and each further one a point or 
 
 import os
 import pickle
-import signal
 import sys
-import threading
-import time
-
-# Seconds between the guard's checks that the search is still alive.
-ORPHAN_CHECK = 0.1
 
 
-def fork_a_guard(search: int) -> None:
-    """Return in a child. This process stays behind to end the child's whole process group.
-
-    It does so when the child or the search ends. It runs none of the user's code, so a call that
-    holds the interpreter's lock cannot stop it.
-    """
-    if sys.platform == "win32" or not (child := os.fork()):
-        return
-
-    def end_with_child() -> None:
-        os.waitpid(child, 0)
-        os.killpg(0, signal.SIGKILL)
-
-    threading.Thread(target=end_with_child, daemon=True).start()
-    while os.getppid() == search:
-        time.sleep(ORPHAN_CHECK)
-    os.killpg(0, signal.SIGKILL)
-
-
-def main(search: int, channel: int) -> None:
-    """Answer the requests of the process `search` on the pipe `channel`."""
-    fork_a_guard(search)
+def main(channel: int) -> None:
+    """Answer the search's requests on the pipe `channel`."""
     if sys.platform == "win32":
         import msvcrt
 
@@ -55,7 +29,8 @@ def main(search: int, channel: int) -> None:
     except Exception as error:
         simulation, reply = None, Reply(trace=format_trace(error), error=error)
     while True:
-        sys.stdout.flush()
+        if sys.stdout is not None:  # It is None under pythonw.
+            sys.stdout.flush()
         replies.write(pickle.dumps(reply))
         replies.flush()
         if simulation is None or not requests.peek(1) or (job := pickle.load(requests)) is None:
@@ -64,4 +39,4 @@ def main(search: int, channel: int) -> None:
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main(int(sys.argv[1]))

@@ -29,3 +29,23 @@ def rounding_errors(
         single = (x.astype(np.float32) == x).all()
     errors: Floats = np.maximum(0.51 * 10.0**places, single * 6e-8 * abs(x))
     return errors
+
+
+def last_place(value: float, form: str) -> float:
+    """Return a unit in the last place of `value`, as a format such as ".6e" writes it."""
+    digits = int(form.strip(".eEfFgG") or 6)
+    if form[-1] in "fF":
+        return 10.0**-digits
+    return float(10.0 ** (Decimal(value).adjusted() - digits + (form[-1] not in "eE"))) * bool(
+        value
+    )
+
+
+def written_range(low: float, high: float, form: str) -> tuple[float, float]:
+    """Return the least and the greatest number from `low` to `high` that the format can hold."""
+    first, last = float(format(low, form)), float(format(high, form))
+    if first < low < high:
+        first = float(format(first + last_place(low, form), form))
+    if last > high > low:
+        last = float(format(last - last_place(high, form), form))
+    return first, max(first, last)

@@ -9,6 +9,7 @@ import numpy as np
 
 from esmf._types import Flags, Floats
 from esmf.problem.arrays import spread_over
+from esmf.problem.digits import last_place, written_range
 from esmf.problem.lattice import CATEGORY_HEIGHT, Lattice
 
 if TYPE_CHECKING:
@@ -39,6 +40,9 @@ class Variables:
         whole = _flags(options.integrality, n, "integrality") | self.categorical
         self._read_grid(lower, upper, whole, options)
         self._check_kinds()
+        self._formats = {i: form for i, form in enumerate(options._formats or ()) if form}
+        for i, form in self._formats.items():
+            self.lower[i], self.upper[i] = written_range(self.lower[i], self.upper[i], form)
 
         centre = self.lower / 2 + self.upper / 2 if x0 is None else x0.copy()
         if x0 is None:
@@ -142,8 +146,20 @@ class Variables:
             x[i] = self._anchor[i] + np.rint((x[i] - self._anchor[i]) / self.step[i]) * self.step[i]
         for k, values in self.lists.items():
             x = np.where(np.arange(x.size) == k, _nearest(values, x[k : k + 1]), x)
+        if self._formats:
+            forms = self._formats
+            x = np.array([float(format(e, forms.get(i, ""))) for i, e in enumerate(x.tolist())])
         # Adding zero turns -0.0 into 0.0, so that one point has one byte string.
         return np.minimum(np.maximum(x, self.lower), self.upper) + 0.0
+
+    def resolution(self, u: Floats) -> Floats:
+        """Return the last digit that a format leaves of each coordinate at `u`; or else zero."""
+        digits = np.zeros(self.start.size)
+        if self._formats:
+            x = self.decode(u)
+            for i, form in self._formats.items():
+                digits[i] = last_place(x[i], form) / (x[i] if self.log[i] else 1.0)
+        return np.pad(digits[self.ordered] / self.scale, (0, self.size - self.ordered.size))
 
     def accept(self, x: Floats) -> Floats | None:
         """Return `x` with rounding off its grid removed, or None if it is no legal point."""

@@ -35,6 +35,13 @@ class Description:
         The text for each value of a categorical variable, by the variable's place.
     objectives : dict
         For a front: the `sign` of each objective, by its name.
+    units : dict
+        By name.
+    warnings : list of str
+    curves : list of dict
+        The measurements behind the residuals of a fit, in their order.
+    command : str
+        The command line that asked for the report.
     """
 
     names: list[str]
@@ -49,6 +56,10 @@ class Description:
     sign: float = 1.0
     choices: dict[int, list[str]] = field(default_factory=dict)
     objectives: dict[str, float] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    curves: list[dict[str, Any]] = field(default_factory=list)
+    command: str = ""
 
     @classmethod
     def of(cls, result: Any) -> Self:

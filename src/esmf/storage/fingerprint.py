@@ -37,6 +37,7 @@ def fingerprint(
         "function names": [name for name, _ in unwrapped],
         "args": _digest([args for _, args in unwrapped]),
         **({"allowed_values": _digest(options.allowed_values)} if options.allowed_values else {}),
+        **({"formats": list(options._formats)} if options._formats else {}),
         **({"combine": options.combine} if options.combine else {}),
     }
 

@@ -3,6 +3,8 @@
 import json
 import re
 import zlib
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +22,14 @@ Record = dict[str, Any]
 def first_line(kind: str) -> bytes:
     """Return the line that says what a file is."""
     return f"{kind} {VERSION}\n".encode()
+
+
+def kind_of(path: Path) -> str | None:
+    """Return what the first line of a file says that it is, if it is one of these."""
+    with suppress(OSError), path.open("rb") as file:
+        opening = decode(file.read(400)).lstrip()
+        return next((kind for kind in (CHECKPOINT, OPTIMIZER) if opening.startswith(kind)), None)
+    return None
 
 
 def encode(record: Record) -> bytes:

@@ -109,6 +109,11 @@ def _from_table(search: Search, table: Table, sizes: Sequence[int] | None) -> li
     n, end, items = search.size, len(columns) - sum(nonlinear), []
     for place, row in zip(table.places, table.numbers(columns), strict=True):
         if not np.isnan(row).all():  # A DataFrame keeps the empty rows of a spreadsheet.
+            for j in np.array(columns[:n])[np.isnan(row[:n])]:
+                label = repr(table.header[j]) if table.header else f"column {j + 1}"
+                raise ValueError(
+                    f"{table.name}, {place}: {label} has no value. Fill it in, or delete the row."
+                )
             constr = np.split(row[end:], np.cumsum(nonlinear)[:-1]) if nonlinear else None
             items.append((f"{table.name}, {place},", (row[:n], row[n:end], constr)))
     return items

@@ -121,7 +121,8 @@ class GradientSource:
         if point.values is None or not free.any():
             return None
         least = max(LEAST_DIFFERENCE, math.sqrt(state.setting.jitter / state.merit.unit))
-        moves = np.diag(max(DIFFERENCE * self._length, least) * self._axes)[free]
+        lengths = max(DIFFERENCE * self._length, least) * self._axes
+        moves = np.diag(np.maximum(lengths, 2 * region.variables.resolution(point.u)))[free]
         ahead, behind = region.project(point.u + moves), region.project(point.u - moves)
         cut_short = np.vecdot(ahead - point.u, moves) < 0.9 * np.vecdot(point.u - behind, moves)
         points = yield Request(np.where(cut_short[:, None], behind, ahead), "gradient")

@@ -266,7 +266,8 @@ class Surrogate:
             return None
         state, region, u = self._state, self._state.region, self._state.iterate.u
         size = np.minimum(abs(u - region.variables.zero), 1e6) + abs(u) + 0.01
-        errors: Floats = ROUNDING * size * ~region.lattice.discrete / state.axes
+        errors: Floats = ROUNDING * size + region.variables.resolution(u) / 2
+        errors = errors * ~region.lattice.discrete / state.axes
         return np.abs(errors[self.space.coordinates])
 
 

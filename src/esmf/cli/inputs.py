@@ -1,0 +1,197 @@
+"""How the values reach a program: its command, its templates and their number formats."""
+
+import os
+import re
+import shlex
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
+
+from esmf.cli.keys import Keys, ProblemError, suggestion
+from esmf.storage.text import decode, find_encoding
+
+INPUT = "input.txt"
+IN_COMMAND, IN_TEMPLATE = re.compile(r"\{([^{}\s]+)\}"), re.compile(r"\{\{\s*([^{}\n]+?)\s*\}\}")
+#: Python's format specifications, less the separators of thousands, which no program reads.
+FORMAT = re.compile(
+    r"(?:.?[<>=^])?[-+ ]?#?0?(?P<width>\d{1,3})?(?P<digits>(?:\.\d\d?)?[deEfFgGs]?)"
+)
+
+
+class Inputs:
+    """What a call needs, for a program that may be given any of these `names`.
+
+    Attributes
+    ----------
+    words : list of str
+        The command as it was written.
+    templates : dict
+        The text and the encoding of each input file, by its name in a call's folder.
+    files : list of Path
+        What is copied there.
+    formats : dict
+        For each name that is used, the formats in which it is written; "" for every digit.
+    """
+
+    def __init__(self, keys: Keys, folder: Path, names: list[str]) -> None:
+        self._keys, self._folder, self._names = keys, folder, names
+        self.formats: dict[str, list[str]] = {}
+        self.templates = {
+            keys.inside(name, "[templates]"): self._read_template(name, source)
+            for name, source in keys.table("templates").items()
+        }
+        listed = keys.get("files", "a list of texts", default=[])
+        self.files = [self._existing(name, "files") for name in listed]
+        self.stdin = keys.get("stdin", "text") and keys.inside(keys.get("stdin", "text"), "stdin")
+        if self.stdin and self.stdin.partition("/")[0] not in self._own:
+            self.files += [self._existing(self.stdin, "stdin")] * (self.stdin not in self._own)
+            self.stdin = self.stdin if self.stdin in self._own else Path(self.stdin).name
+        if self.stdin == INPUT and INPUT not in self.templates:
+            self.formats["input"] = [""]
+        self.words = self._read_command()
+
+    @property
+    def _own(self) -> set[str]:
+        return {INPUT, *self.templates, *(path.name for path in self.files)}
+
+    def command(self, written: set[str]) -> tuple[list[str], dict[str, str]]:
+        """Return it with absolute paths, and what it adds to the environment.
+
+        Each call has a folder of its own, in which the program leaves the `written` files.
+        """
+        program, *arguments = self.words
+        own, environment = self._own - {INPUT} | written, {}
+        for place, word in enumerate(self.words[1:]):
+            path = self._folder / word.replace("\\", "/")
+            if Path(word.replace("\\", "/")).as_posix() in own or not word.strip("./"):
+                continue
+            if self.words[place] == "-m" and Path(program).name.lower().startswith("py"):
+                paths = str(self._folder), os.environ.get("PYTHONPATH")
+                environment["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
+            elif os.path.exists(path):
+                arguments[place] = str(path)
+        return [self._program(program), *arguments], environment
+
+    def write(
+        self, folder: Path, values: Mapping[str, float | str], plain: Mapping[str, str]
+    ) -> None:
+        """Put the files in `folder`. A value with no format is written as its `plain` text."""
+        for path in self.files:
+            (shutil.copytree if path.is_dir() else shutil.copy)(path, folder / path.name)
+        for name, (text, encoding) in self.templates.items():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / name).unlink(missing_ok=True)
+            filled = self.fill(IN_TEMPLATE, text, values, plain)
+            (folder / name).write_text(filled, encoding, "replace")
+
+    def fill(
+        self,
+        marks: re.Pattern[str],
+        text: str,
+        values: Mapping[str, float | str],
+        plain: Mapping[str, str],
+    ) -> str:
+        """Return `text` with the values in the places that `marks` finds."""
+
+        def written(match: re.Match[str]) -> str:
+            name, form = self._split(match[1])
+            if name not in plain:
+                return match[0]
+            return formatted(name, values[name], form) if form else plain[name]
+
+        return marks.sub(written, text)
+
+    def _split(self, field: str) -> tuple[str, str]:
+        name, colon, form = field.rpartition(":")
+        return (name.strip(), form) if colon and field not in self._names else (field, "")
+
+    def _note_use(self, field: str, where: str) -> bool:
+        """Note a name and its format. Return False if there is no such name."""
+        name, form = self._split(field)
+        if name not in self._names:
+            return False
+        if not FORMAT.fullmatch(form):
+            raise ProblemError(
+                f"{where}: {form!r} is not a format for {name}. Write one such as 10.4f or .8e."
+            )
+        self.formats.setdefault(name, []).append(form)
+        return True
+
+    def _program(self, program: str) -> str:
+        beside = self._folder / program.replace("\\", "/")
+        # Before Python 3.12, which() tries Windows' extensions only on the PATH.
+        endings = ["", *os.environ.get("PATHEXT", "").split(";")] if os.name == "nt" else [""]
+        local = [f"{beside}{ending}" for ending in endings if os.path.isfile(f"{beside}{ending}")]
+        is_local = bool(local or re.search(r"[/\\]", program))
+        if found := next(filter(None, map(shutil.which, local if is_local else [program])), None):
+            return os.path.abspath(found)
+        cure = "It is neither on the PATH nor beside the problem file."
+        if local:
+            cure = 'Make it executable, or begin with its interpreter, such as "python".'
+        elif is_local:
+            cure = f"It is not in {beside.parent}."
+        raise self._keys.error(f"command: {program!r} cannot be run. {cure}")
+
+    def _existing(self, name: str, where: str) -> Path:
+        if not (path := self._folder / name.replace("\\", "/")).exists():
+            raise self._keys.error(f"{where}: there is no {path}.")
+        return path
+
+    def _read_template(self, name: str, source: object) -> tuple[str, str]:
+        if not isinstance(source, str):
+            raise self._keys.error(
+                f'[templates] {name}: write "input file" = "its template", both in quotes.'
+            )
+        data = self._existing(source, f"[templates] {name}").read_bytes()
+        # Simulators seldom read UTF-16, and Latin-1 passes any other bytes through unchanged.
+        encoding = "latin-1" if find_encoding(data)[1] == "cp1252" else "utf-8"
+        text = decode(data, legacy=encoding)
+        for match in IN_TEMPLATE.finditer(text):
+            where = f"{source}, line {text.count(chr(10), 0, match.start()) + 1}"
+            if not self._note_use(match[1], where):
+                unknown = self._split(match[1])[0]
+                raise ProblemError(
+                    f"{where}: {unknown!r} is not a variable, nor a formula of variables alone. "
+                    f"{suggestion(unknown, self._names)}"
+                )
+        return text, encoding
+
+    def _read_command(self) -> list[str]:
+        keys = self._keys
+        command = keys.need("command", "a list of texts", "text")
+        try:
+            is_text = isinstance(command, str)
+            words = shlex.split(command.replace("\\", "\\\\")) if is_text else list(command)
+        except ValueError as error:
+            raise keys.error(f"command: {error}. Write it as a list.") from None
+        if not words or (is_text and {"|", ">", "<", "&&", ";"} & set(words)):
+            raise keys.error(
+                "command must be a program and its arguments. No shell is involved, so give its "
+                "input as stdin, and put any pipes in a script."
+            )
+        for field in (field for word in words for field in IN_COMMAND.findall(word)):
+            cure = suggestion(field, ["input", *self._names])
+            if field == "input":
+                self.formats["input"] = [""]
+            elif not self._note_use(field, f"{keys.place}: command") and cure.startswith("Did"):
+                raise keys.error(f"command: {{{field}}} is not a variable. {cure}")
+        if not self.formats:  # as NOMAD does
+            self.formats["input"] = [""]
+            words.append("{input}")
+        return words
+
+
+def formatted(name: str, value: float | str, form: str) -> str:
+    """Return `value` in a format. One that is too wide would run into the next field."""
+    parts = FORMAT.fullmatch(form)
+    assert parts is not None
+    try:
+        text = format(round(float(value)) if form.endswith("d") else value, form)
+    except (ValueError, OverflowError):
+        raise ProblemError(f"{name} = {value} cannot be written as {form}. Change that.") from None
+    if len(text) > int(parts["width"] or len(text)):
+        raise ProblemError(
+            f"{name} = {value} is written as {text}, which overflows the format {form}. Widen "
+            "the field, or give it fewer digits."
+        )
+    return text

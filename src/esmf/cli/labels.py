@@ -1,0 +1,69 @@
+"""A result in the terms of its problem file."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from esmf.cli.problem_file import ProblemFile
+from esmf.results.description import Description
+
+#: What the library's messages say, and what a user of the command line should read.
+OWN_TERMS = {
+    " See first_error for the first cause.": "",
+    "; or with no checkpoint, pass this result as warm_start": "",
+    "; see constr_error": "",
+    "; see fun_error": "",
+    "retry_failed=True": "--retry-failed",
+    "asynchronous=True": "asynchronous = true",
+    "f_target": "target",
+    "eq_tol": "its tolerance",
+    " at x0": " at the start",
+}
+# A limit that needs no call binds within this share of its size.
+AT_LIMIT = 1e-6
+
+
+def labelled(result: Any, problem: ProblemFile, warnings: Iterable[str] = ()) -> Any:
+    """Return `result`, which now knows the names, senses, units and choices, and any data."""
+    about, signs = Description.of(result), problem.objectives
+    if problem.combine == "pareto":
+        about.objectives = dict(signs)
+    elif problem.data:
+        about.objective = "misfit"
+    elif len(signs) > 1:
+        about.objective = f"{problem.combine}({', '.join(signs)})"
+    else:
+        ((about.objective, about.sign),) = signs.items()
+    about.choices = {i: list(v.choices) for i, v in enumerate(problem.variables) if v.choices}
+    named: list[Any] = [*problem.variables, *problem.outputs, *problem.formulas.values()]
+    about.units = {each.name: each.unit for each in named if each.unit}
+    about.warnings = list(warnings)
+    about.curves = [
+        {"name": data.output, "at": data.at, "places": data.places, "values": data.values,
+         "errors": data.errors, "has_errors": data.has_errors}
+        for data in problem.data
+    ]  # fmt: skip
+    about.row_lower, about.row_upper = about.row_lower.copy(), about.row_upper.copy()
+    for name in problem.cheap:
+        _show_limit(result, about, problem.rows.index(name), problem.limits[name])
+    about.attach(result)
+    message = result["message"]
+    for theirs, ours in OWN_TERMS.items():
+        message = message.replace(theirs, ours)
+    message = re.sub(r"\bfun\b", lambda _: about.objective, message)
+    result["message"] = message
+    return result
+
+
+def _show_limit(
+    result: Any, about: Description, row: int, limit: tuple[float, float, float]
+) -> None:
+    """The search has only recorded this row, since no call ever broke its limit."""
+    about.row_lower[row], about.row_upper[row], tolerance = limit
+    about.row_slack[row] += tolerance
+    if "active" in result:
+        _, margins, sizes = about.margins(result)
+        binds = margins[row] <= AT_LIMIT * sizes[row] + tolerance
+        result["active"][0][row], result["multipliers"][0][row] = binds, np.nan if binds else 0.0

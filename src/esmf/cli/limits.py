@@ -1,0 +1,73 @@
+"""The limits of a problem file."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
+
+import numpy as np
+from scipy.optimize import LinearConstraint, NonlinearConstraint
+
+from esmf._types import Floats
+from esmf.cli.keys import Keys
+from esmf.evaluation.reply import ExplainedError
+
+if TYPE_CHECKING:
+    from esmf.cli.problem_file import ProblemFile
+
+DEFAULT_TOLERANCE = 1e-4
+
+
+class Limit(NamedTuple):
+    """What an output must meet. The `tolerance` is that of an equality."""
+
+    lower: float = -math.inf
+    upper: float = math.inf
+    tolerance: float = 0.0
+
+    @classmethod
+    def read(cls, table: Any, place: str) -> Self:
+        """Return the limit that `table` describes."""
+        keys = Keys(table, place, ("max", "min", "equals", "tolerance"))
+        low, high = (
+            keys.get("min", "a number", default=-math.inf),
+            keys.get("max", "a number", default=math.inf),
+        )
+        if ("equals" in keys) == ("min" in keys or "max" in keys):
+            raise keys.error("give max, min or both; or else equals.")
+        if "equals" in keys:
+            low = high = keys.get("equals", "a number")
+        if low > high or low == math.inf or high == -math.inf:
+            raise keys.error("no value is above min and below max. Swap or widen them.")
+        if "tolerance" in keys and low != high:
+            raise keys.error("tolerance goes only with equals.")
+        return cls(
+            low,
+            high,
+            keys.get("tolerance", "a positive number", default=DEFAULT_TOLERANCE) * (low == high),
+        )
+
+    def violation(self, value: float) -> float:
+        """Return how far `value` is outside."""
+        return max(self.lower - value - self.tolerance, value - self.upper - self.tolerance, 0.0)
+
+
+def cheap_constraint(problem: ProblemFile, name: str) -> LinearConstraint | NonlinearConstraint:
+    """Return the limit on a formula of the variables alone; as a matrix, if that can hold it."""
+    limit, variables = problem.limits[name], problem.variables
+
+    def value(x: Floats) -> float:
+        try:
+            return problem.formulas.extend(problem.values_at(x), [name])[name]
+        except ExplainedError:
+            return math.nan
+
+    # Only plain variables can be projected onto a row exactly.
+    degrees = {each.name: 1.0 if each.is_plain else 2.0 for each in variables}
+    for each in problem.derived:
+        degrees[each] = problem.formulas[each].degree(degrees)
+    if degrees[name] != 1:
+        return NonlinearConstraint(lambda x: [value(x)], limit.lower, limit.upper)
+    offset = value(np.zeros(len(variables)))
+    row = [value(unit) - offset for unit in np.eye(len(variables))]
+    return LinearConstraint([row], limit.lower - offset, limit.upper - offset)

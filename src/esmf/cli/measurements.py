@@ -1,0 +1,89 @@
+"""Measured data, against which a program's curve is held."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+
+from esmf._types import Floats
+from esmf.cli.keys import Keys
+from esmf.cli.reading.words import UnreadableError
+from esmf.storage.tables import read_named_table
+
+# A measurement may lie this share of the curve's span beyond its end, since ends are rounded.
+OVERHANG = 1e-4
+
+
+class Measurements:
+    """The data for the `output` of that name, without their gaps.
+
+    Attributes
+    ----------
+    at : str or None
+        The output that holds the curve's times or positions. With None, rows go by their order.
+    places, values, errors : ndarray
+    """
+
+    def __init__(self, output: str, table: Any, place: str, folder: Path) -> None:
+        keys = Keys(table, place, ("file", "column", "error", "at", "at_column"))
+        self.output, self.at = output, keys.get("at", "text")
+        self.path = folder / keys.need("file", "text").replace("\\", "/")
+        if not self.path.is_file():
+            raise keys.error(f"there is no {self.path}.")
+        if "at_column" in keys and self.at is None:
+            raise keys.error("at_column needs at, the output with the program's own positions.")
+        error = keys.get("error", "text", "a positive number", default=1.0)
+        labels = [keys.get("column", "text", default=output)]
+        labels += [keys.get("at_column", "text", default=self.at)] * (self.at is not None)
+        labels += [error] * isinstance(error, str)
+        data = read_named_table(self.path.read_bytes(), self.path.name, labels)
+        numbers = data.numbers([data.column(label) for label in labels])
+        self._count, self._rows = len(numbers), np.flatnonzero(~np.isnan(numbers[:, 0]))
+        self.values, numbers = numbers[self._rows, 0], numbers[self._rows]
+        self.places: Floats = numbers[:, 1] if self.at else 1 + self._rows.astype(float)
+        self.errors = numbers[:, -1] if isinstance(error, str) else np.full(len(numbers), error)
+        self.has_errors = "error" in keys
+        if not self._rows.size:
+            raise keys.error(f"{self.path.name} has no value under {labels[0]!r}.")
+        for row in self._rows[~(np.isfinite(numbers).all(1) & (self.errors > 0))]:
+            raise keys.error(
+                f"{self.path.name}, {data.places[row]}: a measured value must be finite, and have "
+                "its position and a positive error. Fill the row in, or leave the value blank."
+            )
+
+    def residuals(self, numbers: dict[str, list[float]]) -> Floats:
+        """Return the program's curve less the data, in standard errors."""
+        curve = np.array(numbers[self.output])
+        if self.at is not None:
+            curve = self._interpolated(np.array(numbers[self.at]), curve)
+        elif curve.size == self._count:
+            curve = curve[self._rows]
+        else:
+            raise UnreadableError(
+                f"{self.output} has {curve.size} numbers, and {self.path.name} has {self._count} "
+                "rows. Give at, so that the curve can be interpolated."
+            )
+        residuals: Floats = (curve - self.values) / self.errors
+        return residuals
+
+    def _interpolated(self, places: Floats, curve: Floats) -> Floats:
+        if places.size != curve.size:
+            raise UnreadableError(
+                f"{self.output} has {curve.size} numbers, but {self.at} has {places.size}."
+            )
+        if not np.isfinite(places + curve).all():
+            return np.full(self.values.size, np.nan)
+        if (np.diff(places) > 0).any() and (np.diff(places) < 0).any():
+            raise UnreadableError(f"{self.at} goes up and down, so it is not that of one curve.")
+        places, kept = np.unique(places, return_index=True)
+        slack = OVERHANG * np.ptp(places)
+        if self.places.min() < places[0] - slack or self.places.max() > places[-1] + slack:
+            raise UnreadableError(
+                f"{self.at} runs from {places[0]:g} to {places[-1]:g}, but the data need "
+                f"{self.places.min():g} to {self.places.max():g}."
+            )
+        if places.size == 1:
+            return np.full(self.values.size, curve[0])
+        # Unlike a spline, this does not overshoot at a sharp front.
+        return np.asarray(PchipInterpolator(places, curve[kept])(self.places), dtype=float)

@@ -1,0 +1,1 @@
+"""Finding a program's outputs in what it printed or wrote. Begin with `outputs.py`."""
