@@ -19,8 +19,8 @@ from esmf_optuna._branches import Tree
 from esmf_optuna._constraints import ConstraintNames
 from esmf_optuna._record import (
     KEY,
-    OWN,
     LATE_KEY,
+    OWN,
     Step,
     claim_record,
     read_claim,

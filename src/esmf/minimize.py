@@ -233,6 +233,13 @@ def minimize_esmf(
             With `combine`, the vector at `x`.
         fun_error, constr_error : float, and list of ndarray
             The standard errors of `fun` and `constr`; zero without noise.
+        x_error, x_covariance : ndarray, shape (n,) and (n, n), or None
+            With ``combine="squares"``, the standard errors of `x` and its covariance, scaled as by
+            `scipy.optimize.curve_fit`. They are infinite for parameters that the data do not fix,
+            and NaN for discrete ones or if too few points lie near `x`.
+        importance : ndarray, shape (n,), or None
+            Each variable's share of the objective's variation over the box: Sobol's total effects
+            on the search's model, scaled to sum to 1. None if that predicts too poorly to say.
         success : bool
             Whether `x` is feasible, and the search converged there, met `f_target`, found the
             objective flat or evaluated every legal point.

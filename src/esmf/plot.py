@@ -217,13 +217,14 @@ def front(result: OptimizeResult, *, ax: Axes | None = None) -> Figure:
     """
     if not is_front(result) or not len(result["x"]):
         raise ValueError("result must come from minimize_pareto, and hold a feasible design.")
-    history, objectives = result["history"], Description.of(result).objectives
+    history, about = result["history"], Description.of(result)
+    objectives = about.objectives
     values, size = history.vectors * list(objectives.values()), len(objectives) - 1
     if ax is not None and size > 1:
         raise ValueError("ax takes one panel, but three objectives need more. Leave it out.")
     style = {"figsize": (3.5 + 2 * size, 2.5 + 2 * size), "layout": "constrained", "squeeze": False}
     panels = np.array([[ax]]) if ax else _pyplot().subplots(size, size, **style)[1]
-    on_front, names = history["front"], list(map(_literal, objectives))
+    on_front, names = history["front"], [_literal(about.with_unit(each)) for each in objectives]
     kinds = [
         ("infeasible", GREY, 3, ~history["feasible"] & ~on_front),
         ("feasible", GREEN, 3, history["feasible"] & ~on_front),

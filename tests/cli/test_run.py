@@ -7,12 +7,12 @@ import shutil
 import signal
 import subprocess
 import sys
-from html.parser import HTMLParser
 
 import pytest
 
 import esmf
 from esmf.__main__ import main
+from tests.cli.pages import Page
 from tests.evaluation.support import ROOT, is_gone, wait_until
 
 pytestmark = pytest.mark.skipif(not shutil.which("sh"), reason="the programs are shell scripts")
@@ -75,9 +75,16 @@ def test_a_black_box_is_optimised_resumed_and_reported(run, folder):
     assert [path.name for path in (folder / "p.calls").iterdir()] == ["best"]
     assert (folder / "p.calls/best/input.txt").read_text().split()[1] == "2"
     assert run() == (0, printed)
-    assert printed.startswith(run(PROBLEM, BEAM, "report")[1])
+    assert printed.startswith(run(PROBLEM, BEAM, "report")[1].partition("    esmf report")[0])
     assert calls(folder) == 40
     assert main(["report", str(folder / "p.esmf")]) == 0
+
+
+def test_a_checkpoint_of_release_0_2_keeps_its_evaluations(run, folder):
+    shutil.copy(ROOT / "tests/storage/samples/checkpoint-1-command.txt", folder / "p.esmf")
+    assert "after 8 evaluations" in run(PROBLEM, BEAM, "report")[1]
+    assert "after 10 evaluations" in run(PROBLEM.replace("40", "10"))[1]
+    assert calls(folder) == 2
 
 
 def test_a_changed_limit_keeps_the_evaluations_and_a_changed_program_does_not(run, folder):
@@ -136,20 +143,6 @@ print("cost: 99\\ncost: 1.5D0")
 """
 
 
-class Page(HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.tags, self.sources, self.text = set(), [], ""
-        self.feed(path.read_text("utf-8"))
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.add(tag)
-        self.sources += [value for name, value in attributes if name in ("src", "href")]
-
-    def handle_data(self, data):
-        self.text += data
-
-
 def test_templates_choices_and_named_outputs_and_names_that_stay_text(run, folder):
     (folder / "model.py").write_text(MODEL)
     (folder / "offset.txt").write_text("5")
@@ -159,7 +152,8 @@ def test_templates_choices_and_named_outputs_and_names_that_stay_text(run, folde
     page = Page(folder.parent / "page.html")
     assert "<b>gold</b>" in page.text
     assert not page.tags & {"b", "i", "script"}
-    assert [source[:10] for source in page.sources] == ["data:image"] * 3
+    assert {source[:10] for source in page.sources} == {"data:image"}
+    assert "esmf run 'my model/p.toml' --html page.html" in page.text
     with open(folder.parent / "runs.csv", encoding="utf-8-sig") as file:
         rows = list(csv.DictReader(file))
     assert {row["metal"] for row in rows} == {"'=tin; $(id)", "<b>gold</b>"}
@@ -304,7 +298,7 @@ def test_several_objectives_give_a_front_with_its_page_and_table(run, folder):
     problem = problem.replace("maxfev = 40", "maxfev = 60")
     said = run(problem, BEAM, "run", "--html", "page.html", "--csv", "all.csv")[1]
     assert re.search(r"\s5\s+\S+\s+5\s+best count", said)
-    assert "The front" in Page(folder.parent / "page.html").text
+    assert Page(folder.parent / "page.html").pictures == ["Picture: Trade-offs"]
     with open("all.csv", encoding="utf-8-sig") as file:
         ribs = {row["ribs"] for row in csv.DictReader(file) if row["front"] == "True"}
     assert ribs == {"2", "3", "4", "5"}

@@ -291,9 +291,8 @@ class Search:
                 verdict, self.front, ledger, rows, variables, options, count
             )
         else:
-            region, optima = dispatcher.region, dispatcher.engine.optima.found
-            unused = dispatcher.engine.context.scale.unused
-            result = build_result(verdict, reason, ledger, rows, region, optima, options, unused)
+            context, optima = dispatcher.engine.context, dispatcher.engine.optima.found
+            result = build_result(verdict, reason, ledger, rows, context, optima, options)
         if (gaps := self.objective.gaps) and verdict.status is Status.ALL_FAILED:
             result["message"] = gaps
         failures = self.ledger.failures - self._free_failures

@@ -72,7 +72,7 @@ class BoxModel:
         used = ~self._setting.scale.unused
         if self._count >= self._next_lesson or (used != self._used).any():
             self._next_lesson, self._used = RELEARNING * self._count, used
-            self._lesson = cache(partial(_learn, self._snapshot(), int(self._used.sum())))
+            self._lesson = cache(partial(learn, self._snapshot(), int(self._used.sum())))
 
     def picture(self) -> Picture | None:
         """Return the fit to all evaluations so far, or None if they allow none."""
@@ -107,7 +107,7 @@ class BoxModel:
         return Picture(lambda u: self.shares(u)[:, used], evidence.sites, warp, objective, limits)
 
 
-def _learn(gather: Callable[[], Evidence | None], n: int) -> Lesson:
+def learn(gather: Callable[[], Evidence | None], n: int) -> Lesson:
     """Learn the objective's kernel and warp in turn, and the obstacles' kernels."""
     prior = kernel = Kernel(n)
     if (evidence := gather()) is None:

@@ -34,6 +34,8 @@ class Verdict(NamedTuple):
         The end of a run that converged there.
     estimate : Estimate or None
         Under noise, what is known of the answer.
+    is_noisy : bool
+        Its errors come from more than rounding or jitter.
     """
 
     answer: Point | None
@@ -41,6 +43,7 @@ class Verdict(NamedTuple):
     feasible: bool = False
     certificate: Outcome | None = None
     estimate: Estimate | None = None
+    is_noisy: bool = False
 
     @property
     def success(self) -> bool:
@@ -85,7 +88,8 @@ def decide(
         status = Status.FLAT
     elif evidence is not None and reason in (*LIMITS, Status.STALLED):
         status = evidence
-    return Verdict(answer, status, feasible, certificate, estimate)
+    is_noisy = estimate is not None and not (context.noise.was_jitter or context.noise.rounding)
+    return Verdict(answer, status, feasible, certificate, estimate, is_noisy)
 
 
 def current_estimate(context: Context, best: Point) -> Estimate | None:

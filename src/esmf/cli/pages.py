@@ -8,9 +8,10 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from esmf import plot
 from esmf.results.description import Description, is_front
+from esmf.results.document import as_html
 from esmf.results.history import column_label
+from esmf.results.report import IMPORTANCE, SLICES
 from esmf.storage.tables import as_text
 
 PAGE = """\
@@ -30,39 +31,36 @@ img {{ max-width: 100%; }}
 </style>
 <h1>{title}</h1>
 {report}
-{pictures}
 </html>
 """
 NO_PLOTS = 'The plots need matplotlib: pip install "esmf-optimize[plot]"'
 
 
 def write_page(path: Path, title: str, result: Any) -> bool:
-    """Write the report and the plots. Return whether the plots could be drawn."""
+    """Write the report and its pictures. Return whether those could be drawn."""
     can_plot = find_spec("matplotlib") is not None
-    pictures = _pictures(result) if can_plot else f"<p>{escape(NO_PLOTS)}</p>"
-    report = result.report()._repr_html_()
-    path.write_text(PAGE.format(title=escape(title), report=report, pictures=pictures), "utf-8")
+    pictures, parts = _pictures(result) if can_plot else {}, []
+    for section in result.report().sections:
+        picture = pictures.get(section.heading, "")
+        is_replaced = picture and section.heading in (IMPORTANCE, SLICES)
+        parts.append(as_html(section._replace(table=()) if is_replaced else section, picture))
+    parts += [f"<p>{escape(NO_PLOTS)}</p>"] * (not can_plot)
+    path.write_text(PAGE.format(title=escape(title), report="\n".join(parts)), "utf-8")
     return can_plot
 
 
-def _pictures(result: Any) -> str:
+def _pictures(result: Any) -> dict[str, str]:
     import matplotlib
 
     matplotlib.use("agg")
-    parts = []
-    for heading, figure in _figures(result).items():
-        figure.savefig(image := io.BytesIO(), format="png", dpi=110)
+    from esmf.cli.figures import draw
+
+    found = {}
+    for heading, figure in draw(result).items():
+        figure.savefig(image := io.BytesIO(), format="png", dpi=115)
         source = "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
-        parts.append(f'<h3>{heading}</h3>\n<img alt="{heading}" src="{source}">')
-    return "\n".join(parts)
-
-
-def _figures(result: Any) -> dict[str, Any]:
-    if is_front(result):
-        return {"The front": plot.front(result)} if len(result["x"]) else {}
-    figures = {"Margins": plot.margins(result)} if Description.of(result).limited.any() else {}
-    figures["Course of the search"] = plot.convergence(result)
-    return figures | ({"Designs tried": plot.path(result)} if result["x"].size == 2 else {})
+        found[heading] = f'<img alt="Picture: {escape(heading)}" src="{source}">'
+    return found
 
 
 def write_table(path: Path, result: Any) -> None:

@@ -136,10 +136,13 @@ class Models(Outputs):
         self._shapes.logs[self._rows[informed]] = better[informed]
 
 
-def fit_afresh(offsets: Floats, changes: Floats) -> Models | None:
-    """Return models of the `changes`, with no shapes learnt before; None if the fit fails."""
+def fit_afresh(offsets: Floats, changes: Floats, alike: bool = False) -> Models | None:
+    """Return models of the `changes`, with no shapes learnt before; None if the fit fails.
+
+    Outputs that are `alike` share one kernel.
+    """
     centre = np.zeros(changes.shape[1])
-    shapes, relevance = Shapes(centre.size, offsets.shape[1]), np.ones(centre.size)
+    shapes, relevance = Shapes(centre.size, offsets.shape[1]), np.full(centre.size, 1.0 - alike)
     try:
         for _ in range(FIRST_LESSONS):
             Models(offsets, changes, centre, shapes, relevance).learn()

@@ -185,6 +185,14 @@ class Kriging:
         later._weights = np.pad(self._weights, ((0, len(points)), (0, 0)))
         return later
 
+    def means(self, points: Floats) -> Floats:
+        """Return the means alone, which take far less work than their errors."""
+        trend = _features(points) @ (self._loadings.T @ self._weights)
+        means: Floats = (
+            self._mean + self._kernel.matern(points, self._points) @ self._weights + trend
+        )
+        return means
+
     def predict(self, points: Floats) -> tuple[Floats, Floats]:
         """Return the means and the standard errors, with one row for each of `points`."""
         features = _features(points)

@@ -206,6 +206,11 @@ class Variables:
         points[:, k] = np.where(self.log[i], np.log(abs(x / origin)), x - origin) / self.scale[k]
         return points
 
+    def coordinates(self) -> dict[int, slice]:
+        """Return those of each variable that is not pinned."""
+        own = {i: slice(k, k + 1) for k, i in enumerate(self.ordered.tolist())}
+        return own | dict(zip(self._choosers.tolist(), self.groups, strict=True))
+
     def beside(self, i: int, value: float) -> Floats:
         """Return the values of a stepped variable below and above `value`, to be made `legal`."""
         sides, values = np.array([-1, 1]), self.lists.get(i)
@@ -213,6 +218,14 @@ class Variables:
         if values is not None:
             found = values.take(np.searchsorted(values, value) + sides, mode="clip")
         return found
+
+    def values_of(self, i: int) -> list[float]:
+        """Return those of a discrete variable, which must have few."""
+        count = 1 + round((self.upper[i] - self.lower[i]) / self.step[i])
+        values = (
+            self.lists[i] if i in self.lists else self.lower[i] + self.step[i] * np.arange(count)
+        )
+        return list(map(float, values))
 
     def on_rungs(self, rungs: Floats) -> Floats:
         """Return the point at which each variable has that many of its legal values below it."""

@@ -42,6 +42,12 @@ class Description:
         The measurements behind the residuals of a fit, in their order.
     command : str
         The command line that asked for the report.
+    logs, categories, discrete : list of int
+        The variables of these kinds.
+    levels : dict
+        The values of each discrete variable that has few.
+    is_noisy : bool
+        Standard errors come from more than rounding or jitter.
     """
 
     names: list[str]
@@ -60,6 +66,11 @@ class Description:
     warnings: list[str] = field(default_factory=list)
     curves: list[dict[str, Any]] = field(default_factory=list)
     command: str = ""
+    logs: list[int] = field(default_factory=list)
+    categories: list[int] = field(default_factory=list)
+    discrete: list[int] = field(default_factory=list)
+    levels: dict[int, list[float]] = field(default_factory=dict)
+    is_noisy: bool = True
 
     @classmethod
     def of(cls, result: Any) -> Self:
@@ -85,6 +96,10 @@ class Description:
         """Which rows have a limit. The others are only recorded."""
         flags: Flags = np.isfinite(self.row_lower) | np.isfinite(self.row_upper)
         return flags
+
+    def with_unit(self, name: str) -> str:
+        """Return the `name` of a variable or an output as the head of a column."""
+        return f"{name} ({self.units[name]})" if name in self.units else name
 
     def value_text(self, place: int, value: float) -> str:
         """Return the value of one variable as the user would write it."""
@@ -114,10 +129,16 @@ class Description:
         sizes: Floats = abs(limits)
         for i in np.flatnonzero(limits == 0):
             seen = abs(result["history"][self.columns[len(self.names) + i]])
-            seen = seen[np.isfinite(seen)]
+            seen = seen[np.isfinite(seen) & ~getattr(result["history"], "huge", np.False_)]
             # Most evaluations lie right on a limit that binds, so a median would be next to zero.
             sizes[i] = (np.quantile(seen, 0.9) if seen.size else 0.0) or 1.0
         return limits, np.minimum(above, below), sizes
+
+    def has_two_values(self, result: Any, row: int) -> bool:
+        """Whether a row only says pass or fail, so that its margin means nothing."""
+        seen = result["history"][self.columns[len(self.names) + row]]
+        seen = seen[np.isfinite(seen) & ~getattr(result["history"], "huge", np.False_)]
+        return bool(np.isin(seen, (0, 1)).all() and self.row_lower[row] != self.row_upper[row])
 
     def binding(self, result: Any) -> list[str]:
         """Return the names of the rows that bind, and of the variables that are at a bound."""

@@ -21,20 +21,20 @@ class Section(NamedTuple):
 class Report(str):
     """Text that a notebook shows as HTML."""
 
-    _html: str
+    sections: Sequence[Section]
 
     @classmethod
     def of(cls, sections: Sequence[Section]) -> Self:
         """Return the report that has these `sections`."""
         report = cls(_printable("\n\n".join(map(_as_text, sections))))
-        report._html = _printable("\n".join(map(_as_html, sections)))
+        report.sections = sections
         return report
 
     def __repr__(self) -> str:
         return str(self)
 
     def _repr_html_(self) -> str:
-        return self._html
+        return "\n".join(map(as_html, self.sections))
 
 
 def _printable(text: str) -> str:
@@ -54,7 +54,9 @@ def _as_text(section: Section) -> str:
     return "\n".join([section.heading, *("  " + line for line in lines)])
 
 
-def _as_html(section: Section) -> str:
+def as_html(section: Section, picture: str = "") -> str:
+    """Return the `section`, with the HTML of a `picture` above its table, or else at its end."""
+
     def row(cells: Sequence[str], tag: str) -> str:
         inner = "".join(f'<{tag} style="text-align:left">{escape(cell)}</{tag}>' for cell in cells)
         return f"<tr>{inner}</tr>"
@@ -62,9 +64,9 @@ def _as_html(section: Section) -> str:
     parts = [f"<h3>{escape(section.heading)}</h3>"]
     if section.table:
         rows = [row(section.table[0], "th"), *(row(cells, "td") for cells in section.table[1:])]
-        parts.append(f"<table>{''.join(rows)}</table>")
+        parts.append(f"{picture}<table>{''.join(rows)}</table>")
     if section.sentences:
         parts.append(f"<p>{escape(' '.join(section.sentences))}</p>")
     if section.excerpt:
         parts.append(f"<pre>{escape(section.excerpt)}</pre>")
-    return "\n".join(parts)
+    return _printable("\n".join(parts + [picture] * (not section.table)))

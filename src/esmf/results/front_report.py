@@ -6,10 +6,11 @@ import numpy as np
 
 from esmf.results.description import Description
 from esmf.results.document import Report, Section
-from esmf.results.report import MOST_ROWS, MOST_VARIABLES, failures, wanted, with_error
+from esmf.results.report import MOST_ROWS, SUMMARY, failures, origin, start_of, wanted, warnings
+from esmf.results.wording import with_error
 from esmf.status import Status
 
-MOST_DESIGNS = 12
+DESIGNS = "Trade-offs"
 # A design this near a limit, as a share of that limit, is at it.
 AT_LIMIT = 1e-3
 
@@ -17,9 +18,23 @@ AT_LIMIT = 1e-3
 def build_front_report(result: Any) -> Report:
     """Return the report on a result of `minimize_pareto`."""
     about, count = Description.of(result), len(result["history"]["failed"])
-    sections = [Section("Result", [f"{count} designs were evaluated.", result["message"]])]
-    parts = (_designs, _limits, failures, _certainty) if len(result["x"]) else (failures,)
+    said = [*_gain_over_start(result), f"{count} designs were evaluated.", result["message"]]
+    sections = [Section(SUMMARY, said)]
+    found = (_designs, _limits, failures, _certainty) if len(result["x"]) else (failures,)
+    parts = warnings, *found, origin
     return Report.of(sections + [section for part in parts if (section := part(result, about))])
+
+
+def _gain_over_start(result: Any) -> list[str]:
+    history, values = result["history"], result["fun"]
+    if not len(values):
+        return []
+    if not history["feasible"][first := start_of(result)]:
+        return ["The starting design failed or did not meet the limits."]
+    gains = history.vectors[first] - values
+    if not (better := ((gains >= 0).all(1) & (gains > 0).any(1)).sum()):
+        return ["No design beats the starting one in every objective."]
+    return [f"Of the {len(values)} designs below, {better} beat the starting one outright."]
 
 
 def _designs(result: Any, about: Description) -> Section:
@@ -27,20 +42,13 @@ def _designs(result: Any, about: Description) -> Section:
     scaled = (values - values.min(0)) / (np.ptp(values, axis=0) + 1e-300)
     notes = {int(scaled.max(1).argmin()): "the most balanced"}
     notes |= {int(row): f"best {name}" for name, row in zip(names, values.argmin(0), strict=True)}
-    while len(notes) < min(MOST_DESIGNS, len(values)):
-        gaps = np.min([np.linalg.norm(scaled - scaled[row], axis=1) for row in notes], axis=0)
-        gaps[list(notes)] = -1
-        notes[int(gaps.argmax())] = ""
-    shown = range(min(len(about.names), MOST_VARIABLES))
-    table = [["number", *names, *about.names[:MOST_VARIABLES], ""]]
-    for row in sorted(notes):
+    table = [["number", *map(about.with_unit, [*names, *about.names]), ""]]
+    for row, x in enumerate(result["x"]):
         signed = values[row] * list(about.objectives.values())
         objectives = map(with_error, signed, result.get("fun_error", 0 * values)[row])
-        point = [about.value_text(i, result["x"][row, i]) for i in shown]
-        table.append([str(row), *objectives, *point, notes[row]])
-    cuts = [f"These are {len(notes)} of the {len(values)} designs."] * (len(notes) < len(values))
-    cuts += ["Only the first variables are shown."] * (len(shown) < len(about.names))
-    return Section("Trade-offs", cuts, table)
+        point = [about.value_text(i, value) for i, value in enumerate(x)]
+        table.append([str(row + 1), *objectives, *point, notes.get(row, "")])
+    return Section(DESIGNS, (), table)
 
 
 def _limits(result: Any, about: Description) -> Section | None:
@@ -60,6 +68,8 @@ def _limits(result: Any, about: Description) -> Section | None:
 
 def _certainty(result: Any, about: Description) -> Section:
     said = ["Each design meets the limits, and no design that was tried beats it in every way."]
+    if np.any(result.get("fun_error", 0)):
+        said = ["The outputs are noisy, so the designs were chosen by a model's estimates."]
     if result["status"] == Status.EXHAUSTED:
         said.append("Every possible design was tried, so this is the whole front.")
     elif result["success"]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from esmf._types import Floats
+from esmf._types import Flags, Floats
 from esmf.problem.rows import Rows
 from esmf.results.ledger import Evaluation
 
@@ -33,10 +33,13 @@ class History(dict[str, NDArray[Any]]):
         The rows of each constraint, with which a warm start tells their columns apart.
     vectors : ndarray, shape (evaluations, entries), or None
         The vectors that the objective gave, if it gives any; NaN where it gave none.
+    huge : ndarray of bool
+        Which evaluations gave a huge value that stands for an error.
     """
 
     sizes: list[int] | None = None
     vectors: Floats | None = None
+    huge: Flags = np.zeros(1, dtype=bool)
 
     def __repr__(self) -> str:
         return f"<{len(self['failed'])} evaluations in {len(self)} columns>"
@@ -65,6 +68,7 @@ def build_history(
     )
     history.update(zip(variable_columns(n, names), x.T, strict=True))
     history.update(zip(constraint_columns(rows), constr.T, strict=True))
+    history.huge = np.array([e.huge for e in evaluations], dtype=bool)
     history.sizes = np.diff(rows.ends, prepend=0).tolist()
     if size := next((e.vector.size for e in evaluations if e.vector is not None), 0):
         missing = np.full(size, np.nan)

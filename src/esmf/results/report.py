@@ -1,59 +1,160 @@
 """A result in words and tables, for a reader who did not run the search."""
 
+from datetime import date
+from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 
 from esmf.results.description import Description
 from esmf.results.document import Report, Section
+from esmf.results.fit_report import caveats, fit_sections
+from esmf.results.slices import output_names, slices
+from esmf.results.wording import SHOWN_ERROR, listed, with_error
 from esmf.status import Status
 
+SUMMARY, IMPORTANCE, SLICES = "Result", "What matters", "Along the leading variables"
 # A table shows at most this many limits or outputs, this many other optima, and of each optimum
 # this many variables. An excerpt has at most the last count of lines.
 MOST_ROWS, MOST_OPTIMA, MOST_VARIABLES, MOST_LINES = 30, 5, 6, 12
-# A standard error below this share of its value would not show in the digits that are printed.
-SHOWN_ERROR = 1e-8
+# The places along a variable at which the text gives estimates.
+SLICE_ROWS = 5
+# Under noise, a margin above this share of its limit is worth a word.
+VISIBLE_MARGIN = 1e-3
 
 
 def build_report(result: Any) -> Report:
     """Return the report on a result of esmf's."""
     about = Description.of(result)
-    parts = _summary, _design, _limits, _outputs, _other_optima, failures, _certainty
-    return Report.of([section for part in parts if (section := part(result, about))])
+    first = [part(result, about) for part in (_summary, warnings, _design, _limits, _outputs)]
+    last = [part(result, about) for part in (_other_optima, failures, _certainty, origin)]
+    sections = [*first, *fit_sections(result, about), *_influence(result, about), *last]
+    return Report.of([section for section in sections if section])
 
 
-def with_error(value: float, error: float) -> str:
-    """Return a value, with its standard error if that would show."""
-    return f"{value:.7g} ± {error:.2g}" if error > SHOWN_ERROR * abs(value) else f"{value:.7g}"
+def start_of(result: Any) -> int:
+    """Return the place of the starting design in the history. With workers it may come in late."""
+    phases = result["history"]["phase"]
+    return 0 if phases[0] == "given" else int(np.argmax(phases == "start"))
 
 
 def _summary(result: Any, about: Description) -> Section:
-    count = len(result["history"]["fun"])
+    history, unit = result["history"], about.units.get(about.objective, "")
+    count, message = len(history["fun"]), result["message"]
+    for caveat in caveats(result, about):  # They stand beside the errors.
+        message = message.replace(f" {caveat}", "")
     if not np.isfinite(result["fun"]):
-        return Section(
-            "Result", [f"None of the {count} evaluations has given a design.", result["message"]]
-        )
-    value = with_error(about.sign * result["fun"], result.get("fun_error", 0.0))
+        return Section(SUMMARY, [f"None of the {count} evaluations has given a design.", message])
+    value = with_error(
+        about.sign * result["fun"], about.is_noisy * result.get("fun_error", 0.0), unit
+    )
+    if _violated(result, about).any():
+        said = [f"No design met the limits in {count} evaluations."]
+        return Section(SUMMARY, [*said, f"The nearest has {about.objective} = {value}.", message])
     aim = "highest" if about.sign < 0 else "lowest"
     found = f"The {aim} {about.noun} found is {value}, after {count} evaluations."
-    if (_violated(result, about)).any():
-        found = f"No design met the limits in {count} evaluations. "
-        found += f"The nearest has {about.objective} = {value}."
-    if (vector := result.get("vector", np.empty(0))).size:
-        worst = int(abs(vector).argmax())
-        found += f" It combines {vector.size} entries, of which number {worst} is the largest in "
-        found += f"size, at {vector[worst]:.4g}."
-    return Section("Result", [found, result["message"]])
+    return Section(SUMMARY, [_gain_over_start(result, about), found, message])
+
+
+def _gain_over_start(result: Any, about: Description) -> str:
+    history, first = result["history"], start_of(result)
+    before, now = history["fun"][first], result["fun"]
+    if not np.isfinite(before) or history["failed"][first] or _huge(result)[first]:
+        return "The starting design failed, so there is none to compare with."
+    had = f"{about.sign * before:.4g} {about.units.get(about.objective, '')}".rstrip()
+    but = "" if history["feasible"][first] else ", but did not meet the limits"
+    if now == before:
+        return f"The {about.noun} is that of the starting design{but}."
+    change, ratio = f"{abs(now - before):.3g}", now / before if before else 0.0
+    if 0.1 < ratio < 10:
+        change = f"{abs(ratio - 1):.{1 if abs(ratio - 1) < 0.1 else 0}%}"
+    elif ratio > 0 and now * about.sign > 0:
+        change = f"{max(ratio, 1 / ratio):.3g} times"
+    way = "lower" if about.sign * (now - before) < 0 else "higher"
+    return f"The {about.noun} is {change} {way} than in the starting design, which had {had}{but}."
+
+
+def warnings(result: Any, about: Description) -> Section | None:
+    """Return the doubts about how the outputs were read."""
+    return Section("Warnings", about.warnings) if about.warnings else None
 
 
 def _design(result: Any, about: Description) -> Section:
-    table = [["variable", "value", "range", ""]]
-    for i, side in enumerate(about.bounds_reached(result["x"])):
+    history, errors, x = result["history"], result.get("x_error"), result["x"]
+    table = [["variable", "value", "start", "range", ""]]
+    for i, side in enumerate(about.bounds_reached(x)):
         span = f"{about.lower[i]:.6g} to {about.upper[i]:.6g}"
         span = ", ".join(about.choices[i]) if i in about.choices else span
-        value = about.value_text(i, result["x"][i])
-        table.append([about.names[i], value, span, side and f"at its {side} bound"])
-    return Section("Design", table=table)
+        value = about.value_text(i, x[i])
+        if errors is not None and i not in about.choices:
+            value = with_error(x[i], errors[i])
+        elif about.is_noisy and result.get("fun_error") and i not in about.discrete:
+            value = f"{x[i]:.4g}"
+        start = (
+            about.value_text(i, history[about.columns[i]][start_of(result)])
+            if len(history["fun"])
+            else ""
+        )
+        note = side and f"at its {side} bound"
+        table.append([about.with_unit(about.names[i]), value, start, span, note])
+    said = caveats(result, about)
+    if errors is not None and np.isfinite(errors).any() and (errors > 0).any():
+        said.insert(0, "Each ± is one standard error, from the scatter of the residuals.")
+    return Section("Design", said, table)
+
+
+def _influence(result: Any, about: Description) -> list[Section]:
+    if (shares := result.get("importance")) is None:
+        return []
+    if shares.size == 1:
+        return _along(result, about)
+    order = [i for i in np.argsort(-shares, kind="stable") if about.lower[i] < about.upper[i]]
+    table = [
+        [about.names[i], f"{shares[i]:.0%}" if shares[i] >= 0.005 else "under 1%"]
+        for i in order[:MOST_ROWS]
+        if shares[i]
+    ]
+    said = [
+        f"Each share is of the variation in {about.noun} over the whole ranges, as a model of "
+        "the evaluations estimates it."
+    ]
+    if unused := [about.names[i] for i in order if not shares[i]]:
+        said.append(f"{listed(unused)} had no effect.")
+    return [
+        Section(IMPORTANCE, said, [["variable", "importance"], *table]),
+        *_along(result, about),
+    ]
+
+
+def _along(result: Any, about: Description) -> list[Section]:
+    if not (found := slices(result, about)):
+        return []
+    names = output_names(about)
+    table = [["variable", "at", *(about.with_unit(names[label]) for label in found[0].curves)]]
+    for each in found:
+        i, count = each.variable, each.places.size
+        for k in np.unique(np.linspace(0, count - 1, SLICE_ROWS).round().astype(int)).tolist():
+            cells = [about.value_text(i, float(f"{each.places[k]:.4g}"))]
+            for label, (middle, low, high) in each.curves.items():
+                error = max((high[k] - low[k]) / 4, 1e-3 * abs(middle[k]))
+                cells.append(with_error((about.sign if label == "fun" else 1) * middle[k], error))
+            table.append([about.with_unit(about.names[i]) * (k == 0), *cells])
+    said = [
+        "These are a model's estimates, not evaluations.",
+        "One variable moves, and the others stay as in the design.",
+    ]
+    return [Section(SLICES, said, table)]
+
+
+def _huge(result: Any) -> Any:
+    history = result["history"]
+    return np.broadcast_to(getattr(history, "huge", False), history["failed"].shape)
+
+
+def origin(result: Any, about: Description) -> Section:
+    """Return when the report was written, and by what."""
+    said = [f"Written on {date.today()} by esmf {version('esmf-optimize')}."]
+    return Section("About this report", said, excerpt=about.command)
 
 
 def _flat(result: Any, name: str) -> Any:
@@ -78,13 +179,17 @@ def _limits(result: Any, about: Description) -> Section | None:
     )
     for i in shown.tolist():
         margin = f"{margins[i] / sizes[i]:.1%}" if np.isfinite(margins[i]) else "unknown"
-        gain = "nothing"
+        gain = "nothing" if result["success"] else "not known yet"
         if violated[i]:
             margin, gain = f"violated by {-margins[i]:.3g}", ""
         elif active[i]:
-            margin, gain = "binds", _gain(about, i, limits[i], prices[i])
-        value = with_error(values[i], errors[i])
-        table.append([about.row_names[i], value, wanted(about, i), margin, gain])
+            is_kept = about.is_noisy and errors[i] and margins[i] > VISIBLE_MARGIN * sizes[i]
+            margin = f"{margin}, kept for the noise" if is_kept else "binds"
+            gain = _gain(about, i, limits[i], prices[i])
+        elif about.has_two_values(result, i):
+            margin, gain = "met", "not known yet"
+        value = with_error(values[i], about.is_noisy * errors[i])
+        table.append([about.with_unit(about.row_names[i]), value, wanted(about, i), margin, gain])
     notes = []
     if (limits[shown] == 0)[active[shown] == 0].any():
         notes.append("The margin to a limit of zero is a share of that output's usual size.")
@@ -104,19 +209,18 @@ def wanted(about: Description, row: int) -> str:
 
 
 def _gain(about: Description, row: int, limit: float, multiplier: float) -> str:
-    if not np.isfinite(multiplier):
+    if not np.isfinite(multiplier) or not multiplier:
         return "not known yet"
-    if not multiplier:
-        return "nothing"
     gain, amount = (abs(multiplier * limit) / 100, "1%") if limit else (abs(multiplier), "unit")
+    unit = f" {about.units[about.objective]}" if about.objective in about.units else ""
     change, way = "less" if about.sign > 0 else "more", "higher" if multiplier > 0 else "lower"
-    return f"about {gain:.3g} {change} {about.noun} for each {amount} {way}"
+    return f"about {gain:.3g}{unit} {change} {about.noun} for each {amount} {way}"
 
 
 def _outputs(result: Any, about: Description) -> Section | None:
     rows = [i for i in np.flatnonzero(~about.limited) if about.row_names[i] != about.objective]
     values = _flat(result, "constr")
-    table = [[about.row_names[i], f"{values[i]:.7g}"] for i in rows[:MOST_ROWS]]
+    table = [[about.with_unit(about.row_names[i]), f"{values[i]:.7g}"] for i in rows[:MOST_ROWS]]
     notes = [f"There are {len(rows) - MOST_ROWS} more."] * (len(rows) > MOST_ROWS)
     return Section("Other outputs", notes, [["output", "value"], *table]) if rows else None
 
@@ -141,9 +245,12 @@ def _other_optima(result: Any, about: Description) -> Section | None:
 
 def failures(result: Any, about: Description) -> Section | None:
     """Return how many evaluations failed, and how the first did."""
-    if not (failed := result["history"]["failed"]).any():
+    failed, huge = result["history"]["failed"], _huge(result)
+    if not (failed | huge).any():
         return None
-    sentences = [f"{failed.sum()} of the {failed.size} evaluations failed."]
+    sentences = [f"{(failed | huge).sum()} of the {failed.size} evaluations failed."]
+    if huge.any():
+        sentences.append(f"{huge.sum()} of them gave a huge value, which stands for an error.")
     cause = (result.get("first_error") or "").rstrip().splitlines()[-MOST_LINES:]
     return Section(
         "Failures", sentences + ["The first ended like this:"] * bool(cause), (), "\n".join(cause)
@@ -172,8 +279,11 @@ def _certainty(result: Any, about: Description) -> Section:
             )
         else:
             said.append("Too few starts were followed to rule out a better design elsewhere.")
+    if result.get("importance", 0) is None and result["x"].size > 1:
+        said.append("The evaluations do not show which variables matter most over their ranges.")
     errors = np.append(result.get("fun_error", 0.0), _flat(result, "constr_error"))
-    if (errors > SHOWN_ERROR * abs(np.append(result["fun"], _flat(result, "constr")))).any():
+    sizes = abs(np.append(result["fun"], _flat(result, "constr")))
+    if about.is_noisy and (errors > SHOWN_ERROR * sizes).any():
         said.append(
             "The outputs are noisy. Values with ± are estimates, with their standard errors."
         )

@@ -3,14 +3,14 @@
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from esmf._types import Flags
+from esmf.campaign.context import Context
 from esmf.campaign.outcome import Outcome
 from esmf.campaign.verdict import LIMITS, Verdict
 from esmf.options import Options
-from esmf.problem.region import Region
 from esmf.problem.rows import UNDECLARED, Rows
 from esmf.problem.variables import Variables
 from esmf.results.description import Description, is_front
+from esmf.results.fit_report import caveats
 from esmf.results.front_report import build_front_report
 from esmf.results.history import (
     build_history,
@@ -19,9 +19,12 @@ from esmf.results.history import (
     largest_violation,
     variable_columns,
 )
+from esmf.results.importance import importance
 from esmf.results.ledger import Evaluation, Ledger
-from esmf.results.report import SHOWN_ERROR, build_report
+from esmf.results.report import build_report
 from esmf.results.sensitivity import noisy_sensitivities, sensitivities
+from esmf.results.uncertainty import covariance
+from esmf.results.wording import SHOWN_ERROR, listed
 from esmf.status import Status
 from esmf.steps.findings import Estimate
 
@@ -77,12 +80,16 @@ PRINTED_FIELDS = (
     "fun",
     "fun_error",
     "x",
+    "x_error",
     "maxcv",
     "nfev",
     "nfail",
     "nit",
 )
-NAMED_VARIABLES = 6
+# A row binds only within this share of its limit, or within this many standard errors.
+AT_LIMIT, MOST_ERRORS = 1e-3, 4.0
+# A report shows a discrete variable value by value, if it has at most this many.
+MOST_LEVELS = 41
 
 
 class Result(OptimizeResult):
@@ -94,6 +101,8 @@ class Result(OptimizeResult):
             shown[name] = f"<array of shape {self[name].shape}>"
         if "fun_error" in shown and (is_front(self) or not shown["fun_error"]):
             del shown["fun_error"]
+        if shown.get("x_error", 0) is None:
+            del shown["x_error"]
         others = ", ".join(name for name in self if name not in shown)
         described = "_description" in vars(self) and "active" in self
         binding = Description.of(self).binding(self) if described else []
@@ -124,12 +133,12 @@ def build_result(
     reason: Status,
     ledger: Ledger,
     rows: Rows,
-    region: Region,
+    context: Context,
     optima: list[Outcome],
     options: Options,
-    unused: Flags,
 ) -> OptimizeResult:
     """Return the result of a search that stopped for `reason`, less its counts."""
+    region, unused = context.region, context.scale.unused
     variables, estimate = region.variables, verdict.estimate
     best = None if verdict.answer is None else ledger.evaluations[verdict.answer.index]
     errors = np.zeros(1 + len(rows.names))
@@ -169,11 +178,36 @@ def build_result(
     if options.combine is not None:
         known = best is not None and best.vector is not None
         result["vector"] = np.array(best.vector if best and known else [])
-    description = describe(variables, rows, options)
-    description.attach(result)
-    if names := [description.names[i] for i in variables.ordered[unused[: variables.ordered.size]]]:
-        result["message"] += f" {_listed(names)} had no effect wherever the search tried."
+    about = describe(variables, rows, options)
+    about.is_noisy = verdict.is_noisy
+    about.attach(result)
+    with np.errstate(all="ignore"):
+        _keep_true_binds(result, about)
+        is_fit = options.combine == "squares" and best is not None
+        matrix = covariance(ledger, variables, best) if is_fit and best else None
+        result["x_covariance"] = matrix
+        result["x_error"] = None if matrix is None else np.sqrt(matrix.diagonal())
+        result["importance"] = importance(context.model.picture(), region)
+    if names := [about.names[i] for i in variables.ordered[unused[: variables.ordered.size]]]:
+        result["message"] += f" {listed(names)} had no effect wherever the search tried."
+    if verdict.success:
+        result["message"] = " ".join([result["message"], *caveats(result, about)])
     return result
+
+
+def _keep_true_binds(result: OptimizeResult, about: Description) -> None:
+    """A jump beside the answer looks like a steep slope, and so like a limit that is near."""
+    _, margins, sizes = about.margins(result)
+    row = 0
+    for active, multipliers, errors in zip(
+        *map(result.get, ("active", "multipliers", "constr_error")), strict=True
+    ):
+        for k in np.flatnonzero(active).tolist():
+            i = row + k
+            near = max(AT_LIMIT * sizes[i], MOST_ERRORS * errors[k], about.row_slack[i])
+            if margins[i] > near or (margins[i] >= 0 and about.has_two_values(result, i)):
+                active[k], multipliers[k] = False, 0.0
+        row += active.size
 
 
 def describe(variables: Variables, rows: Rows, options: Options) -> Description:
@@ -191,6 +225,14 @@ def describe(variables: Variables, rows: Rows, options: Options) -> Description:
         rows.exact.lower,
         rows.exact.upper,
         slack,
+        logs=np.flatnonzero(variables.log).tolist(),
+        categories=np.flatnonzero(variables.categorical).tolist(),
+        discrete=np.flatnonzero(variables.step).tolist(),
+        levels={
+            i: variables.values_of(i)
+            for i, count in enumerate(variables.levels())
+            if variables.step[i] and (count <= MOST_LEVELS or variables.categorical[i])
+        },
     )
 
 
@@ -206,7 +248,9 @@ def write_message(
         return sentences[0]
     if status is Status.CONVERGED and verdict.certificate is not None:
         sentences.append(_confirmation(verdict.certificate, reason, options))
-    if verdict.estimate is not None:
+    if status is Status.NOISE_FLOOR and not verdict.is_noisy:
+        sentences = ["Converged as far as the digits of the outputs allow."]
+    if verdict.estimate is not None and verdict.is_noisy:
         sentences += _uncertainty(verdict.estimate, verdict.feasible)
     if verdict.success and target is not None and -np.inf < target < best.fun:
         sentences.append("f_target was not reached.")
@@ -221,15 +265,6 @@ def write_message(
             f"{ledger.failures} of the {len(ledger.evaluations)} points in the history failed."
         )
     return " ".join(sentences)
-
-
-def _listed(names: list[str]) -> str:
-    if len(names) > NAMED_VARIABLES:
-        names = [
-            *names[: NAMED_VARIABLES - 1],
-            f"{len(names) - NAMED_VARIABLES + 1} more variables",
-        ]
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def _may_be_an_objective(ledger: Ledger, rows: Rows) -> bool:

@@ -21,6 +21,7 @@ class Fit(Case):
     #: The vector whose squares make up f, for the peers that can use it.
     residuals: Callable[[np.ndarray], np.ndarray]
     certified: np.ndarray | None = None
+    deviations: np.ndarray | None = None
     second_start: np.ndarray | None = None
 
 
@@ -35,7 +36,7 @@ def _case(path):
 
     with NISTParser(str(path), SimpleNamespace(max_runtime=np.inf)) as parser:
         fit = parser.parse()
-    first, second, certified, _ = _parameter_table(path).T
+    first, second, certified, deviations = _parameter_table(path).T
     least = float(re.search(r"Residual Sum of Squares: *(\S+)", path.read_text())[1])
 
     def residuals(x):
@@ -62,6 +63,7 @@ def _case(path):
         typical_gap=spread,
         residuals=residuals,
         certified=certified,
+        deviations=deviations,
         second_start=second,
     )
 

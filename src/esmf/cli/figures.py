@@ -1,0 +1,136 @@
+"""The pictures of the page for a colleague. They need matplotlib."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from esmf import plot
+from esmf.plot import BLUE, GREEN, GREY, LEGEND_STYLE, ORANGE, RED, _frame_values, _literal
+from esmf.results.description import Description, is_front
+from esmf.results.fit_report import RESIDUALS, curves, fit_heading
+from esmf.results.front_report import DESIGNS
+from esmf.results.report import IMPORTANCE, MOST_ROWS, SLICES, SUMMARY
+from esmf.results.slices import Slice, output_names, slices
+
+WIDTH = 7.5
+# An objective that stays positive and falls by this factor is drawn on a log scale.
+WIDE_RANGE = 100
+
+
+def draw(result: Any) -> dict[str, Figure]:
+    """Return the pictures that have something to show, by the headings of their sections."""
+    if is_front(result):
+        return {DESIGNS: plot.front(result)} if len(result["x"]) else {}
+    about = Description.of(result)
+    found = {SUMMARY: _progress(result, about)} if np.isfinite(result["fun"]) else {}
+    for curve, model in curves(result, about):
+        found[fit_heading(curve, about)] = _fit(curve, model, about)
+    if not about.curves and result.get("vector", np.empty(0)).size:
+        found[RESIDUALS] = _entries(result["vector"])
+    if along := slices(result, about):
+        found[SLICES] = _slices(along, result, about)
+    if result.get("importance") is not None:
+        found[IMPORTANCE] = _importance(result["importance"], about)
+    return found
+
+
+def _panels(height: float, *shape: int, **options: Any) -> tuple[Figure, Any]:
+    figure = Figure(figsize=(WIDTH, height), layout="constrained")
+    return figure, figure.subplots(*shape, **options)
+
+
+def _label(about: Description, name: str) -> str:
+    return _literal(about.with_unit(about.noun if name == "fun" else name))
+
+
+def _progress(result: Any, about: Description) -> Figure:
+    history, (figure, panel) = result["history"], _panels(2.8)
+    values, best = about.sign * history["fun"], about.sign * history["best"]
+    number, failed = 1 + np.arange(values.size), history["failed"] | history.huge
+    for label, colour, chosen in (
+        ("outside a limit", GREY, ~history["feasible"] & ~failed),
+        ("evaluated", GREEN, history["feasible"] & ~failed),
+    ):
+        if chosen.any():
+            panel.plot(number[chosen], values[chosen], ".", c=colour, label=label)
+    if failed.any():
+        top = {"transform": panel.get_xaxis_transform(), "label": "failed"}
+        panel.plot(number[failed], np.full(failed.sum(), 0.97), "|", c=RED, **top)
+    if about.is_noisy and result["fun_error"]:  # The best value so far would be the luckiest.
+        panel.axhline(about.sign * result["fun"], c=BLUE, label="estimate for the design")
+    elif np.isfinite(best).any():
+        panel.plot(number, best, c=BLUE, drawstyle="steps-post", label="best so far")
+    seen = values[~failed]
+    if about.sign > 0 and seen.size and 0 < WIDE_RANGE * seen.min() < seen.max():
+        panel.set_yscale("log")
+    else:
+        _frame_values(panel, seen, best, about.sign)
+    panel.set(xlabel="evaluation", ylabel=_label(about, about.objective))
+    panel.xaxis.set_major_locator(MaxNLocator(integer=True))
+    figure.legend(**LEGEND_STYLE)
+    return figure
+
+
+def _fit(curve: dict[str, Any], model: Any, about: Description) -> Figure:
+    figure, (top, bottom) = _panels(4.2, 2, sharex=True, height_ratios=[2, 1])
+    places, order = curve["places"], np.argsort(curve["places"], kind="stable")
+    style = {"yerr": curve["errors"] if curve["has_errors"] else None, "fmt": "o", "ms": 3}
+    top.errorbar(places, curve["values"], c="k", lw=0.8, label="measured", **style)
+    top.plot(places[order], model[order], ".-", c=BLUE, ms=3, label="model, at the same places")
+    top.set_ylabel(_label(about, curve["name"]))
+    bottom.errorbar(places, model - curve["values"], c=BLUE, lw=0.8, **style)
+    bottom.axhline(0, c="k", lw=0.8)
+    bottom.set(xlabel=_label(about, curve["at"] or "row"), ylabel="residual")
+    figure.legend(**LEGEND_STYLE)
+    return figure
+
+
+def _entries(vector: Any) -> Figure:
+    figure, panel = _panels(2.4)
+    panel.plot(1 + np.arange(vector.size), vector, "o", ms=3, c=BLUE)
+    panel.axhline(0, c="k", lw=0.8)
+    panel.set(xlabel="entry", ylabel="value")
+    panel.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return figure
+
+
+def _importance(shares: Any, about: Description) -> Figure:
+    order = [i for i in np.argsort(-shares, kind="stable")[:MOST_ROWS] if shares[i]]
+    figure, panel = _panels(0.5 + 0.28 * len(order))
+    bars = panel.barh([_literal(about.names[i]) for i in order], shares[order], 0.6, color=BLUE)
+    panel.bar_label(bars, fmt=lambda s: f"{s:.0%}" if s >= 0.005 else "under 1%", padding=4)
+    panel.set(xlim=(0, 1.1), xticks=[], frame_on=False)
+    panel.invert_yaxis()
+    return figure
+
+
+def _slices(along: list[Slice], result: Any, about: Description) -> Figure:
+    names = output_names(about)
+    labels = [label for label in names if label in along[0].curves]
+    shape = len(labels), len(along)
+    figure, panels = _panels(
+        0.8 + 1.8 * shape[0], *shape, sharex="col", sharey="row", squeeze=False
+    )
+    values = np.concatenate([[result["fun"]], *result["constr"]])
+    for (k, j), panel in np.ndenumerate(panels):
+        each, row = along[j], list(names).index(labels[k]) - 1
+        i, sign = each.variable, about.sign if row < 0 else 1.0
+        middle, low, high = sign * np.array(each.curves[labels[k]])
+        if i in about.levels:
+            panel.vlines(each.places, low, high, color=BLUE, alpha=0.3, lw=4, label="± 2 errors")
+        else:
+            panel.fill_between(each.places, low, high, color=BLUE, alpha=0.2, label="± 2 errors")
+        panel.plot(each.places, middle, "o" if i in about.levels else "-", c=BLUE, label="estimate")
+        panel.plot(result["x"][i], sign * values[1 + row], "D", c=ORANGE, mec="k", label="design")
+        for limit in {about.row_lower[row], about.row_upper[row]} if row >= 0 else ():
+            if np.isfinite(limit):
+                panel.axhline(limit, c=RED, ls="--", lw=1, label="limit")
+        panel.set_xscale("log" if i in about.logs else "linear")
+        if i in about.choices:
+            panel.set_xticks(each.places, list(map(_literal, about.choices[i])), rotation=30)
+        panel.set(xlabel=_label(about, about.names[i]), ylabel=_label(about, names[labels[k]]))
+        panel.label_outer()
+    figure.legend(*panels[-1, 0].get_legend_handles_labels(), **LEGEND_STYLE)
+    return figure

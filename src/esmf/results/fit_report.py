@@ -1,0 +1,90 @@
+"""The parts of a report that only a fit has."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from esmf._types import Floats
+from esmf.results.description import Description
+from esmf.results.document import Section
+from esmf.results.wording import listed
+
+RESIDUALS = "Residuals"
+MOST_POINTS = 25
+# Parameters whose errors are this strongly correlated can make up for each other.
+ENTANGLED = 0.99
+
+
+def caveats(result: Any, about: Description) -> list[str]:
+    """Return what the reader must know before quoting the standard errors of a fit."""
+    if (errors := result.get("x_error")) is None:
+        return []
+    names, said = np.array(about.names), []
+    is_free = (about.lower < about.upper) & ~np.isin(np.arange(names.size), about.discrete)
+    if np.isnan(errors[is_free]).any():
+        return ["There are too few evaluations near the answer to give standard errors."]
+    if result["vector"].size <= is_free.sum():
+        return ["There are no more residuals than parameters, so no standard error can be given."]
+    if (lost := np.isinf(errors)).any():
+        verb = "cannot tell apart" if lost.sum() > 1 else "do not fix"
+        said.append(f"The data {verb} {listed(names[lost].tolist())}, so no error can be given.")
+    with np.errstate(all="ignore"):
+        tied = abs(result["x_covariance"] / np.outer(errors, errors)) > ENTANGLED
+    groups = connected_components(tied)[1]
+    for group in np.flatnonzero(np.bincount(groups) > 1):
+        said.append(
+            f"The data can hardly tell {listed(names[groups == group].tolist())} apart: a change "
+            "in one is made up for by the rest, so their errors are not independent."
+        )
+    if held := about.binding(result):
+        said.append(f"The standard errors mislead, since they ignore what binds: {listed(held)}.")
+    return said
+
+
+def curves(result: Any, about: Description) -> Iterator[tuple[dict[str, Any], Floats]]:
+    """Yield the measurements of each curve, with the model's values there."""
+    residuals = result.get("vector", np.empty(0))
+    for curve in about.curves if residuals.size else ():
+        own, residuals = np.split(residuals, [curve["values"].size])
+        yield curve, curve["values"] + own * curve["errors"]
+
+
+def fit_heading(curve: dict[str, Any], about: Description) -> str:
+    """Return that of the section on one curve."""
+    return f"Fit to {about.with_unit(curve['name'])}"
+
+
+def fit_sections(result: Any, about: Description) -> list[Section]:
+    """Return the data against the model; or with no data to show, the largest residuals."""
+    sections, vector = [], result.get("vector", np.empty(0))
+    for curve, model in curves(result, about):
+        count = model.size
+        columns = curve["places"], curve["values"], model, model - curve["values"]
+        header = [about.with_unit(curve["at"] or "row"), "measured", "model", "residual"]
+        rows = np.unique(np.linspace(0, count - 1, MOST_POINTS).round().astype(int))
+        table = [
+            [f"{c[i]:.{digits}g}" for c, digits in zip(columns, (6, 6, 5, 2), strict=True)]
+            for i in rows
+        ]
+        said = [f"These are {rows.size} of {count} measurements."] * (rows.size < count)
+        said.append(f"The residuals have a root mean square of {_rms(columns[3]):.3g}.")
+        if curve["has_errors"]:
+            ratio = _rms(columns[3] / curve["errors"])
+            said.append(f"That is {ratio:.2g} times their stated errors; a good fit has about 1.")
+        sections.append(Section(fit_heading(curve, about), said, [header, *table]))
+    if vector.size and not sections:
+        rows = np.sort(np.argsort(-abs(vector), kind="stable")[:MOST_POINTS])
+        said = [
+            f"The {about.noun} combines {vector.size} entries.",
+            f"Their root mean square is {_rms(vector):.3g}.",
+        ]
+        said += [f"These are the {rows.size} farthest from zero."] * (rows.size < vector.size)
+        table = [[str(i + 1), f"{vector[i]:.3g}"] for i in rows]
+        sections.append(Section(RESIDUALS, said, [["entry", "value"], *table]))
+    return sections
+
+
+def _rms(values: Floats) -> float:
+    return float(np.sqrt(np.mean(values**2)))
