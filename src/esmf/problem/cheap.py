@@ -61,7 +61,7 @@ class CheapRows:
     def slopes(self, u: Floats) -> Floats:
         """Return their gradients, shape (m, n), with a secant for each discrete coordinate."""
         variables, here = self._variables, self.values(u)
-        moves = np.maximum(SLOPE_MOVE * self._sizes(u), variables.lattice.spacing(u))
+        moves = np.maximum(self._moves(u, SLOPE_MOVE), variables.lattice.spacing(u))
         slopes = np.zeros((here.size, u.size))
         for i in np.flatnonzero(~variables.lattice.choices).tolist():
             ends = [self._beside(u, i, sign * moves[i], here) for sign in (1, -1)]
@@ -74,7 +74,7 @@ class CheapRows:
         variables, hessian = self._variables, np.zeros((u.size, u.size))
         free = np.flatnonzero(~variables.lattice.discrete).tolist() if factors.any() else []
         inward = np.where(variables.u_upper - u >= u - variables.u_lower, 1.0, -1.0)
-        moves = np.diag(CURVATURE_MOVE * self._sizes(u) * inward)
+        moves = np.diag(self._moves(u, CURVATURE_MOVE) * inward)
         here, singles = self.values(u), {i: self.values(u + moves[i]) for i in free}
         for i, j in combinations_with_replacement(free, 2):
             if i == j or len(free) <= MOST_COUPLED:
@@ -89,7 +89,7 @@ class CheapRows:
         variables, values, limits = self._variables, self.values(u), self.limits
         lengths = np.maximum(np.linalg.norm(slopes, axis=1), 1e-300)
         depth = np.maximum(OVERSHOOT * limits.violations(values), LEAST_DEPTH * lengths)
-        depth = np.minimum(depth, limits.room / 2)
+        depth = np.minimum(depth + abs(slopes) @ variables.resolution(u) / 2, limits.room / 2)
         matrix, at = np.vstack([slopes / lengths[:, None], linear[0]]), linear[0] @ u
         top = np.append((limits.upper - depth - values) / lengths, linear[1].upper - at)
         bottom = np.append((limits.lower + depth - values) / lengths, linear[1].lower - at)
@@ -126,11 +126,14 @@ class CheapRows:
         values = self._set.read(x, items or None, failed=False)
         return self._set.rows.signed(values)
 
-    def _sizes(self, u: Floats) -> Floats:
-        variables = self._variables
+    def _moves(self, u: Floats, share: float) -> Floats:
+        """Return that `share` of each variable's size, in whole units of any format's last digit."""
+        variables, digits = self._variables, self._variables.resolution(u)
         largest = np.where(variables.boxed | np.isinf(variables.zero), 1.0, np.inf)
-        sizes: Floats = np.clip(abs(u - variables.zero), LEAST_SIZE, largest)
-        return sizes
+        moves: Floats = share * np.clip(abs(u - variables.zero), LEAST_SIZE, largest)
+        written = digits > 0
+        moves[written] = np.ceil(moves[written] / digits[written]) * digits[written]
+        return moves
 
     def _beside(self, u: Floats, i: int, move: float, here: Floats) -> tuple[float, Floats]:
         """Return where coordinate `i` gets to, and the values there; or `u`'s own if they fail."""

@@ -36,7 +36,7 @@ class CompassSource:
     def take_over(self) -> None:
         """Take the way downhill from the models."""
         state, slopes = self._state, self._models.slopes
-        if len(normals := slopes[1:][state.setting.equalities]):
+        if slopes.any() and len(normals := slopes[1:][state.setting.equalities]):
             self._directions = _along(normals, state.rng)
             self._lengths = np.full(len(self._directions), FIRST_MOVE)
         self._pulls = -self._directions @ slopes[0]
