@@ -96,12 +96,13 @@ class WidePolicy:
         context = self._context
         if self._surveys == len(SURVEYS) or context.rugged or not context.options.open_ended:
             return False
-        if context.model.applies:  # A transect costs less, and has the first word.
-            waits = not (context.hilly and context.ample)
-        else:
-            late = context.region.variables.boxed.all() and context.effort >= SURVEYS[-1]
-            waits = context.descent_pays and not late
-        if waits:
+        # A transect costs less, and has the first word; but a slow descent must not use up the
+        # evaluations that a population would need.
+        waits = (
+            not (context.hilly and context.ample) if context.model.applies else context.descent_pays
+        )
+        late = context.ample and context.effort >= SURVEYS[-1]
+        if waits and not (late and context.region.variables.boxed.all()):
             return False
         # Verifying a point takes long, and is wasted on one optimum of many.
         due = context.effort >= SURVEYS[self._surveys] or (self.unverified and not self._surveys)

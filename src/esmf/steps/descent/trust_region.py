@@ -118,11 +118,12 @@ class ModelSource:
         """What holds the models back. No other source of the descent can cope with noise."""
         if self._noise.levels is not None or self._noise.outliers:
             return Hindrance.NONE
+        if self._surrogate.is_blind:  # A clipped row is a kink and an edge at once.
+            return Hindrance.SHAPE | Hindrance.EDGE
         if self._surrogate.edge.known:
             return Hindrance.EDGE
         short = self._radius < MODEST_RADIUS and not self._surrogate.discontinuity.is_suspected
-        shape = Hindrance.SHAPE if short else Hindrance.NONE
-        return shape | Hindrance.EDGE if self._surrogate.is_blind else shape
+        return Hindrance.SHAPE if short else Hindrance.NONE
 
     @property
     def _active(self) -> Indices:

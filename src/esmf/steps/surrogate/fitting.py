@@ -109,7 +109,8 @@ class Surrogate:
         """Let the metric follow the Lagrangian, where that is exact, smooth and continuous."""
         state, u = self._state, self._state.iterate.u
         special = state.combination or state.estimate or state.region.lattice.present
-        if self.space.whole and not (special or self.edge.known) and self._metric.is_due():
+        smooth = not (special or self.edge.known or self.is_blind)
+        if self.space.whole and smooth and self._metric.is_due():
             faces = np.eye(u.size)[(u <= state.lower) | (u >= state.upper)]
             normals = np.vstack([models.slopes[1:][self.multipliers != 0], faces])
             self._metric.review(models.hessian(np.append(1.0, self.multipliers)), normals)
