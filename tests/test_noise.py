@@ -43,7 +43,8 @@ def test_each_kind_of_noise_is_found_and_averaged_out(kind, seed):
     assert (result.status, result.success) == (Status.NOISE_FLOOR, True)
     assert bowl(0.3)(result.x) < 3e-3
     assert result.fun_error > 0
-    assert f"standard error of {result.fun_error:.2g}" in result.message
+    said = "digits" if kind == "rounded" else f"standard error of {result.fun_error:.2g}"
+    assert said in result.message
     assert fun.repeats == 0
     assert tuple(result.x) in points_of(result)
 

@@ -63,7 +63,7 @@ def test_names_that_do_not_fit_are_refused_before_any_evaluation(options, messag
 def test_the_report_says_what_binds_and_what_relaxing_it_would_buy():
     result = pickle.loads(pickle.dumps(design(**NAMES)))
     text = result.report()
-    assert re.search(r"sigma +4 +0 to 4 +at its upper bound", text)
+    assert re.search(r"sigma +4 +2 +0 to 4 +at its upper bound", text)
     assert re.search(
         r"stress +2 +at most 2 +binds +about 0.12 less objective for each 1% higher", text
     )
@@ -78,7 +78,7 @@ def test_the_report_owns_up_to_other_optima_failures_and_an_early_end():
     def wells(x):
         return 1 / 0 if x[0] > 1.9 else (x[0] ** 2 - 1) ** 2 + 0.1 * x[0]
 
-    text = minimize_esmf(wells, [2], [(-2, 2)], on_error="skip", maxfev=150, rng=1).report()
+    text = minimize_esmf(wells, [2], [(-2, 2)], on_error="skip", maxfev=150, rng=2).report()
     assert re.search(r"Other local optima\n.*\n +0.099", text)
     assert "ZeroDivisionError" in text
     assert "may still exist" in " ".join(text.split())

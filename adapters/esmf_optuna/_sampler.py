@@ -166,19 +166,14 @@ class ESMFSampler(BaseSampler):
 
     def before_trial(self, study: Study, trial: FrozenTrial) -> None:
         """Refuse a study that the solver cannot serve, and leave no trial running."""
-        if refusal := self._refusal(len(study.directions)):
+        if (count := len(study.directions)) > MOST_OBJECTIVES:
             study._storage.set_trial_state_values(trial._trial_id, TrialState.FAIL)
-            raise ValueError(refusal)
+            raise ValueError(
+                f"ESMFSampler optimises up to {MOST_OBJECTIVES} objectives, but the study has "
+                f"{count} directions. Turn some into constraints, or use NSGAIIISampler."
+            )
         if self._independent_sampler is not None:
             self._independent_sampler.before_trial(study, trial)
-
-    def _refusal(self, objectives: int) -> str | None:
-        if objectives > MOST_OBJECTIVES:
-            return (
-                f"ESMFSampler optimises up to {MOST_OBJECTIVES} objectives, but the study has "
-                f"{objectives} directions. Turn some into constraints, or use NSGAIIISampler."
-            )
-        return None
 
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial

@@ -56,6 +56,20 @@ def test_optuna_gets_a_front_in_its_own_directions_and_resumes_it(tmp_path):
         study.sampler.recommended_trial(study)
 
 
+def test_optuna_takes_declared_noise_with_several_objectives():
+    rng = np.random.default_rng(0)
+
+    def objective(trial):
+        x, y = trial.suggest_float("x", 0, 1), trial.suggest_float("y", 0, 1)
+        return tuple(np.array([x, (1 - x) ** 2 + y]) + 0.02 * rng.normal(size=2))
+
+    study = optuna.create_study(
+        directions=["minimize"] * 2, sampler=ESMFSampler(seed=1, noise=True)
+    )
+    study.optimize(objective, 40)
+    assert np.median([trial.params["y"] for trial in study.trials[20:]]) < 0.1
+
+
 def test_the_branch_that_holds_the_front_gets_most_trials():
     def objective(trial):
         kind = trial.suggest_categorical("kind", ["poor", "good"])

@@ -285,11 +285,10 @@ def test_one_sampler_can_serve_two_studies_in_turn():
     assert points(first.trials) == points(alone.trials)
 
 
-@pytest.mark.parametrize(("count", "noise", "cure"), [(5, None, "up to 4"), (2, True, "noise")])
-def test_a_study_that_cannot_be_served_is_refused_and_leaves_no_trial_running(count, noise, cure):
+def test_a_study_that_cannot_be_served_is_refused_and_leaves_no_trial_running():
     calls = []
-    study = optuna.create_study(directions=["minimize"] * count, sampler=ESMFSampler(noise=noise))
-    with pytest.raises(ValueError, match=cure):
+    study = optuna.create_study(directions=["minimize"] * 5, sampler=ESMFSampler())
+    with pytest.raises(ValueError, match="up to 4"):
         study.optimize(calls.append, 1)
     assert not calls
     assert [trial.state.name for trial in study.trials] == ["FAIL"]

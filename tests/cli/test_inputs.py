@@ -80,7 +80,7 @@ def test_a_number_that_overflows_its_field_is_refused_before_any_call(beam):
 @pytest.mark.parametrize(
     ("formula", "cause"),
     [
-        ("h / bb", "'bb' is unknown. Did you mean 'b'"),
+        ("h / slendernes", "'slendernes' is unknown. Did you mean 'slenderness'"),
         ("h / slenderness", "slenderness uses slenderness"),
         ("open('x')", "no function 'open'"),
         ("h.real", "more than arithmetic"),

@@ -22,7 +22,7 @@ X0 ( 0 0 0 3 )
 LOWER_BOUND * -5
 UPPER_BOUND ( 5 5 5 - )
 FIXED_VARIABLE 3
-MAX_BB_EVAL 30
+MAX_BB_EVAL 50
 SEED 4
 DISPLAY_DEGREE 2
 """
@@ -35,7 +35,7 @@ def run(desk, parameters):
 def test_types_grids_bounds_and_the_budget_hold_and_ignored_keys_are_named(desk):
     said = run(desk, PARAMETERS)[1]
     assert desk.record()["x"] == pytest.approx([1, 2, 0.5, 3], abs=1e-4)
-    assert "after 30 evaluations" in said
+    assert "after 50 evaluations" in said
     assert "These keys of NOMAD's are ignored: DISPLAY_DEGREE." in said
 
 

@@ -64,7 +64,8 @@ def test_many_matches_with_no_take_warn_at_the_first_call_and_in_every_report(de
 
 @pytest.mark.parametrize("column", ['"stress"', "3, after = 'step +time'"])
 def test_a_column_is_read_amid_other_text_and_its_line_is_shown(desk, column):
-    keys = f'[outputs]\nmass = {{ column = "mass" }}\nstress = {{ take = "max_abs", column = {column} }}'
+    keys = '[outputs]\nmass = { column = "mass" }\n'
+    keys += f'stress = {{ take = "max_abs", column = {column} }}'
     values, said = checked(desk, keys, TABLE)
     assert values == [3, 70]
     assert "line 5: 2 0.2 -70.0 3.0" in said

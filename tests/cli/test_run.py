@@ -63,7 +63,7 @@ def calls(folder):
 
 
 def best(printed):
-    return float(re.search(r"found is (\S+),", printed)[1])
+    return float(re.search(r"found is (\S+),", " ".join(printed.split()))[1])
 
 
 def test_a_black_box_is_optimised_resumed_and_reported(run, folder):
@@ -289,7 +289,7 @@ def test_an_output_with_many_numbers_is_combined(run, outputs, form):
     program = f"""#!/bin/sh\nawk '{{ printf "{form}", $1 - 1, $2 - 2, $1 + $2 - 6 }}' "$1"\n"""
     code, said = run(FIT.format(outputs=outputs), program)
     assert code == 0
-    assert "lowest misfit found is 3," in said
+    assert best(said) == 3
     assert "combines 3 entries" in run(FIT.format(outputs=outputs), program, "report")[1]
 
 

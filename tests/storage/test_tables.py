@@ -88,7 +88,7 @@ def test_a_table_in_memory_is_read(table):
         (GERMAN.replace("1.234,5", "1.234"), "line 2, column 'fun'.*thousands separator"),
         (GERMAN.replace(";", ","), "line 2: it has 7 cells"),
         (PLAIN + "1,1\n", "line 4: it has 2 cells"),
-        (PLAIN.replace("0.5,", ","), "line 2, does not fit.*finite"),
+        (PLAIN.replace("0.5,", ","), "line 2: 'x0' has no value"),
         ("1,1,1,1\n" + PLAIN, "line 1: there are numbers above the header"),
         (PLAIN.replace("x0,x1", "a,b"), "needs a column for each of x0, x1"),
         (PLAIN.replace("fun", "mass"), "no column is the objective"),

@@ -38,10 +38,6 @@ class Picture:
         means, errors = self.objective.predict(self.shares(u))
         return means.ravel(), errors.ravel()
 
-    def means(self, u: Floats) -> Floats:
-        """Return those means alone."""
-        return self.objective.means(self.shares(u)).ravel()
-
     def log_chances(self, u: Floats) -> Floats:
         """Return the logarithm of the chance that each point works, and meets the limits."""
         forecasts = (each.predict(self.shares(u)) for each in self.limits)
@@ -55,12 +51,6 @@ class Picture:
     @cached_property
     def _warped(self) -> Floats:
         return self.warp.forward(np.array([site.values[0] for site in self.sites]))
-
-    @property
-    def warped_range(self) -> tuple[float, float]:
-        """The least and the greatest warped value at the sites, each widened by a tenth."""
-        rim = np.ptp(self._warped) / 10
-        return float(self._warped.min() - rim), float(self._warped.max() + rim)
 
     @property
     def misses(self) -> Floats:

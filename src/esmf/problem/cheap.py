@@ -127,7 +127,7 @@ class CheapRows:
         return self._set.rows.signed(values)
 
     def _moves(self, u: Floats, share: float) -> Floats:
-        """Return that `share` of each variable's size, in whole units of any format's last digit."""
+        """Return that `share` of each variable's size, in whole units of a format's last digit."""
         variables, digits = self._variables, self._variables.resolution(u)
         largest = np.where(variables.boxed | np.isinf(variables.zero), 1.0, np.inf)
         moves: Floats = share * np.clip(abs(u - variables.zero), LEAST_SIZE, largest)

@@ -4,6 +4,7 @@ import numpy as np
 
 from esmf._types import Floats
 from esmf.box.picture import Picture
+from esmf.models.kriging import Kernel, Kriging, Sample
 from esmf.problem.region import Region
 
 # Pairs of random points for Jansen's estimate of Sobol's total effects.
@@ -15,27 +16,28 @@ LEAST_SKILL, MOST_DOUBT = 0.3, 1.0
 
 def importance(picture: Picture | None, region: Region) -> Floats | None:
     """Return total effects that sum to one, or None if the model predicts too poorly to say."""
-    if picture is None or not picture.skill >= LEAST_SKILL:
+    if picture is None:
         return None
-    variables, rng = region.variables, np.random.default_rng(0)
+    variables, width = region.variables, region.upper - region.lower
+    places = picture.shares(region.lower + width * np.array([site.z for site in picture.sites]))
+    values = np.array([site.values[:1] for site in picture.sites])
+    sample = Sample(places, values, np.array([site.weight for site in picture.sites]))
+    try:
+        # The search's own fit squeezes the worst values, and those make most of the variation.
+        model = Kriging(Kernel(places.shape[1]).learnt(sample), sample)
+    except (np.linalg.LinAlgError, ValueError):  # The values have overflowed.
+        return None
     # Each range is covered evenly, as in a Latin hypercube.
     strata = np.broadcast_to(np.arange(SAMPLES)[:, None], (2, SAMPLES, region.size))
-    shares = (rng.permuted(strata, axis=1) + 0.5) / SAMPLES
-    first, second = map(
-        variables.lattice.snap_rows, region.lower + shares * (region.upper - region.lower)
-    )
-    means, errors = picture.forecast(first)
-    if not np.mean(errors**2) <= MOST_DOUBT * means.var():
+    shares = (np.random.default_rng(0).permuted(strata, axis=1) + 0.5) / SAMPLES
+    first, second = map(variables.lattice.snap_rows, region.lower + shares * width)
+    means, errors = model.predict(picture.shares(first))
+    has_skill = np.mean(model.residuals**2) <= (1 - LEAST_SKILL) * values.var()
+    if not (has_skill and np.mean(errors**2) <= MOST_DOUBT * means.var()):
         return None
-    # Beyond the values that were seen, undoing the warp would blow small errors up.
-    ends = picture.warped_range
-
-    def values(u: Floats) -> Floats:
-        return picture.warp.backward(picture.means(u).clip(*ends))
-
-    effects, base = np.zeros(variables.start.size), values(first)
+    effects, base = np.zeros(variables.start.size), model.means(picture.shares(first))
     for i, coordinates in variables.coordinates().items():
         mixed = first.copy()
         mixed[:, coordinates] = second[:, coordinates]
-        effects[i] = np.mean((values(mixed) - base) ** 2)
+        effects[i] = np.mean((model.means(picture.shares(mixed)) - base) ** 2)
     return effects / effects.sum() if 0 < effects.sum() < np.inf else None
