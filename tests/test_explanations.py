@@ -1,6 +1,7 @@
 """Standard errors of fitted parameters, importance, and what the report makes of them."""
 
 import re
+import zlib
 from datetime import date
 
 import numpy as np
@@ -41,6 +42,19 @@ def test_the_covariance_is_curve_fits(seed, log):
     assert re.search(r"x0 \(\d\.\d{3} ± 0\.0\d\d\)e\+07", words(result))
 
 
+@two_seeds
+def test_jitter_does_not_pass_for_the_slopes_behind_the_errors(seed):
+    def residuals(x):
+        jitter = np.random.default_rng(zlib.crc32(x.tobytes())).normal(size=TIMES.size)
+        return decay(TIMES, *x) - DATA + 300 * jitter
+
+    bounds = [(0, 1e8), (0, 5)]
+    result = minimize_esmf(residuals, [1e7, 2], bounds, combine="squares", maxfev=40, rng=seed)
+    covariance = curve_fit(decay, TIMES, DATA, [3e7, 1])[1]
+    assert_allclose(result.x_error, np.sqrt(covariance.diagonal()), rtol=0.05)
+    assert result.history["phase"][-4:].tolist() == ["gradient"] * 4
+
+
 def test_only_a_sum_of_squares_has_errors():
     result = one_run(lambda x: x - [1, 2], [0, 0], combine="abs", maxfev=20)
     assert (result.x_error, result.x_covariance) == (None, None)
@@ -63,7 +77,7 @@ def test_a_bound_that_makes_an_error_misleading_is_named():
 def test_too_few_evaluations_give_no_error_rather_than_a_wrong_one():
     result = fit(lambda x: decay(TIMES, *x) - DATA, [1e7, 2], [(0, 1e9), (0, 5)], maxfev=4)
     assert (result.nfev, np.isnan(result.x_error).all()) == (4, True)
-    assert "too few evaluations near the answer" in words(result)
+    assert "near the answer are too few" in words(result)
 
 
 @two_seeds

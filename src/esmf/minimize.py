@@ -124,8 +124,8 @@ def minimize_esmf(
         evaluated first, and where it is violated the other functions are skipped.
     combine : {"squares", "abs", "max", "max_abs"}, optional
         `fun` returns a vector in place of f, and the search minimises its sum of squares, its
-        sum of sizes, its largest entry or its largest size. Each entry gets a model of its own,
-        which takes far fewer evaluations than combining them yourself.
+        sum of absolute values, its largest entry or its largest absolute value. Each entry gets
+        a model of its own, which takes far fewer evaluations than combining them yourself.
     cheap_constraints : constraint or iterable of constraints, optional
         Constraints in the same forms that cost nothing to call. They are called often, in this
         process and one point at a time, and count towards no budget. `fun` is never called where
@@ -236,7 +236,7 @@ def minimize_esmf(
         x_error, x_covariance : ndarray, shape (n,) and (n, n), or None
             With ``combine="squares"``, the standard errors of `x` and its covariance, scaled as by
             `scipy.optimize.curve_fit`. They are infinite for parameters that the data do not fix,
-            and NaN for discrete ones or if too few points lie near `x`.
+            and NaN for discrete ones or if the points near `x` do not show the slopes.
         importance : ndarray, shape (n,), or None
             Each variable's share of the objective's variation over the box: Sobol's total effects
             on the search's model, scaled to sum to 1. None if that predicts too poorly to say.

@@ -7,6 +7,7 @@ import numpy as np
 from esmf._types import Floats
 from esmf.campaign.confirmation import Confirmation
 from esmf.campaign.context import Context
+from esmf.campaign.differences import Differences
 from esmf.campaign.lane import Lane, Ticket
 from esmf.campaign.local_run import LocalRun
 from esmf.campaign.optima import Optima
@@ -70,7 +71,7 @@ class Engine:
         self._rule = StoppingRule(self.context, self.optima)
         self._settling, self._outage = Settling(self.context), OutageCheck(self.context)
         self._confirmation, self._second_search_at = Confirmation(self.context), math.inf
-        self._checks = Lane(self._outage, -1, budget)
+        self._checks, self._differences = Lane(self._outage, -1, budget), Differences(self.context)
 
     @property
     def iterations(self) -> int:
@@ -89,7 +90,7 @@ class Engine:
         return ticket
 
     def _next_ticket(self) -> Ticket | None:
-        return self._schedule.next_lane().propose()
+        return self._differences.propose() or self._schedule.next_lane().propose()
 
     def verdict(self, best: Point | None, reason: Status) -> Verdict:
         """Return the answer and the status, if the search stops now for `reason`."""

@@ -120,14 +120,15 @@ def _carry_out(arguments: argparse.Namespace, line: str) -> int:
     about = Description.of(result)
     about.command = line
     about.attach(result)
-    _print(result.report())
-    if result.get("folder"):
-        files = "files" if result["has_outputs"] else "input files"
-        _print(f"\nThe {files} of this design are in {result['folder']}.")
+    # The files come first, since printing fails if the reader of a pipe has left.
     if arguments.html and not pages.write_page(arguments.html, file.stem, result):
         _say(pages.NO_PLOTS)
     if arguments.csv:
         pages.write_table(arguments.csv, result)
+    _print(result.report())
+    if result.get("folder"):
+        files = "files" if result["has_outputs"] else "input files"
+        _print(f"\nThe {files} of this design are in {result['folder']}.")
     return SUCCESS if result.success or command == "report" else NO_SUCCESS
 
 

@@ -20,6 +20,7 @@ OWN_TERMS = {
     "f_target": "target",
     "eq_tol": "its tolerance",
     " at x0": " at the start",
+    " at x ": " for this design ",
 }
 # A limit that needs no call binds within this share of its size.
 AT_LIMIT = 1e-6

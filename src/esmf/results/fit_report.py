@@ -24,7 +24,9 @@ def caveats(result: Any, about: Description) -> list[str]:
     names, said = np.array(about.names), []
     is_free = (about.lower < about.upper) & ~np.isin(np.arange(names.size), about.discrete)
     if np.isnan(errors[is_free]).any():
-        return ["There are too few evaluations near the answer to give standard errors."]
+        return [
+            "The evaluations near the answer are too few, or too rough, to give standard errors."
+        ]
     if result["vector"].size <= is_free.sum():
         return ["There are no more residuals than parameters, so no standard error can be given."]
     if (lost := np.isinf(errors)).any():

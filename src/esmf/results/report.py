@@ -69,7 +69,7 @@ def _gain_over_start(result: Any, about: Description) -> str:
     if 0.1 < ratio < 10:
         change = f"{abs(ratio - 1):.{1 if abs(ratio - 1) < 0.1 else 0}%}"
     elif ratio > 0 and now * about.sign > 0:
-        change = f"{max(ratio, 1 / ratio):.3g} times"
+        change = f"{float(f'{max(ratio, 1 / ratio):.3g}'):,g} times"
     way = "lower" if about.sign * (now - before) < 0 else "higher"
     return f"The {about.noun} is {change} {way} than in the starting design, which had {had}{but}."
 
@@ -142,6 +142,7 @@ def _along(result: Any, about: Description) -> list[Section]:
     said = [
         "These are a model's estimates, not evaluations.",
         "One variable moves, and the others stay as in the design.",
+        "Far from it, they can be off by more than their errors.",
     ]
     return [Section(SLICES, said, table)]
 

@@ -148,7 +148,8 @@ def build_result(
     constr = np.full(len(rows.names), np.nan) if best is None else constraint_values(best, rows)
     active, multipliers = np.zeros(constr.size, dtype=bool), np.full(constr.size, np.nan)
     if best is not None and best.valid and constr.size:
-        converged = verdict.success if estimate else verdict.feasible and bool(verdict.certificate)
+        vouched = verdict.status is Status.CONVERGED or bool(verdict.certificate)
+        converged = verdict.success if estimate else verdict.feasible and vouched
         with np.errstate(all="ignore"):
             if estimate is not None and estimate.multipliers is not None:
                 active, multipliers = noisy_sensitivities(best, estimate.multipliers, converged)

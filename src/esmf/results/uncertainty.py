@@ -1,10 +1,11 @@
 """The standard errors of a least-squares fit, from the points that the search has left near it."""
 
 from itertools import combinations
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from esmf._types import Floats, Indices
+from esmf._types import Flags, Floats, Indices
 from esmf.models.interpolation import LARGEST_MODEL, fit_afresh, model_size
 from esmf.problem.variables import Variables
 from esmf.results.ledger import Evaluation, Ledger
@@ -12,8 +13,8 @@ from esmf.results.ledger import Evaluation, Ledger
 # Slopes are fitted without the points nearer than each of these, in box widths. Near points show
 # rounding or noise, and far ones curvature, so the two fits that agree best are believed.
 HOLES = 10.0 ** np.arange(-10, -0.9, 1)
-# If even their standard errors differ by more than this factor, none is known.
-DISAGREEMENT = 1.5
+# If even those differ by more than this share, no error is known. Unrelated slopes differ by √2.
+DISAGREEMENT = 1.0
 # A combination of parameters has no effect if it changes the residuals this much less than others
 # do; and a parameter is part of it from this share.
 NO_EFFECT, PART = 1e-6, 1e-2
@@ -33,8 +34,8 @@ def covariance(ledger: Ledger, variables: Variables, best: Evaluation) -> Floats
     units = np.ones(best.x.size)
     units[variables.ordered] = variables.scale
     units[variables.log] *= best.x[variables.log]
-    inverses = list(map(_inverse_gram, _jacobians(ledger, best, units, free)))
-    pairs = [(_disagreement(*pair), pair[0]) for pair in combinations(inverses, 2)]
+    fits = list(map(Fit.of, _jacobians(ledger, best, units, free)))
+    pairs = [(first.differs_from(second), first.inverse) for first, second in combinations(fits, 2)]
     gap, inverse = min(pairs, key=lambda pair: pair[0], default=(np.inf, found))
     if gap <= DISAGREEMENT:
         freedom = best.vector.size - free.size
@@ -63,25 +64,41 @@ def _jacobians(ledger: Ledger, best: Evaluation, units: Floats, free: Indices) -
         basis = np.linalg.svd(changes / distances[used, None], full_matrices=False)[2]
         models, last = fit_afresh(offsets[used][:, free], changes @ basis.T, alike=True), first
         if models is not None and np.isfinite(models.slopes).all():
-            found.append(models.slopes)
+            found.append(basis.T @ models.slopes)
     return found
 
 
-def _inverse_gram(jacobian: Floats) -> Floats:
-    """Return (JᵀJ)⁻¹, with infinity for the parameters of any direction that has no effect."""
-    sizes = np.linalg.norm(jacobian, axis=0)
-    sizes = np.where(sizes > 1e-12 * sizes.max(), sizes, np.inf)
-    _, spans, directions = np.linalg.svd(jacobian / sizes)
-    spans = np.pad(spans, (0, sizes.size - spans.size))
-    is_seen = spans > NO_EFFECT * spans[0]
-    roots = directions[is_seen] / spans[is_seen, None] / sizes
-    is_lost = (abs(directions[~is_seen]) > PART).any(0)
-    return np.where(is_lost | is_lost[:, None], np.inf, roots.T @ roots)
+class Fit(NamedTuple):
+    """A `jacobian` J, and a `root` R of (JᵀJ)⁻¹ = RᵀR in the directions that have an effect.
 
+    A parameter `is_lost` if it is part of any other direction.
+    """
 
-def _disagreement(first: Floats, second: Floats) -> float:
-    """Return the largest factor between the standard errors of two fits."""
-    a, b = np.sqrt(first.diagonal()), np.sqrt(second.diagonal())
-    # A direction that is all but lost may pass for either.
-    factors = np.where(np.isinf(a) & (b > 1e3 * b.min()) | (a == b), 1.0, np.maximum(a / b, b / a))
-    return float(factors.max()) * (1.1 if np.isinf(a).any() else 1.0)
+    jacobian: Floats
+    root: Floats
+    is_lost: Flags
+
+    @classmethod
+    def of(cls, jacobian: Floats) -> Self:
+        """Return the fit with these slopes."""
+        sizes = np.linalg.norm(jacobian, axis=0)
+        sizes = np.where(sizes > 1e-12 * sizes.max(), sizes, np.inf)
+        _, spans, directions = np.linalg.svd(np.linalg.qr(jacobian / sizes, "r"))
+        spans = np.pad(spans, (0, sizes.size - spans.size))
+        is_seen = spans > NO_EFFECT * spans[0]
+        root = directions[is_seen] / spans[is_seen, None] / sizes
+        return cls(jacobian, root, (abs(directions[~is_seen]) > PART).any(0))
+
+    @property
+    def inverse(self) -> Floats:
+        """(JᵀJ)⁻¹, with infinity for the parameters that are lost."""
+        return np.where(self.is_lost | self.is_lost[:, None], np.inf, self.root.T @ self.root)
+
+    def differs_from(self, other: Self) -> float:
+        """Return the largest relative difference in the effect of any change of the parameters.
+
+        Two fits to jitter can give errors that agree by chance, but not the same effects.
+        """
+        difference = self.jacobian - other.jacobian
+        root = min(self.root, other.root, key=len)
+        return float(np.linalg.norm(difference @ root.T, 2)) if len(root) else np.inf

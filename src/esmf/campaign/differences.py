@@ -1,0 +1,35 @@
+"""The last evaluations of a planned fit measure the slopes that its standard errors need.
+
+A run closes in with ever shorter steps, and under jitter those show no slope.
+"""
+
+import numpy as np
+
+from esmf.campaign.context import Context
+from esmf.campaign.errand import Errand
+from esmf.campaign.lane import Lane, Ticket
+
+# In box widths. They lie in different decades, so that each set can check the other.
+LENGTHS = 7e-4, -2e-3
+# They take no more than this share of the plan.
+LARGEST_SHARE = 0.15
+
+
+class Differences:
+    """Moves each continuous variable of the answer twice."""
+
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._lane: Lane[Errand] | None = None
+
+    def propose(self) -> Ticket | None:
+        """Return the next of them, if it is time."""
+        context, budget, region = self._context, self._context.budget, self._context.region
+        count = len(LENGTHS) * np.count_nonzero(free := ~region.lattice.discrete)
+        is_due = budget.left == count <= LARGEST_SHARE * budget.spent
+        if is_due and context.record and context.options.combine == "squares":
+            u = context.record.u
+            moves = np.vstack([h * np.diag(context.scale.axes_at(u))[free] for h in LENGTHS])
+            moves[((u + moves < region.lower) | (u + moves > region.upper)).any(1)] *= -1
+            self._lane = Lane(Errand(region.project(u + moves), "gradient"), -1, budget)
+        return None if self._lane is None or self._lane.waiting else self._lane.propose()
