@@ -101,7 +101,6 @@ def test_each_example_solves_its_problem(name, tmp_path, monkeypatch, capsys):
     ("page", "script"),
     [
         ("tutorial", "tutorial"),
-        ("variables", "variables"),
         ("scipy", "with_scipy"),
         ("noise", "noisy_stock"),
         ("fitting", "fitting"),
@@ -143,14 +142,10 @@ def test_ci_runs_the_readmes_test_command():
     assert command in read("README.md")
 
 
-@pytest.mark.parametrize("name", ["with_lmfit", "with_openmdao"])
-def test_the_recipes_page_quotes_each_script(name):
-    assert read(f"docs/examples/{name}.py").split("\n\n", 1)[1] in python_blocks("docs/recipes.md")
-
-
 def test_the_command_lines_page_quotes_its_example_and_names_every_key():
     page = read("docs/command-line.md")
-    assert read("docs/examples/amplifier/amplifier.toml") in page
+    assert read("docs/examples/beam/beam.toml") in page
+    assert read("docs/examples/reaction/reaction.toml") in read("docs/experiments.md")
     assert [key for key in problem_file.KEYS if not re.search(rf"`\[?{key}\b", page)] == []
 
 
@@ -161,7 +156,7 @@ def test_the_reference_and_its_docstrings_name_everything_public():
     for names, text in (
         ({*parameters, *result}, esmf.minimize_esmf.__doc__),
         (esmf.Status.__members__, esmf.Status.__doc__),
-        (result.history, read("docs/watching.md")),
+        (result.history, read("docs/reading.md")),
         (testproblems.__all__, read("docs/api.md")),
     ):
         assert set(names) <= set(re.findall(r"\w+", text))

@@ -18,7 +18,7 @@ from esmf import minimize_esmf
 LOCAL = {"rng": 1, "eq_tol": 1e-10, "restarts": 0}
 
 # Tests that check a trait of their own solver. They must pass up to that check, which raises
-# this. docs/scipy.md gives the reasons.
+# this. docs/contributing.md gives the reasons.
 DIFFERENCES = {
     "cobyqa.test_minimize_simple": (AssertionError, "exactly once for every function eval"),
     "cobyqa.test_minimize_array": (ValueError, r"one number, but it returned shape \(2,\)"),

@@ -1,27 +1,31 @@
-"""Time a slow objective with 1, 8 and 32 workers: python parallel.py [seconds a call]."""
+"""Time eight workers on calls of uneven length: python parallel.py [mean seconds a call]."""
 
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
+
 from esmf import minimize_esmf, testproblems
 
-SECONDS = float(sys.argv[1]) if len(sys.argv) > 1 else 0.25
+SECONDS, WORKERS = float(sys.argv[1]) if len(sys.argv) > 1 else 1.0, 8
 beam = testproblems.get("WBD")
-target = beam.best_value * (1 + 1e-4)
+rng, naps = np.random.default_rng(0), []
 
 
 def slow(x):
-    time.sleep(SECONDS)
+    naps.append(nap := SECONDS * rng.lognormal(-0.32, 0.8))
+    time.sleep(nap)
     return beam.fun(x)
 
 
-print("workers  rounds  evaluations  seconds  value")
-for count in (1, 8, 32):
+print("asynchronous  seconds  busy  value")
+for asynchronous in (False, True):
+    naps.clear()
     began = time.perf_counter()
-    with ThreadPoolExecutor(count) as workers:
-        result = minimize_esmf(
-            slow, beam.x0, beam.bounds, beam.constraints, workers=workers, f_target=target, rng=1
-        )
-    seconds, rounds = time.perf_counter() - began, result.history["round"].max()
-    print(f"{count:7}  {rounds:6}  {result.nfev:11}  {seconds:7.1f}  {result.fun:.4f}")
+    with ThreadPoolExecutor(WORKERS) as workers:
+        options = {"workers": workers, "asynchronous": asynchronous, "maxfev": 320, "rng": 1}
+        result = minimize_esmf(slow, beam.x0, beam.bounds, beam.constraints, **options)
+    seconds = time.perf_counter() - began
+    busy = sum(naps) / (WORKERS * seconds)
+    print(f"{asynchronous!s:12}  {seconds:7.1f}  {busy:4.0%}  {result.fun:.4f}")

@@ -1,6 +1,7 @@
 """Spaces that are conditional, wide, partly fixed, or shared with other trials and studies."""
 
 import math
+from datetime import datetime
 
 import optuna
 import pytest
@@ -107,6 +108,21 @@ def test_an_added_trial_may_have_other_choices(earlier, choices):
     study.add_trial(optuna.trial.create_trial(params=params, distributions=distributions, value=9))
     study.optimize(objective, n_trials=30)
     assert study.best_value < 1e-12
+
+
+def test_a_clock_that_stands_still_does_not_change_the_search(monkeypatch):
+    class Stopped(datetime):
+        now = classmethod(lambda cls: datetime(2020, 1, 1))
+
+    def objective(trial):
+        kind = trial.suggest_categorical("kind", ["a", "b"])
+        return trial.suggest_float(f"{kind} x", 0, 1) + (kind == "a")
+
+    expected = [trial.params for trial in run(objective, 20).trials]
+    monkeypatch.setattr("optuna.storages._in_memory.datetime", Stopped)
+    trials = run(objective, 20).trials
+    assert {trial.duration.total_seconds() for trial in trials} == {0}
+    assert [trial.params for trial in trials] == expected
 
 
 def square(trial):

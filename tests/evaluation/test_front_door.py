@@ -27,6 +27,7 @@ def test_every_option_is_a_documented_keyword():
     assert options <= keywords <= set(" ".join(headings).replace(",", " ").split())
 
 
+@pytest.mark.filterwarnings("ignore:minimize_esmf uses no derivatives")
 def test_as_scipy_method_with_args_tol_and_derivatives():
     result = optimize.minimize(
         bowl,
@@ -42,8 +43,28 @@ def test_as_scipy_method_with_args_tol_and_derivatives():
     np.testing.assert_allclose(result.x, 0.5, atol=1e-3)
 
 
-def test_a_gradient_is_not_taken_for_constraints():
-    assert_same(solve(lambda x: (valley(x), x), (), jac=True), solve(valley, ()))
+@pytest.mark.parametrize("name", ["jac", "hess", "hessp"])
+def test_each_derivative_gets_a_warning(name):
+    with pytest.warns(RuntimeWarning, match=f"so {name} is ignored"):
+        solve(maxfev=2, **{name: pytest.fail})
+
+
+@pytest.mark.filterwarnings("ignore:minimize_esmf uses no derivatives")
+def test_a_gradient_is_dropped_and_scipys_cache_hides_nothing(tmp_path):
+    def first(x):
+        return valley(x), x
+
+    def second(x):
+        return radius(x), x
+
+    def through_scipy(fun):
+        options = {"rng": 1, "maxfev": 40, "restarts": "budget", "checkpoint": tmp_path / "log"}
+        return optimize.minimize(fun, X0, (), minimize_esmf, True, bounds=BOUNDS, options=options)
+
+    assert_same(solve(first, (), jac=True), solve(valley, ()))
+    assert_same(through_scipy(first), solve(valley, ()))
+    with pytest.raises(ValueError, match="different problem"):
+        through_scipy(second)
 
 
 def test_it_is_the_same_search_as_ask_and_tell():

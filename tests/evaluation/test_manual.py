@@ -23,7 +23,7 @@ def run(tmp_path, monkeypatch):
     return run
 
 
-def test_the_simulator_how_to_finds_the_beam_and_resumes(run, tmp_path):
+def test_the_simulator_example_finds_the_beam_and_resumes(run, tmp_path):
     result = run("simulator.py")["result"]
     assert result.fun == pytest.approx(61.3, abs=0.1)
     assert (result.maxcv, result.nfail) == (0, 0)
@@ -32,21 +32,15 @@ def test_the_simulator_how_to_finds_the_beam_and_resumes(run, tmp_path):
     assert (tmp_path / "beam.esmf").read_bytes() == log
 
 
-def test_the_how_to_quotes_its_script():
-    quotes = re.findall(r"```python\n(.*?)```", (DOCS / "simulator.md").read_text("utf-8"), re.S)
-    script = (DOCS / "examples" / "simulator.py").read_text("utf-8")
-    assert [quote in script for quote in quotes] == [True, True]
-
-
 def test_the_watching_script_draws_the_pages_pictures(run, tmp_path):
     matplotlib.use("Agg")
     run("watching.py")
     pyplot.close("all")
-    shown = re.findall(r"images/(\w+\.png)", (DOCS / "watching.md").read_text("utf-8"))
+    shown = re.findall(r"images/(\w+\.png)", (DOCS / "reading.md").read_text("utf-8"))
     assert sorted(file.name for file in tmp_path.iterdir()) == sorted(shown)
 
 
-def test_the_parallel_script_solves_with_each_count(run, capsys):
+def test_the_parallel_script_solves_in_both_ways(run, capsys):
     run("parallel.py", "0")
     values = [float(line.split()[-1]) for line in capsys.readouterr().out.splitlines()[1:]]
-    assert values == pytest.approx([1.725] * 3, abs=1e-3)
+    assert values == pytest.approx([1.725] * 2, abs=1e-3)

@@ -258,3 +258,18 @@ def test_an_executor_that_is_shut_down_in_a_round_raises_with_the_result():
     with pytest.raises(CancelledError) as caught:
         solve(shuts_down, workers=threads, batch_size=4)
     assert caught.value.esmf_result.nfev == 1
+
+
+PRINTS_WITH_NO_CONSOLE = """
+import os, sys
+from tests.evaluation.support import solve, valley
+
+os.close(1), os.close(2)
+sys.stdout = sys.stderr = None
+os._exit(solve(lambda x: print(x, flush=True) or valley(x), workers=2, maxfev=4).nfev)
+"""
+
+
+def test_workers_may_print_when_there_is_no_console():
+    with start_python(PRINTS_WITH_NO_CONSOLE) as search:
+        assert search.wait(60) == 4

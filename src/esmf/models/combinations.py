@@ -10,7 +10,7 @@ from esmf.models.qp import Program
 
 # The curvature that the QP solver needs in a variable which only carries a value.
 CARRIER_CURVATURE = 1e-3
-# A sum of sizes treats this many entries a variable, and this many more, as kinks.
+# A sum of absolute values treats this many entries a variable, and this many more, as kinks.
 KINKS_PER_VARIABLE, EXTRA_KINKS = 2, 40
 # A weight this near one of its ends is at it.
 WEIGHT_TOLERANCE = 1e-6

@@ -1,0 +1,73 @@
+"""Draws progress against evaluations for the manual, from the runs that the scorecard has cached."""
+
+import argparse
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from tests.benchmarks import cache
+from tests.benchmarks.scorecard import sources
+from tests.benchmarks.scorecard.families import FAMILIES
+
+LABELS = {
+    "slsqp-scaled": "SLSQP",
+    "cobyla-nlopt": "COBYLA",
+    "newuoa": "NEWUOA",
+    "l-bfgs-b": "L-BFGS-B",
+    "optuna-gp": "GPSampler",
+    "optuna-tpe": "TPE",
+}
+
+
+def style(solver):
+    if solver.startswith("esmf"):
+        return {"label": "esmf", "color": "black", "linewidth": 2.2}
+    return {"label": LABELS.get(solver, solver)}
+
+
+def draw_solved(panel, names, solvers, per_variable):
+    for solver in solvers:
+        costs = [
+            (trial.load(solver).solved_at or np.inf)
+            / (family.problems[trial.problem].variables if per_variable else 1)
+            for family in map(FAMILIES.get, names)
+            for trial in family.trials(family.rows[0], "reporting")
+        ]
+        counts = np.geomspace(3, 300 if per_variable else 5000, 200)
+        panel.plot(counts, 100 * np.less_equal.outer(costs, counts).mean(0), **style(solver))
+    unit = " for each variable" * per_variable
+    panel.set(xscale="log", xlabel=f"evaluations{unit}", ylabel="runs solved (%)")
+
+
+def draw_regret(panel, solvers):
+    """Each budget is a run of its own. Only runs that every solver has made count."""
+    family = FAMILIES["optima"]
+    rows = {row.budget: family.trials(row, "reporting") for row in family.rows}
+    shared = [i for i, t in enumerate(rows[min(rows)]) if all(map(t.load, solvers))]
+    for solver in solvers:
+        records = {budget: [rows[budget][i].load(solver) for i in shared] for budget in rows}
+        medians = {b: np.median([r.gap for r in runs]) for b, runs in records.items() if all(runs)}
+        panel.plot(list(medians), list(medians.values()), "o-", **style(solver))
+    panel.set(yscale="log", xlabel="evaluations for each variable", ylabel="median gap")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--source", default=cache.CHECKOUT, help="as for the scorecard")
+    ours = sources.find(parser.parse_args().source).key
+    figure = Figure(figsize=(11, 3.4), layout="constrained")
+    panels = figure.subplots(1, 3)
+    draw_solved(panels[0], ["paper", "more"], [ours, "slsqp-scaled", "cobyla-nlopt"], False)
+    valleys = [name for name in FAMILIES if name.startswith("valleys")]
+    draw_solved(panels[1], valleys, [ours, "l-bfgs-b", "newuoa"], True)
+    draw_regret(panels[2], [ours, "optuna-gp", "egobox", "optuna-tpe"])
+    titles = "24 constrained problems", "No limits, 8 to 40 variables", "Several optima"
+    for panel, title in zip(panels, titles, strict=True):
+        panel.set_title(title)
+        panel.grid(alpha=0.3)
+        panel.legend(frameon=False)
+    figure.savefig(cache.CHECKOUT / "docs/images/progress.png", dpi=100)
+
+
+if __name__ == "__main__":
+    main()
