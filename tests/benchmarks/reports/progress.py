@@ -1,4 +1,4 @@
-"""Draws progress against evaluations for the manual, from the runs that the scorecard has cached."""
+"""Draws progress against evaluations for the manual, from the scorecard's cached runs."""
 
 import argparse
 
