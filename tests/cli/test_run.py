@@ -289,7 +289,7 @@ def test_an_output_with_many_numbers_is_combined(run, outputs, form):
     program = f"""#!/bin/sh\nawk '{{ printf "{form}", $1 - 1, $2 - 2, $1 + $2 - 6 }}' "$1"\n"""
     code, said = run(FIT.format(outputs=outputs), program)
     assert code == 0
-    assert best(said) == 3
+    assert "lowest misfit found is 3," in " ".join(said.split())
     assert "combines 3 entries" in run(FIT.format(outputs=outputs), program, "report")[1]
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from scipy.special import log_ndtr
@@ -48,17 +47,9 @@ class Picture:
         objective, *limits = (e.expecting(self.shares(u)) for e in [self.objective, *self.limits])
         return replace(self, objective=objective, limits=limits)
 
-    @cached_property
-    def _warped(self) -> Floats:
-        return self.warp.forward(np.array([site.values[0] for site in self.sites]))
-
     @property
     def misses(self) -> Floats:
         """How far the objective at each site lies from what the other sites predict."""
-        predicted = self._warped - self.objective.residuals.ravel()
-        return self.warp.backward(self._warped) - self.warp.backward(predicted)
-
-    @property
-    def skill(self) -> float:
-        """The share of the warped objective's variance that those predictions explain."""
-        return float(1 - np.mean(self.objective.residuals**2) / (self._warped.var() + 1e-300))
+        warped = self.warp.forward(np.array([site.values[0] for site in self.sites]))
+        predicted = warped - self.objective.residuals.ravel()
+        return self.warp.backward(warped) - self.warp.backward(predicted)

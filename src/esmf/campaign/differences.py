@@ -25,9 +25,11 @@ class Differences:
     def propose(self) -> Ticket | None:
         """Return the next of them, if it is time."""
         context, budget, region = self._context, self._context.budget, self._context.region
-        count = len(LENGTHS) * np.count_nonzero(free := ~region.lattice.discrete)
-        is_due = budget.left == count <= LARGEST_SHARE * budget.spent
-        if is_due and context.record and context.options.combine == "squares":
+        if context.options.combine != "squares":
+            return None
+        free = ~region.lattice.discrete
+        count = len(LENGTHS) * np.count_nonzero(free)
+        if context.record and budget.left == count <= LARGEST_SHARE * budget.spent:
             u = context.record.u
             moves = np.vstack([h * np.diag(context.scale.axes_at(u))[free] for h in LENGTHS])
             moves[((u + moves < region.lower) | (u + moves > region.upper)).any(1)] *= -1

@@ -59,7 +59,7 @@ class Explorer:
         context, n = self._context, self._context.region.size
         if (picture := context.model.picture()) is None:
             return None
-        self._skill = picture.skill
+        self._skill = picture.objective.skill
         pending = [lane.run.points[0] for lane in self._lanes if lane.outstanding][-MOST_PENDING:]
         known = [
             *(lane.run.points[0] for lane in self._lanes),

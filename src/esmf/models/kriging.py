@@ -162,7 +162,7 @@ class Kriging:
     """
 
     def __init__(self, kernel: Kernel, sample: Sample) -> None:
-        self._kernel, self._spectrum = kernel, kernel.spectrum
+        self._kernel, self._spectrum, self._columns = kernel, kernel.spectrum, sample.columns
         self._place(sample.points, np.ones(len(sample.points)) * sample.counts)
         standard, self._mean, unit = sample.standard()
         weights = self._root.T @ (self._root @ standard.columns)
@@ -171,6 +171,11 @@ class Kriging:
         self.noise: Floats = np.sqrt(kernel.noise * self._variances)
         self.misfits: Floats = (len(weights) + sample.repeats) * np.log(self._variances) / 2
         self.residuals: Floats = self._weights / np.square(self._root).sum(0)[:, None]
+
+    @property
+    def skill(self) -> float:
+        """The share of one column's variance that the predictions from the other rows explain."""
+        return float(1 - np.mean(self.residuals**2) / (self._columns.var() + 1e-300))
 
     def _place(self, points: Floats, counts: Floats) -> None:
         features = _features(points)

@@ -32,9 +32,9 @@ def importance(picture: Picture | None, region: Region) -> Floats | None:
     shares = (np.random.default_rng(0).permuted(strata, axis=1) + 0.5) / SAMPLES
     first, second = map(variables.lattice.snap_rows, region.lower + shares * width)
     means, errors = model.predict(picture.shares(first))
-    has_skill = np.mean(model.residuals**2) <= (1 - LEAST_SKILL) * values.var()
-    if not (has_skill and np.mean(errors**2) <= MOST_DOUBT * means.var()):
+    if not (model.skill >= LEAST_SKILL and np.mean(errors**2) <= MOST_DOUBT * means.var()):
         return None
+    # The `means` above are rounded differently, and an unused variable must get exactly zero.
     effects, base = np.zeros(variables.start.size), model.means(picture.shares(first))
     for i, coordinates in variables.coordinates().items():
         mixed = first.copy()

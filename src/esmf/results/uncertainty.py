@@ -35,10 +35,10 @@ def covariance(ledger: Ledger, variables: Variables, best: Evaluation) -> Floats
     units[variables.ordered] = variables.scale
     units[variables.log] *= best.x[variables.log]
     fits = list(map(Fit.of, _jacobians(ledger, best, units, free)))
-    pairs = [(first.differs_from(second), first.inverse) for first, second in combinations(fits, 2)]
-    gap, inverse = min(pairs, key=lambda pair: pair[0], default=(np.inf, found))
-    if gap <= DISAGREEMENT:
-        freedom = best.vector.size - free.size
+    pairs = [(first.differs_from(second), first) for first, second in combinations(fits, 2)]
+    gap, fit = min(pairs, key=lambda pair: pair[0], default=(np.inf, None))
+    if fit is not None and gap <= DISAGREEMENT:
+        inverse, freedom = fit.inverse, best.vector.size - free.size
         scatter = best.vector @ best.vector / freedom if freedom > 0 else np.inf
         scaled = np.where(np.isinf(inverse) | (freedom <= 0), np.inf, scatter * inverse)
         found[np.ix_(free, free)] = scaled * np.outer(units[free], units[free])
