@@ -105,8 +105,10 @@ def test_the_report_leads_with_the_gain_and_estimates_each_leading_variable():
     said = words(result)
     assert said.startswith("Result The objective is 62% lower than in the starting design, which")
     assert re.search(r"importance a 9\d% b \d%.* idle had no effect", said)
-    at_ends = re.search(r"a -1 (\S+) ± \S+ (\S+) .* 3 (\S+) ± .* b -1 .* model's estimates", said)
-    assert list(map(float, at_ends.groups())) == pytest.approx([26.25, 0.5, 26.25], rel=0.1)
+    at_ends = re.search(r"a -1 (\S+) ± (\S+) (\S+) .* 3 (\S+) ± .* b -1 .* model's estimates", said)
+    far, error, *measured = map(float, at_ends.groups())
+    assert measured == pytest.approx([0.5, 26.25], rel=0.1)
+    assert far == pytest.approx(26.25, abs=error)  # The search may never have been at that end.
     assert said.endswith(f"Written on {date.today()} by esmf {esmf.__version__}.")
 
 

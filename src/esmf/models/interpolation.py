@@ -30,13 +30,13 @@ class Shapes:
 
     Attributes
     ----------
-    logs : ndarray, shape (outputs + 1, n + 2)
+    logs : ndarray, shape (outputs + 1, n + 3)
         A kernel shape for each output. The last is for the outputs that share a kernel.
     curved : ndarray of bool, shape (outputs,)
     """
 
     def __init__(self, outputs: int, n: int) -> None:
-        self.logs = np.zeros((outputs + 1, n + 2))
+        self.logs = np.zeros((outputs + 1, n + 3))
         self.curved: Flags = np.ones(outputs, dtype=bool)
 
     def assign(self, relevance: Floats, size: int) -> tuple[Indices, Floats]:

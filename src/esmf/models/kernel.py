@@ -6,9 +6,10 @@ d and d′ is proportional to
 
     φ(Σ h aᵢ dᵢ d′ᵢ) + v Σ φ(h aᵢ dᵢ d′ᵢ).
 
-The *shape* (a, h, v) says how strongly each variable bends the output, how soon it stops being
-quadratic, and how nearly it is a sum of one-variable terms. As h and v go to zero with equal aᵢ,
-the fit becomes the quadratic whose Hessian has the least Frobenius norm.
+All that those terms cannot follow, such as a kink, counts as noise that grows with distance. The
+*shape* (a, h, v, r) says how strongly each variable bends the output, how soon it stops being
+quadratic, how nearly it is a sum of one-variable terms, and how large that noise is. As h and v go
+to zero with equal aᵢ, the fit becomes the quadratic whose Hessian has the least Frobenius norm.
 """
 
 import math
@@ -19,11 +20,8 @@ from esmf._types import Floats
 
 # The degrees of φ's terms, and their coefficients.
 DEGREES, PHI = np.array([2, 3, 4]), np.array([1.0, 1.0, 0.5])
-# The shape before any data: nearly quadratic across a box, with few interactions.
-HIGHER_ORDER = 0.3
-SEPARABLE = 10.0
-# Terms past the fourth degree count as noise that grows with distance.
-RIDGE = 1e-2
+# The shape before any data: nearly quadratic across a box, with few interactions, and smooth.
+HIGHER_ORDER, SEPARABLE, RIDGE = 0.3, 10.0, 1e-4
 # Keeps the fit well posed when points nearly coincide, or outnumber the coefficients.
 NUGGET = 1e-11
 # Keeps a point almost on top of the iterate from passing off its rounding error as a slope.
@@ -31,7 +29,7 @@ ROUNDING_NOISE = 1e-16
 # Pseudo-counts that damp an update on little evidence, and the pull back to the first shape.
 DAMPING = 0.2
 REVERSION = 0.1
-# Limits on the logarithms of a, h and v, on their change, and on h times the sample's size squared.
+# Limits on the logarithms of a shape, on their change, and on h times the sample's size squared.
 LEAST_LOG, LARGEST_LOG, LARGEST_MOVE = -12.0, 12.0, 2.0
 ROUGHEST = 1e2
 
@@ -39,8 +37,8 @@ ROUGHEST = 1e2
 class Kernel:
     """The covariances with the points at the offsets `z`, shape (k, n), under several shapes.
 
-    Each row of `shapes` holds the logarithms of a, h and v, relative to the first shape. `length`
-    is the size of the sample. Every result has a first axis with one entry for each shape.
+    Each row of `shapes` holds the logarithms of a, h, v and r, relative to the first shape.
+    `length` is the size of the sample. Every result has a first axis with an entry for each shape.
 
     Attributes
     ----------
@@ -51,7 +49,7 @@ class Kernel:
     def __init__(self, z: Floats, length: float, shapes: Floats) -> None:
         count, n = z.shape
         self._z = z
-        self._log_a, self._log_v = shapes[:, :n], shapes[:, n + 1]
+        self._log_a, self._log_v, self._log_r = shapes[:, :n], shapes[:, n + 1], shapes[:, n + 2]
         self._log_h = np.minimum(shapes[:, n], math.log(ROUGHEST / HIGHER_ORDER / length**2))
         h, v = HIGHER_ORDER * np.exp(self._log_h), SEPARABLE * np.exp(self._log_v)
         self._ha = ha = h[:, None] * np.exp(self._log_a)
@@ -66,7 +64,7 @@ class Kernel:
 
         i = np.arange(count)
         sizes = self._t[:, i, i]
-        self._ridge = RIDGE * sizes**3 * (1 + sizes**2)
+        self._ridge = RIDGE * np.exp(self._log_r)[:, None] * sizes**3 * (1 + sizes**2)
         rounding = ROUNDING_NOISE * (length**2 * h[:, None]) ** 2
         self.matrix[:, i, i] += NUGGET * self.matrix[:, i, i] + self._ridge + rounding
 
@@ -107,18 +105,18 @@ class Kernel:
         traces = np.abs(self._traces(np.array([seen, expected]))) + DAMPING
         move = np.log(traces[0] / traces[1])
         move[:, :n] /= 2  # a enters the covariance squared
-        shapes = (1 - REVERSION) * np.column_stack([self._log_a, self._log_h, self._log_v])
-        shapes += move.clip(-LARGEST_MOVE, LARGEST_MOVE)
+        shapes = np.column_stack([self._log_a, self._log_h, self._log_v, self._log_r])
+        shapes = (1 - REVERSION) * shapes + move.clip(-LARGEST_MOVE, LARGEST_MOVE)
         # A common factor in a is the same as a change in h, so a keeps a mean of one.
         common = np.log(np.exp(shapes[:, :n]).mean(1))
         shapes[:, :n] -= common[:, None]
         shapes[:, n] += common
-        shapes[:, n + 1] = np.minimum(shapes[:, n + 1], LARGEST_LOG)
+        shapes[:, n + 1 :] = np.minimum(shapes[:, n + 1 :], LARGEST_LOG)
         limited: Floats = np.maximum(shapes, LEAST_LOG)
         return limited
 
     def _traces(self, matrices: Floats) -> Floats:
-        """Return tr(matrix ∂K) for the logarithms of a, h and v, along the last axis."""
+        """Return tr(matrix ∂K) for the logarithms of a, h, v and r, along the last axis."""
         t, n = self._t, self._z.shape[1]
         coupled = ((matrices * phi_slope(t)) @ self._z * self._stretched).sum(-2)
         separable = (matrices @ self._powers * self._weighted_powers).sum(-2)
@@ -126,8 +124,9 @@ class Kernel:
         by_degree = separable.sum(-1)
         # The kernel's overall size is free, so h answers only for the terms past the second degree.
         higher = np.einsum("mskl,skl->ms", matrices, t * t * t * (1 + t))
-        higher += np.einsum("mskk,sk->ms", matrices, self._ridge) + by_degree @ (DEGREES - 2)
-        return np.dstack([coupled + DEGREES @ separable, higher, by_degree.sum(-1)])
+        ridge = np.einsum("mskk,sk->ms", matrices, self._ridge)
+        higher += ridge + by_degree @ (DEGREES - 2)
+        return np.dstack([coupled + DEGREES @ separable, higher, by_degree.sum(-1), ridge])
 
 
 def phi(t: Floats) -> Floats:

@@ -68,5 +68,5 @@ class Merit:
     ) -> None:
         """Adapt to the solution of the model subproblem. The paper's merit does not."""
 
-    def follow_surprise(self, gain: float, unseen: Floats) -> None:
-        """Adapt to the values at a model step. The paper's merit does not."""
+    def charge(self, cost: float, terms: Floats) -> None:
+        """Make these `terms` of g add at least `cost` to M. The paper's merit never changes."""

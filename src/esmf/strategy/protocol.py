@@ -45,6 +45,8 @@ class SearchStep(Protocol):
 
     def spare(self) -> Floats | None:
         """Return a point to evaluate beside the current request, if any would help."""
+        return None
 
     def opinion(self) -> Opinion:
         """Judge the iterate before the run converges there."""
+        return Opinion.UNKNOWN

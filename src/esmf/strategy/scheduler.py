@@ -87,7 +87,8 @@ class Scheduler(Generic[SourceT]):
                     self.current, owed.gain, owed.spent = other, 0.0, 0.0
 
     def give_way(self, to_first: bool) -> None:
-        """Take the turn from the current source, which has nothing more to offer."""
+        """Take the turn from the current source, whose past gains now promise nothing more."""
+        self._accounts[self.current].gain = 0.0
         if to_first or self.current is self.leader:
             self.leader = next(iter(self._accounts))
         self._accounts[self.current].close_turn(paid=False)

@@ -82,10 +82,9 @@ class WeightedMerit(Merit):
             weights = weights + shortfall / total
         self._move(weights)
 
-    def follow_surprise(self, gain: float, unseen: Floats) -> None:
-        """Let no step `gain` in f from the terms that it raised, `unseen` by the models."""
-        even = gain / unseen.sum()
-        self._move(np.where(unseen, np.maximum(self.weights, even), self.weights))
+    def charge(self, cost: float, terms: Floats) -> None:
+        """Raise the weights of these `terms` of g, so that they add at least `cost` to M."""
+        self._move(np.where(terms, np.maximum(self.weights, cost / terms.sum()), self.weights))
 
     def _refine_unit(self, change: float, step: float) -> None:
         # Far from the optimum f may vary by many orders more than near it, and ρ must not

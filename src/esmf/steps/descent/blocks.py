@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from esmf._types import Floats
 from esmf.steps.descent.trust_region import ModelSource, lower_sigma_at_stationary_point
 from esmf.steps.noise.knowledge import Noise
 from esmf.steps.workspace import Workspace
-from esmf.strategy.protocol import Evaluating, Opinion
+from esmf.strategy.protocol import Evaluating, Opinion, SearchStep
 
 BLOCK = 50
 # Evaluations for model steps in a block, after its probes.
@@ -16,7 +15,7 @@ PROBE_SHARE = 0.01
 LARGEST_RADIUS = 0.5
 
 
-class BlockStep:
+class BlockStep(SearchStep):
     """Sweeps over the variables in random blocks, with a generation after each sweep."""
 
     def __init__(self, state: Workspace, noise: Noise, radius: float) -> None:
@@ -41,10 +40,6 @@ class BlockStep:
             self._longest = max(self._longest, step.longest)
         if not self._longest:
             lower_sigma_at_stationary_point(state, agreed=False)
-
-    def spare(self) -> Floats | None:
-        """Return nothing, since a block's probes are a batch in themselves."""
-        return None
 
     def opinion(self) -> Opinion:
         """Call the iterate stationary if a whole sweep gained nothing."""

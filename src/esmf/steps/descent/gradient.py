@@ -25,7 +25,6 @@ CUTS_PER_VARIABLE, EXTRA_CUTS, MOST_NUMBERS = 4, 10, 4e6
 # It gives up once this share of a bundle has gained nothing.
 FRUITLESS_SHARE = 0.75
 # A trial takes one cut and this many more evaluations.
-
 EXTRA_TURN = 20
 # Its gains grow as it learns, so it promises a multiple of the latest: this one at kinks, and else
 # the square of the directions that no limit pins down, counted in units of this many.
@@ -113,7 +112,8 @@ class GradientSource:
         factor = max((unknown / FEW) ** 2, kinked * AT_KINKS)
         self.promise = max(hoped / 2, factor * gain / self._cost)
         self._fruitless = self._fruitless + 1 if state.iterate is origin else 0
-        return self._fruitless < FRUITLESS_SHARE * self._bundle.size
+        hidden = abs(foreseen) < state.setting.jitter
+        return not hidden and self._fruitless < FRUITLESS_SHARE * self._bundle.size
 
     def _cut(self, point: Point) -> Evaluating[Cut | None]:
         """Return the cut at `point`. Its differences stay out of the smooth models' archive."""

@@ -6,7 +6,7 @@ from esmf.steps.surrogate.fitting import Surrogate
 from esmf.steps.workspace import Workspace
 
 # A run is lost after this many steps in a row that leave a row's violation within this share of
-# the most seen, and of what it was.
+# what it was. Unless the row gives no warning from the inside, that must be near the most seen.
 STEPS, LEVEL = 3, 0.2
 
 
@@ -23,13 +23,13 @@ class Retreat:
             self._steps = 0
             return 0.0
         terms = state.merit.terms(state.values)
-        most = state.merit.terms(state.archive.values).max(0)
+        most = self._terms if surrogate.is_blind else state.merit.terms(state.archive.values).max(0)
         level = np.minimum(terms, self._terms) > (1 - LEVEL) * most
         self._steps, self._terms = (self._steps + 1) * bool(level.any()), terms
         if self._steps < STEPS:
             return 0.0
         # With these weights the move lowers the merit, like any other.
-        state.merit.follow_surprise(2 * abs(inside.fun - lost.fun), terms)
+        state.merit.charge(2 * abs(inside.fun - lost.fun), terms)
         state.move_to(inside)
         surrogate.cliffs |= level
         return state.distance_to(lost)

@@ -7,11 +7,11 @@ from esmf.steps.descent.trust_region import ModelSource
 from esmf.steps.noise.knowledge import Noise
 from esmf.steps.workspace import Workspace
 from esmf.strategy.point import Archive
-from esmf.strategy.protocol import Evaluating, Opinion
+from esmf.strategy.protocol import Evaluating, Opinion, SearchStep
 from esmf.strategy.scheduler import Scheduler
 
 
-class DescentStep:
+class DescentStep(SearchStep):
     """The models lead at first, since a step on them costs one evaluation, and a gradient n."""
 
     def __init__(

@@ -42,13 +42,14 @@ ILL_POISED = 2.0
 # The most that σ falls along with the trust radius, and when the models and a generation agree
 # that the iterate is stationary.
 RADIUS_BETA, STATIONARY_BETA = 0.2, 1e-4
-# A step is made longer until it promises this multiple of the jitter.
-CLEAR_GAIN = 10.0
 # How far, in box widths, a forecast's error looks.
 LOOK_AHEAD = 0.1
 # Noise is looked for when a second miss in a row errs by this share of what the first did, since
 # the error of a smooth model falls much faster than its step.
 PERSISTENT_ERROR = 0.5
+# Models fit poorly if their errors are this share of their curvature, as at a kink. That is judged
+# on a geometric mean in which the latest step has the second weight.
+POOR_FIT, LATEST = 0.1, 0.15
 
 
 class Hindrance(Flag):
@@ -104,7 +105,7 @@ class ModelSource:
         # Enough points that a run has adopted replace the probes.
         self._informed = block is None and len(state.archive) > 2 * self._active.size + 2
         self.turn, self.slopes = self._space.size + 3.0, np.zeros((1, self._space.size))
-        self.longest = self._misses = self._error = 0.0
+        self.longest = self._misses = self._error = self._log_misfit = 0.0
         self._repairs = self._stationary = self._was_stationary = 0
         self._trusted = self._retrying = self._is_open = False
 
@@ -122,8 +123,9 @@ class ModelSource:
             return Hindrance.SHAPE | Hindrance.EDGE
         if self._surrogate.edge.known:
             return Hindrance.EDGE
-        short = self._radius < MODEST_RADIUS and not self._surrogate.discontinuity.is_suspected
-        return Hindrance.SHAPE if short else Hindrance.NONE
+        poor = self._radius < MODEST_RADIUS and self._log_misfit > math.log(POOR_FIT)
+        poor &= not self._surrogate.discontinuity.is_suspected
+        return Hindrance.SHAPE if poor else Hindrance.NONE
 
     @property
     def _active(self) -> Indices:
@@ -256,10 +258,6 @@ class ModelSource:
         self._radius = min(self._radius, surrogate.edge.reach)
         for _ in range(3):
             proposal = surrogate.propose(models, self._radius, self._stride.within(self._radius))
-            hidden = 0 < proposal.gain < CLEAR_GAIN * self._state.setting.jitter
-            if hidden and proposal.length > INTERIOR * self._radius:
-                self._radius = min(4 * self._radius, self._largest)
-                continue
             if proposal.gain >= 0 or surrogate.edge.binds or proposal.length < 1e-3 * self._radius:
                 break
             # SQP lost its way, since the models are wild this far out.
@@ -319,6 +317,9 @@ class ModelSource:
         point = yield from surrogate.edge.second_try(point, "model")
         state.iterations += 1
         self._judge(proposal, point)
+        bend = np.abs(models.hessian(np.append(1.0, surrogate.multipliers))).max()
+        misfit = np.clip(self._error / (bend * proposal.length**2 + 1e-300), 1e-6, 10)
+        self._log_misfit += LATEST * (math.log(misfit) - self._log_misfit)
         moved = state.accept_candidate()
         if moved and state.iterate is not point:  # another point of the batch won
             self._radius = min(max(self._radius, state.distance_to(origin)), self._largest)

@@ -15,7 +15,7 @@ from esmf.models.interpolation import Models, Shapes
 from esmf.steps.neighbourhood.moves import explore, rounded_newton_step
 from esmf.steps.workspace import Workspace
 from esmf.strategy.point import Point
-from esmf.strategy.protocol import Evaluating, Opinion
+from esmf.strategy.protocol import Evaluating, SearchStep
 
 # A fit uses a full quadratic's worth of points, up to this many. It serves this many coordinates.
 MOST_POINTS, MOST_COORDINATES = 260, 60
@@ -29,7 +29,7 @@ STRICTNESS = 10.0
 FORETOLD, ACCURATE = 4, 0.1
 
 
-class NeighbourhoodStep:
+class NeighbourhoodStep(SearchStep):
     """Looks for moves of several variables at once, where the trust region has found none."""
 
     def __init__(self, state: Workspace) -> None:
@@ -61,10 +61,6 @@ class NeighbourhoodStep:
     def spare(self) -> Floats | None:
         """Return the next most promising point."""
         return next(self._next_best, None)
-
-    def opinion(self) -> Opinion:
-        """Return none, since the trust region's step has one."""
-        return Opinion.UNKNOWN
 
     def _is_new(self, u: Floats) -> bool:
         known = u.tobytes() in self._tried or abs(self._state.archive.u - u).max(1).min() < 1e-12

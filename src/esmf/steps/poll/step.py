@@ -8,13 +8,12 @@ import math
 
 import numpy as np
 
-from esmf._types import Floats
 from esmf.steps.noise.knowledge import Noise
 from esmf.steps.poll.magnitudes import scan_small_variables
 from esmf.steps.poll.plateaus import poll_flat_variables
 from esmf.steps.workspace import Workspace
 from esmf.strategy.point import Point
-from esmf.strategy.protocol import Evaluating, Opinion
+from esmf.strategy.protocol import Evaluating, SearchStep
 from esmf.strategy.setting import Setting
 
 # After a poll in vain, the count of generations must grow by this factor before the next.
@@ -45,7 +44,7 @@ class Polls:
         self._last, self._next = iterate, 0 if found else BACKOFF * self._occasions
 
 
-class PollStep:
+class PollStep(SearchStep):
     """Polls before the search's first generation, and before a run converges at a new best."""
 
     def __init__(self, state: Workspace, polls: Polls, noise: Noise) -> None:
@@ -68,11 +67,3 @@ class PollStep:
             if not moved or state.revision != setting.revision:
                 return
             state.sigma = max(state.sigma, state.distance_to(origin) / state.cma.reach)
-
-    def spare(self) -> Floats | None:
-        """Return nothing, since each round of polls is a batch in itself."""
-        return None
-
-    def opinion(self) -> Opinion:
-        """Return none."""
-        return Opinion.UNKNOWN

@@ -25,7 +25,7 @@ from esmf.strategy.point import Point
 # The relative error with which users' functions are taken to see x; steps aim that far inside.
 ROUNDING = 1e-14
 # A step that ends within this share of its length from a bound was meant to end on it.
-ON_BOUND = 1e-12
+ON_BOUND = 1e-9
 # Who gets a kernel of its own first. A row that nearby points violate has one.
 OBJECTIVE, BINDING = 3.0, 2.0
 # An error in a violation above this share of its foreseen change is a surprise.
@@ -184,9 +184,10 @@ class Surrogate:
         before, found = state.merit.terms(state.values), state.merit.terms(values)
         missed = found - foreseen > SURPRISE * np.abs(before - foreseen)
         self._missed = missed if missed.any() else None
+        # A step must gain nothing by violating a row that gave no warning.
         unseen = found * (np.abs(proposal.step.multipliers) + before + foreseen == 0)
         if unseen.any():
-            state.merit.follow_surprise(state.iterate.fun - values[0], unseen)
+            state.merit.charge(state.iterate.fun - values[0], unseen)
 
     def propose(
         self,
