@@ -323,3 +323,25 @@ def test_deviations_that_turn_out_not_to_fit_lose_no_evaluation():
 def test_samples_that_pile_up_on_known_corners_do_not_stall_the_search():
     # An integer and a tight linear row project most candidates onto a few points.
     assert run_case(701, budget=120) is Status.MAXFEV
+
+
+def test_a_start_at_a_zero_of_high_order_is_not_taken_for_noise():
+    def ripples(x):
+        return -(np.sin(2 * np.pi * x[0]) ** 3) * np.sin(2 * np.pi * x[1]) / (1 + x.sum())
+
+    result = minimize_esmf(ripples, [5, 5], [(0, 10)] * 2, maxfev=150, rng=0)
+    assert "sample" not in result.history["phase"]
+    assert result.fun == ripples(result.x)
+
+
+@two_seeds
+def test_a_limit_with_slight_noise_is_reported_as_it_was_measured(seed):
+    rng = np.random.default_rng(seed)
+
+    def wavy(x):
+        return x @ x - 1 + 0.02 * np.sin(90 * x).sum()
+
+    limit = NonlinearConstraint(lambda x: wavy(x) + 1e-6 * rng.normal(), -np.inf, 0)
+    result = minimize_esmf(noisy(np.sum, seed), X0, BOX, limit, maxfev=120, rng=seed)
+    assert result.constr[0][0] == pytest.approx(wavy(result.x), abs=1e-4)
+    assert wavy(result.x) <= 0

@@ -142,6 +142,8 @@ class Noise:
         setting = state.setting
         slight = SLIGHT * setting.size_of_gains(state.iterate.fun)
         rounding = self._suspected_rounding(state, slight)
+        if state.region.lattice.present:  # The best discrete values come before any digits.
+            slight = max(slight, rounding)
         known = self._slight is not None and self._slight[0][0] <= slight
         urgent = (rounding or self._slight or self._promised) and self.levels is None and not known
         due = self._occasions >= self._next_test and (self.levels is None or self._affordable)
@@ -173,10 +175,10 @@ class Noise:
         if self.levels is not None or self.declared is not None:
             return 0.0
         values, fun = state.archive.values[:, 0], state.iterate.fun
-        step, discrete = rounding_step(values, fun), state.region.lattice.discrete
-        # Values that depend on discrete variables have few digits of their own accord.
-        hides_a_move = np.count_nonzero(values == fun) > 1 and not discrete.any()
-        return step * (hides_a_move or (step < slight and not discrete.all()))
+        step, lattice = rounding_step(values, fun), state.region.lattice
+        in_the_way = lattice.present or np.count_nonzero(values == fun) > 1
+        # Values that depend on discrete variables alone have few digits of their own accord.
+        return step * ((in_the_way or step < slight) and not lattice.discrete.all())
 
     def _measure(self, state: Workspace, unknown: Flags) -> Evaluating[Floats]:
         """Return the noise in each output, or zeros if there is no sign of any."""

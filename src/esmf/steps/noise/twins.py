@@ -16,9 +16,9 @@ MOST_TWINS, LEAST_OUTLIERS = 12, 3
 # A change below the first share of an output's spread is a slope or round-off. One above the
 # second may be an outlier.
 LEAST_NOISE, WILD = 1e-9, 1.0
-# At a kink or a jump, the later moves change an output less than this many times as fast as the
-# first did. A steep slope is straight to within the second share.
-SMOOTH, STRAIGHT = 3.0, 0.002
+# At a kink, a jump or a zero of high order, the later moves change an output less than this many
+# times as fast as the first did. A steep slope is straight to within the second share.
+SMOOTH, STRAIGHT = 6.0, 0.002
 
 
 class Twins:

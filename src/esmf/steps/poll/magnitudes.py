@@ -64,4 +64,7 @@ def _scan(state: Workspace, i: int, u: float, material: float) -> Evaluating[flo
     state.candidates.append(best)
     if (best is state.iterate and u != best.u[i]) or rise((yield from at(zero)), best) < material:
         return 0.0
+    # On a plain slope, a value ten times as large is better still.
+    if rise((yield from at(zero + 10 * (best.u[i] - zero))), best) < 0:
+        return 0.0
     return LENGTH * float(abs(best.u[i] - zero))

@@ -7,7 +7,7 @@ import numpy as np
 
 from esmf._types import Flags, Floats
 from esmf.models.subproblem import ROOM_SHARE
-from esmf.steps.noise.knowledge import Noise
+from esmf.steps.noise.knowledge import DROWNED, Noise
 from esmf.steps.regression.chart import charts
 from esmf.steps.regression.fits import Estimates, Regressions
 from esmf.steps.regression.monomials import Monomials
@@ -108,9 +108,12 @@ class Estimator:
     def best(self, points: list[Point]) -> tuple[Point, Floats, bool]:
         """Return the best of `points` as estimated, the errors, and if it is surely inside."""
         estimates, tolerance = self.at(points), self._state.options.feasibility_tol
-        known = self._within_the_data(points, estimates)
+        seen = np.array([(self.samples.point(point.index) or point).values for point in points])
+        self._hold_rows_to_their_values(estimates, seen)
+        known = self._within_the_data(estimates, seen[:, 0])
         known[0] |= not known.any()
-        points, estimates = list(compress(points, known)), Estimates(*(e[known] for e in estimates))
+        points, seen = list(compress(points, known)), seen[known, 0]
+        estimates = Estimates(*(each[known] for each in estimates))
         cautious = self.cautious(estimates)
         inside = self._state.merit.limits.violations(cautious[:, 1:]).sum(1) <= tolerance
         shortfalls = np.where(inside, 0.0, self._state.merit.terms(cautious).sum(1))
@@ -122,7 +125,7 @@ class Estimator:
         keys = [bounds, shortfalls]
         if self._noise.rounding:
             # The values are right as far as they go, so the estimates only break their ties.
-            estimates.values[:, 0] = [(self.samples.point(p.index) or p).fun for p in points]
+            estimates.values[:, 0] = seen
             estimates.errors[:, 0] = self._noise.rounding_error
             keys[1:1] = [estimates.values[:, 0], np.where(strict, 0.0, 1.0)]
         best = np.lexsort(keys)[0]
@@ -131,17 +134,20 @@ class Estimator:
             estimates.errors[best],
         )
         # The regression takes any shape that it cannot follow for noise, but twins know better.
-        seen = None if self.smooths_a_vector else self.samples.point(point.index)
-        if seen and self._noise.levels is not None:
-            errors[0] = max(
-                errors[0], (abs(seen.fun - point.fun) - OUT_OF_LINE * self._noise.levels[0]) / 2
-            )
+        if not self.smooths_a_vector and self._noise.levels is not None:
+            stray = abs(seen[best] - point.fun) - OUT_OF_LINE * self._noise.levels[0]
+            errors[0] = max(errors[0], stray / 2)
         return point, errors, bool(inside[best])
 
-    def _within_the_data(self, points: list[Point], estimates: Estimates) -> Flags:
+    def _hold_rows_to_their_values(self, estimates: Estimates, seen: Floats) -> None:
+        """Keep each row's estimate within what its noise can explain, however poor the fit."""
+        assert self._noise.levels is not None
+        slack, rows = DROWNED * self._noise.levels[1:], seen[:, 1:]
+        estimates.values[:, 1:] = np.clip(estimates.values[:, 1:], rows - slack, rows + slack)
+
+    def _within_the_data(self, estimates: Estimates, seen: Floats) -> Flags:
         """Return where the fit knows the objective. Far from its centre it may say anything."""
         values, errors, noises = (each[:, 0] for each in estimates)
-        seen = np.array([(self.samples.point(point.index) or point).fun for point in points])
         agree = self.smooths_a_vector | (seen - values <= OUT_OF_LINE * noises) | (noises == 0)
         known: Flags = agree & (errors <= 2 * np.maximum(noises, errors.min()))
         return known

@@ -19,7 +19,7 @@ from esmf.steps.surrogate.geometry import Subspace
 from esmf.steps.surrogate.radius import GROWTH, POOR, SHRINKAGE
 from esmf.steps.workspace import Workspace
 from esmf.strategy.point import Archive, Point
-from esmf.strategy.protocol import Evaluating, Opinion
+from esmf.strategy.protocol import Evaluating, SearchStep
 
 # A round samples this share of the points so far, so the work for each stays level.
 ROUND_SHARE = 0.08
@@ -44,7 +44,7 @@ AVERAGING = 3.0
 LOOK_BACK = 0.6
 
 
-class RegressionStep:
+class RegressionStep(SearchStep):
     """Takes a run over for good, once noise drowns the gains of its other steps."""
 
     def __init__(
@@ -70,10 +70,6 @@ class RegressionStep:
     def spare(self) -> Floats | None:
         """Return the next most useful sample."""
         return None if self._descent is None else next(self._descent.samples, None)
-
-    def opinion(self) -> Opinion:
-        """Return none, since a run that gets this far has met no noise that matters."""
-        return Opinion.UNKNOWN
 
 
 class Descent:
@@ -237,7 +233,8 @@ class Descent:
         first_noise = sum(
             abs(factors[k]) * unit for k, unit in self._estimator.regressions.units.items()
         )
-        settled |= bool(proposal.gain + design.slope_cost + error < state.options.tol * first_noise)
+        negligible = max(state.options.tol * first_noise, state.setting.negligible_gain(level))
+        settled |= bool(proposal.gain + design.slope_cost + error < negligible)
         self._settled_rounds = self._settled_rounds + 1 if settled else 0
         fun = float(step.predicted[0])
         state.forecast = Forecast(proposal.u, fun, proposal.gain, step.attainable, settled, settled)
