@@ -138,3 +138,19 @@ def test_no_search_dwells_on_a_point_or_on_a_source_that_gains_nothing(problem, 
         result.history["run"], result.history["phase"], result.history["best"], strict=True
     )
     assert max(len(list(stretch)) for _, stretch in groupby(entries)) <= 10 * (n + 5)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_coarse_digits_do_not_hold_up_the_integers(seed):
+    def five_digits(x):
+        return float(f"{100 + np.square(x - [0.3, 0.6, 2]).sum() + x[0] ** 4:.5g}")
+
+    brief, ample = (
+        minimize_esmf(
+            five_digits, [1, 1, 5], [(0, 1), (0, 1), (0, 5)], integrality=[0, 0, 1],
+            rng=seed, **options,
+        )
+        for options in ({"restarts": 1}, {"maxfev": 150})
+    )  # fmt: skip
+    assert (brief.success, brief.x[2], brief.nfev < 100) == (True, 2, True)
+    assert (brief.fun < 100.05, ample.fun) == (True, 100.01)

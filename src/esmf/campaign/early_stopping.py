@@ -36,7 +36,8 @@ STUCK = 0.8
 FINE_GENERATION = 1e3
 # Coordinates this large, in units of the start, have run off.
 RUNAWAY = 1e18
-# Gains below this share of what the search deals in can wait for the best discrete values.
+# Gains below this share of what the search deals in can wait for the best discrete values, and so
+# can steps below this share of the box.
 DIGITS = 1e-5
 # But the end of a budget, enough for this many polls and generations, is for converging.
 LAST_GENERATIONS = 3
@@ -58,10 +59,9 @@ class EarlyStopping:
         self._leaves_digits = mixed and context.options.runs > 1 and not polishes
         self._enabled = context.options.parts.adaptive_steps
         self._window = WINDOW * (state.axes.size + 4) * round(context.budget.width**0.5)
-        self._spent = self._spent_since = self._stuck_windows = 0
+        self._spent = self._stuck_windows = 0
         self._mark: Point | None = None
         self._tested: Point | None = None
-        self._vanished: Point | None = None
         self._last_estimate: Estimate | None = None
         self._regret, self._effort_at_gain = math.inf, 0.0
         self.until = FIRST_SAMPLING
@@ -82,7 +82,7 @@ class EarlyStopping:
             return Outcome(Ending.UNBOUNDED, state.iterate)
         if state.estimate is not None:
             return self._judge_estimate(state.estimate)
-        if self._enabled and (ending := self._judge_vanishing(spent) or self._judge_pace()):
+        if self._enabled and (ending := self._judge_pace()):
             return Outcome(ending, state.iterate)
         if self._leaves_digits and not state.held and self._only_digits_are_left(phase):
             return Outcome(Ending.OUTCLASSED, state.iterate)
@@ -118,8 +118,9 @@ class EarlyStopping:
         if (context.budget.left or math.inf) < reserve:
             return False
         at_rest = phase in ("poll", "offspring") and state.iterations > 1
-        small = forecast.gain < DIGITS * context.size_of_gains(state.iterate.fun)
-        return small and (at_rest or (forecast.interior and forecast.trusted))
+        small = forecast.gain < DIGITS * context.size_of_gains(state.iterate.fun) + context.jitter
+        sure = at_rest or (forecast.interior and forecast.trusted)
+        return state.step < DIGITS or (small and sure)
 
     def _generation_agreed(self, forecast: Forecast) -> bool:
         """Whether models that saw a fine generation fail find next to nothing to gain either."""
@@ -154,30 +155,11 @@ class EarlyStopping:
             stalled = self._spent > RIVAL_SAMPLING * (state.axes.size + 5)
         return Outcome(Ending.STALLED, estimate.point, resolution) if stalled else None
 
-    def _stands_still(self, before: Point) -> bool:
-        """Whether the run has had a negligible gain, and all but no move, since it was `before`."""
-        state, now = self._state, self._state.iterate
-        if before.violation or now.violation:
-            return False
-        moved = state.scale.distances(before.u, now.u) > STILL * state.finest_step
-        return not moved and before.fun - now.fun <= self._context.negligible_gain(now.fun)
-
-    def _judge_vanishing(self, spent: int) -> Ending | None:
-        """End a run whose objective is closing in on zero, where it could gain digits for ever."""
-        now = self._state.iterate
-        if not now.fun or self._context.size_of_gains(now.fun):
-            self._vanished, self._spent_since = None, 0
-            return None
-        self._spent_since += spent
-        if (before := self._vanished) is None or self._spent_since > self._window / SHORTER:
-            self._vanished, self._spent_since = now, 0
-            if before is not None and self._stands_still(before):
-                return Ending.CONVERGED
-        return None
-
     def _judge_pace(self) -> Ending | None:
         state, context, best = self._state, self._context, self._context.record
-        if self._spent < self._window or not state.merit.ready:
+        # An objective that closes in on zero could gain digits for ever.
+        vanished = state.iterate.fun and not context.size_of_gains(state.iterate.fun)
+        if self._spent < self._window / (SHORTER if vanished else 1) or not state.merit.ready:
             return None
         before, now = self._mark, state.iterate
         self._mark, self._spent = now, 0
@@ -185,8 +167,10 @@ class EarlyStopping:
             return None
         # Both are valued with today's weights, which may have changed in between.
         old, new = state.merit.at(before), state.merit.at(now)
-        if self._stands_still(before):
-            return Ending.COLLAPSED
+        moved = state.scale.distances(before.u, now.u) > STILL * state.finest_step
+        gained = before.fun - now.fun > context.negligible_gain(now.fun)
+        if not (moved or gained or before.violation or now.violation):
+            return Ending.CONVERGED if vanished else Ending.COLLAPSED
         stuck_outside = 0 < STUCK * before.violation < context.shortfall(now)
         self._stuck_windows = self._stuck_windows + 1 if stuck_outside else 0
         if best is None or best.violation > 0 or now is best:

@@ -30,8 +30,6 @@ from esmf.strategy.point import Point
 
 # Points sampled with at least this step size are spread widely enough to lend to new runs.
 WIDE_STEP = 0.01
-# The runs from new places that must end elsewhere before the best point's neighbours are rechecked.
-SECOND_SEARCH = 3
 # The pace of the local runs is that of their last so many times n + 5 evaluations.
 MEMORY = 0.5
 # Digits below the jitter wait until what is left of a budget is this share of what has gone.
@@ -70,7 +68,7 @@ class Engine:
         self._schedule = Schedule(self.context, self.optima, self._starts, self._recommendation)
         self._rule = StoppingRule(self.context, self.optima)
         self._settling, self._outage = Settling(self.context), OutageCheck(self.context)
-        self._confirmation, self._second_search_at = Confirmation(self.context), math.inf
+        self._confirmation = Confirmation(self.context)
         self._checks, self._differences = Lane(self._outage, -1, budget), Differences(self.context)
 
     @property
@@ -170,24 +168,12 @@ class Engine:
         self._rule.note_outcome(outcome, better)
         # Under noise one value cannot rank a neighbour, so the regression moves the integers.
         comparable = self.context.options.parts.model_search and self.context.estimate is None
-        if comparable and self.context.region.lattice.present:
-            self._search_neighbours(run, better)
+        if better and comparable and self.context.region.lattice.present and self.optima.best:
+            gate = bool((run.state.idle & ~self.context.scale.unused).any())
+            self._starts.plan_neighbourhood_search(self.optima.best.point, run.state.archive, gate)
         if better and comparable and outcome.converged and self.context.options.open_ended:
             self._starts.follow_up(outcome.point, run.state.multipliers)
         self._review()
-
-    def _search_neighbours(self, run: LocalRun, better: bool) -> None:
-        """Look beside a new best point at once; and again with care if other optima turn up."""
-        optima, mixed = self.optima, not self.context.region.lattice.discrete.all()
-        if optima.best is None:
-            return
-        gate = bool((run.state.idle & ~self.context.scale.unused).any())
-        if better:
-            self._starts.plan_neighbourhood_search(optima.best.point, run.state.archive, gate)
-            self._second_search_at = optima.runs + SECOND_SEARCH
-        elif mixed and optima.runs >= self._second_search_at and optima.confirmations() < 2:
-            self._starts.plan_neighbourhood_search(optima.best.point, None, gate)
-            self._second_search_at = math.inf
 
     def _review(self) -> None:
         down = self._outage.down

@@ -16,27 +16,25 @@ CANDIDATES = 8
 REMEMBERED_POINTS, MOST_PENDING = 300, 64
 # Only a gain beyond this share of the objective's spread counts, since the runs do the polishing.
 MARGINS = 0.1, 0.03, 0
-# The most probes, in units of n + 5 evaluations. After the second figure, a model with less than
-# this skill gives way to wide runs, if there are enough evaluations for those.
-MOST_PROBES, PROBATION, LEAST_SKILL = 25, 3, 0.2
+# The most probes, in units of n + 5 evaluations.
+MOST_PROBES = 25
 
 
 class Explorer:
     """Hands out probes, each of which allows for those that are still out."""
 
     def __init__(self, context: Context) -> None:
-        self._context, self._count, self._skill = context, 0, 1.0
+        self._context, self._count = context, 0
         self._lanes: deque[Lane[Errand]] = deque(maxlen=REMEMBERED_POINTS)
 
     @property
     def available(self) -> bool:
-        """Whether the options and the problem allow more probes, and the model deserves them."""
+        """Whether the options and the problem allow more probes. Wide runs suit rugged ground."""
         context = self._context
         if not (context.options.open_ended and context.model.applies) or context.noise.outliers:
             return False
-        effort = self._count / (context.region.size + 5)
-        useless = context.rugged or (effort >= PROBATION and self._skill < LEAST_SKILL)
-        return effort < MOST_PROBES and not (useless and context.ample)
+        spent = self._count >= MOST_PROBES * (context.region.size + 5)
+        return not (spent or (context.rugged and context.ample))
 
     def next_lane(self) -> Lane[Errand]:
         """Return a probe where the model expects the most, or else one that fills the box."""
@@ -59,7 +57,6 @@ class Explorer:
         context, n = self._context, self._context.region.size
         if (picture := context.model.picture()) is None:
             return None
-        self._skill = picture.objective.skill
         pending = [lane.run.points[0] for lane in self._lanes if lane.outstanding][-MOST_PENDING:]
         known = [
             *(lane.run.points[0] for lane in self._lanes),

@@ -2,7 +2,6 @@
 
 import math
 
-from esmf.box.convexity import looks_like_one_bowl
 from esmf.campaign.context import Context
 from esmf.campaign.explorer import Explorer
 from esmf.campaign.lane import Lane, Run
@@ -55,9 +54,6 @@ class Plan:
             return lane
         if context.hilly and not (self._exploring or self._runs_agree) and self._model_is_due(lead):
             self._begin_turn()
-        if self._probes_due and self._was_a_false_alarm():
-            context.hilly, self._probes_due, self._runs_until = False, 0, context.budget.spent
-            self._looked_at = context.budget.spent
         if not self._probes_due:
             return None
         self._probes_due -= 1
@@ -82,14 +78,6 @@ class Plan:
         self._exploring = True
         self._probes_due, self._gained_at = turn, budget.spent
         self._runs_until = budget.spent + turn + max(POLISHING * horizon, 2 * (n + 2))
-
-    def _was_a_false_alarm(self) -> bool:
-        """Whether the model has long found nothing, and now sees one bowl itself."""
-        context = self._context
-        if context.budget.spent < self._gained_at + 2 * (context.region.size + 2):
-            return False
-        picture, record = context.model.picture(), context.record
-        return bool(picture and record and looks_like_one_bowl(picture, record.u))
 
     def _model_is_due(self, lead: LocalRun | None) -> bool:
         context, budget = self._context, self._context.budget

@@ -7,7 +7,6 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from esmf._types import Floats
-from esmf.box.acquisition import Acquisition
 from esmf.campaign.context import ARCHIVE_SIZE, Context
 from esmf.campaign.optima import Optima
 from esmf.campaign.presets import FIRST_RADIUS, first_radius
@@ -27,8 +26,6 @@ CANDIDATES = 5
 REMEMBERED_PLACES = 200
 # The most swaps among a point's neighbours, for each single move.
 SWAPS = 2
-# Every so many restarts begin near the best point, since good optima tend to lie together.
-NEAR_BEST = 3
 # With no box, starts are drawn this many scales around the best point.
 OPEN_REACH = 2.0
 # Bounds too wide to set the scale are still searched, with this many points for every other
@@ -65,11 +62,11 @@ class Starts:
         self._beside_best: Archive | None = None
         self._nearby_runs = self.global_runs = self._followed_up = 0
 
-    def plan_neighbourhood_search(self, best: Point, archive: Archive | None, gate: bool) -> None:
+    def plan_neighbourhood_search(self, best: Point, archive: Archive, gate: bool) -> None:
         """Queue a short run from each discrete neighbour of `best`, with that change held.
 
-        With no `archive` to borrow from, each measures its own slopes. If the discrete variables
-        `gate` others, the models cannot choose them, so all are held, and pairs swap their values.
+        Each borrows from the `archive`. If the discrete variables `gate` others, the models cannot
+        choose them, so all are held, pairs swap their values, and each run measures its own slopes.
         """
         region, rng = self._context.region, self._context.rng
         moves = region.lattice.neighbours(best.u) - best.u
@@ -121,14 +118,7 @@ class Starts:
         elif self.fresh == 2 and (relaxed := self._relaxed_minimum()) is not None:
             u = relaxed
         else:
-            u = self._promising_place()
-            if (
-                self._optima.kinds > 1
-                and context.record is not None
-                and self.fresh % NEAR_BEST == 0
-            ):
-                u = context.record.u + (u - context.record.u) * context.rng.uniform(0.1, 0.5)
-            u = context.region.project(u)
+            u = context.region.project(self.random_place())
         self._visited = np.concatenate((self._visited[1 - REMEMBERED_PLACES :], u[None]))
         return Start(u, first_radius(context), Origin.NEW_PLACE, context.archive)
 
@@ -209,15 +199,6 @@ class Starts:
             least = min(context.scale.least_axes[i] / 100, 1.0)
             size = (place[i] - zero[i]) * least ** context.rng.random()
             place[i] = np.clip(zero[i] + size, low[i], high[i])
-        return place
-
-    def _promising_place(self) -> Floats:
-        """Return such a place. On hills, it is the model's choice among a few."""
-        model, region = self._context.model, self._context.region
-        if not self._context.hilly or (picture := model.picture()) is None:
-            return self.random_place()
-        places = region.project(np.array([self.random_place() for _ in range(CANDIDATES)]))
-        place: Floats = places[Acquisition(picture, places[:0]).scores(places).argmax()]
         return place
 
     def _relaxed_minimum(self) -> Floats | None:

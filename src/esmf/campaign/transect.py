@@ -1,11 +1,11 @@
 """A few points on a line out from the best one, which tell a single bowl from hills."""
 
+from itertools import combinations
 from typing import Self
 
 import numpy as np
 
 from esmf._types import Floats
-from esmf.box.convexity import SHARES, show_hills
 from esmf.campaign.context import Context
 from esmf.campaign.errand import Errand
 from esmf.campaign.lane import Lane, Ticket
@@ -13,6 +13,10 @@ from esmf.campaign.outcome import Ending, Outcome
 from esmf.steps.noise.twins import tiny_move
 from esmf.strategy.point import Point
 
+# The shares of the way to the far point. Hills show at the long ones, and ripples at the short.
+SHARES = np.array([0, 1 / 8, 1 / 4, 1 / 2, 1])
+# A value may lie above a chord by this share of the line's range, and by this much noise.
+SLACK, DEVIATIONS = 0.03, 2.5
 # Rounding would bend the line, so a variable stays put if its step is this share of its range.
 COARSE = 0.025
 
@@ -42,7 +46,17 @@ class Line(Errand):
         noise = 0.0 if context.noise.levels is None else context.noise.levels[0]
         values, shares = table[places < SHARES.size, 0], SHARES[places[places < SHARES.size]]
         if values.size > 2:
-            context.hilly |= bool(show_hills(shares, values[None], noise, gap).item())
+            span = np.ptp(values)
+            bent = _bulge(shares, values) > SLACK * span + DEVIATIONS * max(noise, gap)
+            context.hilly |= bool(bent or span <= 2 * DEVIATIONS * noise)  # or it has no slope
+
+
+def _bulge(shares: Floats, values: Floats) -> float:
+    """Return the most that a value lies above a chord. No convex function does, kinks or not."""
+    return max(
+        float(values[j] - np.interp(shares[j], shares[[i, k]], values[[i, k]]))
+        for i, j, k in combinations(range(shares.size), 3)
+    )
 
 
 class Transect(Lane[Line]):

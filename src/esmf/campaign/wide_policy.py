@@ -37,8 +37,8 @@ class WidePolicy:
     @property
     def unverified(self) -> bool:
         """Whether local runs failed to settle the best point, and no wide run has ended since."""
-        best = self._optima.best
-        if not self._context.allows_wide_runs:
+        best, context = self._optima.best, self._context
+        if not context.allows_wide_runs or (context.budget.left and not context.ample):
             return False
         if best is None or best.ending is not Ending.COLLAPSED:
             return self._polish_failed

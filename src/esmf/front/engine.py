@@ -35,42 +35,20 @@ MOST_WAITING = 1000
 BEFORE_THE_TWIN, NOISE_THAT_MATTERS = 2, 1e-3
 
 
-class Course:
-    """A run that consists of one of the tracer's courses."""
-
-    iterations = 0
+class Course(Errand):
+    """A run that consists of one of the tracer's courses. Idle workers get courses of their own."""
 
     def __init__(self, tracer: Tracer) -> None:
         self._course = tracer.next_course()
-        self._request, self.sigma = next(self._course), tracer.state.sigma
-        self.outcome: Outcome | None = None
-
-    @property
-    def phase(self) -> str:
-        """What the requested point is for."""
-        return self._request.phase
-
-    def request(self) -> Floats:
-        """Return the one point that it needs."""
-        return self._request.points
+        first = next(self._course)
+        super().__init__(first.points, first.phase, tracer.state.sigma)
 
     def receive(self, points: list[Point]) -> None:
-        """Take the result there."""
+        """Take the result of its one point, and ask for the next."""
         try:
-            self._request = self._course.send(points)
+            self.points, self.phase, _ = self._course.send(points)
         except StopIteration:
             self.outcome = Outcome(Ending.STALLED, points[0])
-
-    def can_go_on(self) -> bool:
-        """Say that no other point will do. Other courses go on meanwhile."""
-        return False
-
-    def spare(self) -> Floats:
-        """Return the same point. Idle workers get courses of their own instead."""
-        return self._request.points.ravel()
-
-    def absorb(self, point: Point) -> None:
-        """Do nothing, since the engine has noted it."""
 
 
 class FrontEngine(Engine):
