@@ -97,9 +97,13 @@ class Context(Setting):
 
     @property
     def allows_wide_runs(self) -> bool:
-        """Whether the options allow them, and single values are reliable enough to guide them."""
+        """Whether single values can guide them, and the options and the budget allow them.
+
+        The end of a planned budget is for polishing what they have found.
+        """
         allowed = self.options.parts.wide_runs and self.options.runs > 1
-        return allowed and self.estimate is None and not self.noise.outliers
+        affordable = self.ample or self.budget.left is None
+        return allowed and affordable and self.estimate is None and not self.noise.outliers
 
     def revise(self, centres: Floats, widths: Floats, lengths: Floats) -> None:
         """Take up a grid or a scale, which may be what made the ground look rugged."""

@@ -33,8 +33,7 @@ class Explorer:
         context = self._context
         if not (context.options.open_ended and context.model.applies) or context.noise.outliers:
             return False
-        spent = self._count >= MOST_PROBES * (context.region.size + 5)
-        return not (spent or (context.rugged and context.ample))
+        return not context.rugged and self._count < MOST_PROBES * (context.region.size + 5)
 
     def next_lane(self) -> Lane[Errand]:
         """Return a probe where the model expects the most, or else one that fills the box."""

@@ -149,12 +149,13 @@ class WideRun:
         finest = max(finest, BELOW_TOLERANCE * self._context.options.tol)
         self._flat = len(valid) > 2 and bool((np.ptp(values, 0) <= 10 * EPS * abs(values[0])).all())
         stagnant = self._idle > PATIENCE * (1 + 3 * cma.n / cma.popsize)
+        late = self._context.budget.left and not self._context.ample
         if step <= (finest if self.nearby else BASIN_STEP):
             # The ranking may have brought the population to the optimum from outside the limits.
             best = self.best
             outside = best.violation > 0 or leader.fun < best.fun - self._context.resolution(best)
             self.outcome = Outcome(Ending.STALLED, leader if outside else self.best)
-        elif self._flat or stagnant or self._outclassed(valid) or not step < RUNAWAY_STEP:
+        elif self._flat or stagnant or late or self._outclassed(valid) or not step < RUNAWAY_STEP:
             self.outcome = Outcome(Ending.STALLED, self.best)
 
     def _outclassed(self, valid: list[Point]) -> bool:

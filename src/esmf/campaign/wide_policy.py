@@ -37,8 +37,8 @@ class WidePolicy:
     @property
     def unverified(self) -> bool:
         """Whether local runs failed to settle the best point, and no wide run has ended since."""
-        best, context = self._optima.best, self._context
-        if not context.allows_wide_runs or (context.budget.left and not context.ample):
+        best = self._optima.best
+        if not self._context.allows_wide_runs:
             return False
         if best is None or best.ending is not Ending.COLLAPSED:
             return self._polish_failed
@@ -98,11 +98,8 @@ class WidePolicy:
             return False
         # A transect costs less, and has the first word; but a slow descent must not use up the
         # evaluations that a population would need.
-        waits = (
-            not (context.hilly and context.ample) if context.model.applies else context.descent_pays
-        )
-        late = context.ample and context.effort >= SURVEYS[-1]
-        if waits and not (late and context.region.variables.boxed.all()):
+        called_for = context.ample and (context.hilly or context.effort >= SURVEYS[-1])
+        if not called_for if context.model.applies else context.descent_pays:
             return False
         # Verifying a point takes long, and is wasted on one optimum of many.
         due = context.effort >= SURVEYS[self._surveys] or (self.unverified and not self._surveys)

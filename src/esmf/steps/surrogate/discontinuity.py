@@ -57,8 +57,10 @@ class Discontinuity:
         levels = (changes - offsets.dot(slope)) / self.height
         beyond = abs(levels - 1) < (0.5 if known else ALIKE)
         if known:
-            # Points halfway up, right beside the iterate, show that it was only a steep ramp.
-            real = not (abs(levels[:2] - 0.5) < ALIKE / 2).any() and (levels < 0.5).any()
+            # On a slope that is merely steep, the nearest points lie at any level.
+            near = levels[: 2 * offsets.shape[1] + 2]
+            low, high = abs(near) < ALIKE, abs(near - 1) < ALIKE
+            real = np.count_nonzero(~(low | high)) <= max(high.sum(), 1) and (levels < 0.5).any()
         else:
             real = _two_levels(levels, offsets.shape[1])
         if not real or not (known or beyond.any()):

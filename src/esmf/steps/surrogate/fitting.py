@@ -54,8 +54,9 @@ class Surrogate:
 
     Attributes
     ----------
-    cliffs : ndarray of bool
-        Rows whose values outside their limits count only as a failure.
+    plateaus : ndarray
+        The violation at which each row has levelled off; or infinity. While points that far out
+        are among the nearest, the row's values outside its limits count only as a failure.
     is_blind : bool
         Some row that is violated nearby gives no warning from the inside.
     """
@@ -69,7 +70,7 @@ class Surrogate:
         self._cheap_multipliers, self._metric = np.empty(0), Metric(space.size)
         self.partial = PartialOutputs(state)
         self._pass_fail = np.zeros(self.multipliers.size, dtype=bool)
-        self.cliffs, self.is_blind = self._pass_fail.copy(), False
+        self.plateaus, self.is_blind = np.full(self.multipliers.size, np.inf), False
         self._absolute_values = AbsoluteValues(state.merit.limits, state.rng)
         self._missed: Flags | None = None
 
@@ -106,14 +107,18 @@ class Surrogate:
         return Overlaid(models, self.partial.columns, self.partial.models)
 
     def _review_metric(self, models: Outputs) -> None:
-        """Let the metric follow the Lagrangian, where that is exact, smooth and continuous."""
+        """Let the metric follow the objective, where that is exact, smooth and continuous.
+
+        No one stretch suits the rows that bind too, since each bends in its own way.
+        """
         state, u = self._state, self._state.iterate.u
         special = state.combination or state.estimate or state.region.lattice.present
         smooth = not (special or self.edge.known or self.is_blind)
-        if self.space.whole and smooth and self._metric.is_due():
-            faces = np.eye(u.size)[(u <= state.lower) | (u >= state.upper)]
-            normals = np.vstack([models.slopes[1:][self.multipliers != 0], faces])
-            self._metric.review(models.hessian(np.append(1.0, self.multipliers)), normals)
+        if self.multipliers.any():
+            self._metric.matrix = None
+        elif self.space.whole and smooth and self._metric.is_due():
+            hessian = models.hessian(np.append(1.0, self.multipliers))
+            self._metric.review(hessian, (u <= state.lower) | (u >= state.upper))
 
     def _fit_entries(self, offsets: Floats, places: Indices) -> Models:
         vector, vectors = self._state.vector, self._state.archive.vectors[places]
@@ -145,8 +150,10 @@ class Surrogate:
 
         # A pass/fail row says nothing of the way to its edge, so its model is constant.
         self._pass_fail = pass_fail_rows(values[:, 1:], state.merit.limits)
-        self._pass_fail |= self.cliffs & (not state.iterate.violation)
-        self.is_blind = _are_clipped(values[: model_size(space.size), 1:], state.merit.limits)
+        rows = values[: model_size(space.size), 1:]
+        if not state.iterate.violation:
+            self._pass_fail |= state.merit.limits.violations(rows).max(0) > self.plateaus / 2
+        self.is_blind = _are_clipped(rows, state.merit.limits)
         bad = self._fail_a_row(values[1:])
         values[:, 1:][:, self._pass_fail] = state.values[1:][self._pass_fail]
         good, fitted = ~bad, np.arange(bad.size) < model_size(space.size)

@@ -4,9 +4,8 @@ In a narrow valley the nearest points and the kernel should measure along it, no
 """
 
 import numpy as np
-from scipy.linalg import null_space
 
-from esmf._types import Floats
+from esmf._types import Flags, Floats
 
 # The condition of the Hessian that calls for a first stretch, and for a further one. A stretch
 # costs the models their view of single variables, so it is not made lightly.
@@ -30,15 +29,12 @@ class Metric:
         reviews, rest = divmod(self._fits, self._n + 2)
         return reviews >= FIRST_REVIEW and not rest
 
-    def review(self, hessian: Floats, normals: Floats) -> None:
-        """Stretch towards equal curvature in the directions that the `normals` leave free."""
-        matrix = np.eye(self._n) if self.matrix is None else self.matrix
-        inverse = np.linalg.inv(matrix)
-        normals = normals @ inverse.T
-        normals /= np.abs(normals).max(1, keepdims=True, initial=1e-300)
-        if not np.isfinite(hessian.sum() + normals.sum()):
+    def review(self, hessian: Floats, at_bound: Flags) -> None:
+        """Stretch towards equal curvature in the directions that leave those variables there."""
+        if not np.isfinite(hessian).all():
             return
-        free = null_space(normals) if len(normals) else np.eye(self._n)
+        matrix = np.eye(self._n) if self.matrix is None else self.matrix
+        inverse, free = np.linalg.inv(matrix), np.linalg.qr(matrix[~at_bound].T).Q
         curvatures, directions = np.linalg.eigh(free.T @ inverse @ hessian @ inverse.T @ free)
         curvatures, directions = abs(curvatures), free @ directions
         tolerated = ILL_CONDITIONED if self.matrix is None else UNEVEN
