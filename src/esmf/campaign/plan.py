@@ -103,7 +103,7 @@ class Plan:
         context.hilly |= optima.kinds > 1 and optima.rugged
         if context.obscured and not context.descent_pays:
             context.hilly, context.obscured = True, False
-        if not (context.hilly or self._runs_agree) and self._look_is_due(lead):
+        if not (context.hilly or context.obscured or self._runs_agree) and self._look_is_due(lead):
             self._looked_at = context.budget.spent
             self._transect = Transect.across(context, self._explorer.far_point())
         return self._transect

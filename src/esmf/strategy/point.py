@@ -88,6 +88,11 @@ class Archive:
         return len(self._points)
 
     @property
+    def is_full(self) -> bool:
+        """Whether each new point now drives out an old one."""
+        return len(self) == self._capacity
+
+    @property
     def u(self) -> Floats:
         """The coordinates, shape (k, n)."""
         return self._u[: len(self)]
@@ -124,7 +129,7 @@ class Archive:
             self._u = np.empty((self._capacity, point.u.size))
             self._values = np.empty((self._capacity, point.values.size))
             self._vectors = np.empty((self._capacity, vector.size))
-        if len(self) == self._capacity:
+        if self.is_full:
             del self._points[next(iter(self._points))]
         slot = self._added % self._capacity
         self._points[point.index], self._u[slot], self._values[slot] = point, point.u, point.values

@@ -12,7 +12,7 @@ from esmf._types import Flags, Floats
 from esmf.models.subproblem import Step
 from esmf.problem.rows import Limits
 from esmf.steps.descent.bundle import Bundle, Cut, Planes
-from esmf.steps.descent.line_search import search_line
+from esmf.steps.descent.line_search import is_smooth_towards, search_line
 from esmf.steps.descent.trust_region import Hindrance, ModelSource
 from esmf.steps.noise.knowledge import Noise
 from esmf.steps.surrogate.radius import GOOD, GROWTH
@@ -56,6 +56,7 @@ class GradientSource:
         self._bundle, self._multipliers = Bundle(0), np.empty(0)
         self._radius = self._length = 0.0
         self._point, self._fruitless = state.iterate, 0
+        self._cuts, self._sloping = 0, np.zeros(state.axes.size, dtype=bool)
         self._stationary_at: Point | None = None
 
     @property
@@ -95,7 +96,12 @@ class GradientSource:
         state, origin, hoped, self.promise = self._state, self._state.iterate, self.promise, 0.0
         if not (yield from self._noise.rule_out(state)) or self._noise.outliers:
             return False
-        if (cut := (yield from self._cut(self._point))) is None:
+        # Models that are still gathering points only seem to be stuck, unless there is a kink.
+        doubtful = self._models.hindrance is Hindrance.SHAPE and not state.archive.is_full
+        if doubtful and not self._cuts and (yield from is_smooth_towards(state, self._models.last)):
+            state.accept_candidate()
+            return False
+        if (cut := (yield from self._cut(self._point))) is None or self._calls_for_a_poll(cut):
             return False
         violated = state.merit.terms(cut.values[: state.values.size]) > 0
         relevant = np.pad(violated, (0, self._multipliers.size - violated.size))
@@ -136,6 +142,11 @@ class GradientSource:
         )
         cut = Cut(point.u / self._axes, np.append(point.values, rows), gradients)
         return cut if np.isfinite(gradients).all() else None
+
+    def _calls_for_a_poll(self, cut: Cut) -> bool:
+        """Whether a variable has had no slope in the first n cuts, and so may be rounded."""
+        self._cuts, self._sloping = self._cuts + 1, self._sloping | cut.gradients.any(0)
+        return self._cuts == self._sloping.size and not self._sloping[self._free].all()
 
     def _planes(self) -> Planes:
         state, u = self._state, self._state.iterate.u

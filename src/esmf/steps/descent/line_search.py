@@ -1,11 +1,11 @@
-"""A search along a step. A value costs one evaluation, where a gradient costs one a variable."""
+"""Looks along a step. A value costs one evaluation, where a gradient costs one a variable."""
 
 import math
 
 import numpy as np
 
 from esmf.steps.workspace import Workspace
-from esmf.strategy.point import Point
+from esmf.strategy.point import Point, valid_values
 from esmf.strategy.protocol import Evaluating
 
 MOST_POINTS = 10
@@ -14,6 +14,20 @@ MOST_POINTS = 10
 EXTENSION, CONTRACTION = 4.0, 0.1
 # The search ends once a parabola promises less than this share of what the line has gained.
 ENOUGH = 1e-3
+# A line is smooth if its second differences agree to within this share.
+EVEN_BEND = 0.5
+
+
+def is_smooth_towards(state: Workspace, end: Point) -> Evaluating[bool]:
+    """Return whether the Lagrangian has no kink at the iterate, or on the way to `end`."""
+    origin = state.iterate
+    if end is origin or not end.valid:
+        return False
+    wanted = origin.u + np.outer([-0.5, 0.5], end.u - origin.u)
+    behind, halfway = yield from state.evaluate(state.region.project(wanted), "line")
+    line = valid_values([behind, origin, halfway, end]) @ np.append(1.0, state.multipliers)
+    bends = np.diff(line, 2)
+    return bends.size == 2 and np.ptp(bends) <= EVEN_BEND * abs(bends).max() + 1e-6 * np.ptp(line)
 
 
 def search_line(state: Workspace, origin: Point, end: Point, slope: float) -> Evaluating[None]:

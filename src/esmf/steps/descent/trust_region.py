@@ -77,6 +77,8 @@ class ModelSource:
     ----------
     longest : float
         The longest step that paid since it took over.
+    last : Point
+        The result of the last step.
     slopes : ndarray
         Those of the last models, in units of a step.
     """
@@ -100,7 +102,7 @@ class ModelSource:
         self._largest = LARGEST_RADIUS * float(widths.max(where=boxed, initial=1.0))
         self._criticality = CriticalityTest(state)
         self._idle, self._retreat = IdleVariables(state), Retreat(state)
-        self._start = state.iterate.u
+        self._start, self.last = state.iterate.u, state.iterate
         self._spares: Iterator[Floats] = self._probes_beside_the_start()
         # Enough points that a run has adopted replace the probes.
         self._informed = block is None and len(state.archive) > 2 * self._active.size + 2
@@ -314,7 +316,7 @@ class ModelSource:
         )
         (point,) = yield from state.evaluate(proposal.u[None], "model", spares.stand_in)
         point = (spares.stand_in() if point.missing else None) or point
-        point = yield from surrogate.edge.second_try(point, "model")
+        self.last = point = yield from surrogate.edge.second_try(point, "model")
         state.iterations += 1
         self._judge(proposal, point)
         bend = np.abs(models.hessian(np.append(1.0, surrogate.multipliers))).max()
