@@ -126,7 +126,8 @@ class Engine:
             context.varied |= context.record is not None and point.fun != context.record.fun
             if context.estimate is None and not context.noise.outliers:
                 context.consider(point)
-                self._settling.note(point, not (isinstance(run, LocalRun) and run.state.cornered))
+                cornered = isinstance(run, LocalRun) and run.state.cornered
+                self._settling.note(point, bool(ticket and ticket.phase == "gradient"), cornered)
         if isinstance(run, LocalRun):
             gain = record.fun - point.fun if record and context.record is point else 0.0
             context.descent.book(1, max(gain, 0.0), MEMORY * (context.region.size + 5))

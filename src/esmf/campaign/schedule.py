@@ -4,7 +4,7 @@ from esmf.campaign.context import Context
 from esmf.campaign.explorer import Explorer
 from esmf.campaign.lane import Lane, Run
 from esmf.campaign.local_run import LocalRun
-from esmf.campaign.optima import Optima
+from esmf.campaign.optima import SAME_PLACE, Optima
 from esmf.campaign.outcome import Outcome
 from esmf.campaign.plan import Plan
 from esmf.campaign.recommendation import Recommendation
@@ -145,9 +145,7 @@ class Schedule:
         best = context.record if estimate is None else estimate.point
         if best is None or (context.estimate and context.estimate.point.index == best.index):
             return
-        if any(lane.run.state.iterate.index == best.index for lane in self.local):
-            return
-        if estimate is None and self._optima.certificate(best):
+        if self._at_work_on(best, SAME_PLACE) or (not estimate and self._optima.certificate(best)):
             return
         self.start_over(self._starts.summit(best))
 
@@ -173,7 +171,7 @@ class Schedule:
             return self._starts.polish(record, vetted=last_wide is not None and last_wide.nearby)
         if self._starts.queued:
             return self._starts.queued.pop()
-        return self._starts.new_place()
+        return self._starts.hop() or self._starts.new_place()
 
     def _needs_polish(self, record: Point) -> bool:
         """Whether no run has converged at the best point, nor is likely to."""
@@ -184,6 +182,6 @@ class Schedule:
             return False
         return not (self._optima.certificate(record) or self._at_work_on(record))
 
-    def _at_work_on(self, record: Point) -> bool:
+    def _at_work_on(self, record: Point, within: float = AT_WORK) -> bool:
         places = (lane.run.state.iterate.u for lane in self.local)
-        return any(self._context.scale.distances(u, record.u) < AT_WORK for u in places)
+        return any(self._context.scale.distances(u, record.u) < within for u in places)

@@ -11,6 +11,8 @@ RESOLUTIONS, SHARE_OF_GAINS = 10.0, 1e-5
 # Since then, this many times n + 2 evaluations must have worked within the first distance of it,
 # and one within the second.
 TRIES, NEAR, VERY_NEAR = 5, 1e-2, 1e-4
+# The differences of one gradient count as this many, since a kink takes about n gradients to pass.
+GRADIENT = 3.0
 
 
 class Settling:
@@ -18,7 +20,7 @@ class Settling:
 
     def __init__(self, context: Context) -> None:
         self._context, self._u = context, context.region.start
-        self._level, self._tries, self._nearest = math.inf, 0, math.inf
+        self._level, self._tries, self._nearest = math.inf, 0.0, math.inf
 
     @property
     def has_settled(self) -> bool:
@@ -26,15 +28,17 @@ class Settling:
         enough = TRIES * (self._context.region.size + 2)
         return self._tries >= enough and self._nearest < VERY_NEAR
 
-    def note(self, point: Point, telling: bool) -> None:
-        """See a valid evaluation, after the record has. Only a `telling` one is evidence."""
+    def note(self, point: Point, is_difference: bool, cornered: bool) -> None:
+        """See a valid evaluation, after the record has. A `cornered` run's tries show nothing."""
         context, record = self._context, self._context.record
         if record is None or record.violation:
             return
         if record.fun < self._level:
             most = SHARE_OF_GAINS * context.gained(record.fun)
             self._level = record.fun - min(RESOLUTIONS * context.resolution(record), most)
-            self._tries, self._nearest = 0, math.inf
-        elif telling and (distance := float(context.scale.distances(point.u, self._u))) < NEAR:
-            self._tries, self._nearest = self._tries + 1, min(self._nearest, distance)
+            self._tries, self._nearest = 0.0, math.inf
+        elif (distance := float(context.scale.distances(point.u, self._u))) < NEAR:
+            telling = not (cornered or context.shortfall(point))
+            self._tries += GRADIENT / point.u.size if is_difference else telling
+            self._nearest = min(self._nearest, distance)
         self._u = record.u

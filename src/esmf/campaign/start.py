@@ -15,7 +15,7 @@ class Origin(Enum):
     NEW_PLACE = auto()
     # A discrete neighbour of the best point.
     NEIGHBOUR = auto()
-    # The best point that the model of the box knows, or a low point outside the limits.
+    # The best point that the model of the box knows, one near it, or a low one outside the limits.
     LEAD = auto()
     # A good point at which no run has converged.
     POLISH = auto()

@@ -24,6 +24,9 @@ POLISH_RADIUS, LEAST_RADIUS = 0.01, 1e-7
 # A random start is the one of this many that lies farthest from the earlier starts and ends.
 CANDIDATES = 5
 REMEMBERED_PLACES = 200
+# Among several optima, one restart in so many is from a new place. The others go a share of the way
+# there from the best point, which is drawn evenly from the decades in this range.
+NEW_PLACE_TURN, SHORTEST_HOP, LONGEST_HOP = 3, 1e-3, 0.5
 # The most swaps among a point's neighbours, for each single move.
 SWAPS = 2
 # With no box, starts are drawn this many scales around the best point.
@@ -60,7 +63,7 @@ class Starts:
         self.queued: list[Start] = []
         self.fresh = 0
         self._beside_best: Archive | None = None
-        self._nearby_runs = self.global_runs = self._followed_up = 0
+        self._nearby_runs = self.global_runs = self._followed_up = self._hops = 0
 
     def plan_neighbourhood_search(self, best: Point, archive: Archive, gate: bool) -> None:
         """Queue a short run from each discrete neighbour of `best`, with that change held.
@@ -106,6 +109,22 @@ class Starts:
         self._context.archive, self._beside_best = Archive(ARCHIVE_SIZE), None
         u = self._context.region.project(end.u) if end.valid else start.u
         self.queued.append(replace(start, u=u, borrowed=None, held=None, rivals=None, adopted=()))
+
+    def hop(self) -> Start | None:
+        """Return a start near the best of several optima, if it is the turn of one.
+
+        Good optima tend to lie together, at any scale. With no budget, it would only delay the end.
+        """
+        context, record = self._context, self._context.record
+        affordable = context.options.open_ended and context.budget.left and context.ample
+        if record is None or self._optima.kinds < 2 or not affordable:
+            return None
+        self._hops += 1
+        if self._hops % NEW_PLACE_TURN == 0:
+            return None
+        share = SHORTEST_HOP * (LONGEST_HOP / SHORTEST_HOP) ** context.rng.random()
+        u = context.region.project(record.u + share * (self.random_place() - record.u))
+        return Start(u, share * first_radius(context), Origin.LEAD)
 
     def new_place(self) -> Start:
         """Return the user's start the first time, and an unexplored place after that."""

@@ -36,7 +36,7 @@ class Workspace(State):
     spent : int
         The evaluations that the run has asked for.
     cornered : bool
-        The iterate is at an edge whose shape the classifier cannot follow, so a stall means little.
+        The iterate is at a kink or an edge that the models cannot follow, so a stall means little.
     """
 
     def __init__(

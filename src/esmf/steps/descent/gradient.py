@@ -97,8 +97,9 @@ class GradientSource:
         if not (yield from self._noise.rule_out(state)) or self._noise.outliers:
             return False
         # Models that are still gathering points only seem to be stuck, unless there is a kink.
-        doubtful = self._models.hindrance is Hindrance.SHAPE and not state.archive.is_full
-        if doubtful and not self._cuts and (yield from is_smooth_towards(state, self._models.last)):
+        young = not (self._cuts or state.archive.is_full or self._models.crawls)
+        doubtful = young and self._models.hindrance is Hindrance.SHAPE
+        if doubtful and (yield from is_smooth_towards(state, self._models.last)):
             state.accept_candidate()
             return False
         if (cut := (yield from self._cut(self._point))) is None or self._calls_for_a_poll(cut):
@@ -196,7 +197,9 @@ class GradientSource:
         best = state.iterate if state.accept_candidate() else point
         ratio = (merit.at(origin) - merit.at(best)) / max(gain, 1e-300) if best.valid else -math.inf
         self._point = best if ratio > GOOD else point
-        if not origin.violation and (ratio > TRUE or not (kinked or step.multipliers.any())):
+        # Only a cut outside shows a limit that gives no warning from the inside.
+        plain = not (kinked or step.multipliers.any() or 0 < point.violation < math.inf)
+        if not origin.violation and (ratio > TRUE or plain):
             bend = float(step.d @ self._bundle.curvature(step.multipliers) @ step.d) / 2
             yield from search_line(state, origin, best, -gain - bend)
             state.accept_candidate()

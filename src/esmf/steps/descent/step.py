@@ -34,7 +34,8 @@ class DescentStep(SearchStep):
                 scheduler.give_way(to_first=True)
             elif goes_on:
                 gain = state.merit.at(origin) - state.merit.at(state.iterate)
-                scheduler.book(state.spent - spent, gain)
+                crawls = source is self._models and source.crawls
+                scheduler.book(state.spent - spent, 0.0 if crawls else gain)
             elif source is scheduler.leader is self._models and not source.is_stationary:
                 # The others may have the evaluations that a poll and a generation would now cost.
                 scheduler.book(state.axes.size + state.cma.popsize, 0.0)

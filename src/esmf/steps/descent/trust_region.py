@@ -29,6 +29,7 @@ LARGEST_RADIUS = 2.0
 # The first radius about a point that had to stand in for the start. No other source could do
 # better than models whose steps are as long.
 MODEST_RADIUS = 0.1
+CRAWLING_RADIUS = 3e-5
 # Misses in a row that call for something else.
 MISSES = 5
 # A step that falls off a known edge, or that a row bars, shows where that lies. So it counts as
@@ -117,6 +118,11 @@ class ModelSource:
         return self._stationary > 0
 
     @property
+    def crawls(self) -> bool:
+        """Whether the steps are so short that they get nowhere, even if each gains a little."""
+        return self._radius < CRAWLING_RADIUS
+
+    @property
     def hindrance(self) -> Hindrance:
         """What holds the models back. No other source of the descent can cope with noise."""
         if self._noise.levels is not None or self._noise.outliers:
@@ -126,7 +132,7 @@ class ModelSource:
         if self._surrogate.edge.known:
             return Hindrance.EDGE
         poor = self._radius < MODEST_RADIUS and self._log_misfit > math.log(POOR_FIT)
-        poor &= not self._surrogate.discontinuity.is_suspected
+        poor = (poor or self.crawls) and not self._surrogate.discontinuity.is_suspected
         return Hindrance.SHAPE if poor else Hindrance.NONE
 
     @property
@@ -163,6 +169,7 @@ class ModelSource:
         if fine or self._misses >= MISSES or (models := self._surrogate.fit()) is None:
             return self._stop()
         self.slopes = models.slopes
+        state.cornered |= Hindrance.SHAPE in self.hindrance
         if (yield from self._improve_geometry(models)):
             return True
         proposal = self._best_step(models)

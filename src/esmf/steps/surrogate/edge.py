@@ -29,8 +29,6 @@ DEEPENING, LEAST_DEPTH, MOST_DEPTH, JITTER = 1.4, 0.5, 30.0, 0.3
 # Failures belong to a region once this many have failed again at a twin, and none has worked.
 # After that, a twin is due whenever the count of failures has grown by the second factor.
 REPEATED_FAILURES, BACKOFF = 3, 1.3
-# Both kernels are tried in one fit of this many.
-BEND_REVIEW = 4
 
 
 class Edge:
@@ -48,7 +46,7 @@ class Edge:
         self._state = state
         self._classifier: Classifier | None = None
         self.reach, self.binds = np.inf, False
-        self._depth, self._fits = 1.0, 0
+        self._depth = 1.0
         self._failures = self._repeated_failures = 0
         self._next_twin, self._by_chance = 0.0, False
 
@@ -86,18 +84,16 @@ class Edge:
             if (not bars_are_modelled if point.barred else self.failures_mark_a_region)
         ]:
             bad = np.vstack([bad, state.steps_to(np.array(places))])
-        self._fits, state.cornered = self._fits + 1, False
-        bend = self._classifier.bend if self._classifier and self._fits % BEND_REVIEW else None
-        self._classifier, self.reach, self.binds = None, np.inf, False
+        self._classifier, self.reach, self.binds, state.cornered = None, np.inf, False, False
         if len(bad):
             offsets = np.vstack([good, bad])
             distances = np.linalg.norm(offsets, axis=1)
             count = min(POINTS_PER_VARIABLE * offsets.shape[1], MOST_POINTS)
             nearest = np.argsort(distances, kind="stable")[:count]
-            self._classifier = classify(offsets[nearest], nearest >= len(good), bend)
-            self.reach = REACH * float(distances[nearest[-1]]) if self.known else np.inf
-            found = self._classifier
-            state.cornered = found is not None and len(found.points) <= nearest.size
+            self._classifier = found = classify(offsets[nearest], nearest >= len(good))
+            if found is not None:
+                self.reach = REACH * float(distances[nearest[-1]])
+                state.cornered = len(found.points) <= nearest.size
 
     def solve(
         self, problem: Subproblem, multipliers: Floats, solver: Callable[[Subproblem, Floats], Step]
