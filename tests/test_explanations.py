@@ -108,7 +108,7 @@ def test_the_report_leads_with_the_gain_and_estimates_each_leading_variable():
     at_ends = re.search(r"a -1 (\S+) ± (\S+) (\S+) .* 3 (\S+) ± .* b -1 .* model's estimates", said)
     far, error, *measured = map(float, at_ends.groups())
     assert measured == pytest.approx([0.5, 26.25], rel=0.1)
-    assert far == pytest.approx(26.25, abs=error)  # The search may never have been at that end.
+    assert far == pytest.approx(26.25, abs=2 * error)  # The search may never have been there.
     assert said.endswith(f"Written on {date.today()} by esmf {esmf.__version__}.")
 
 

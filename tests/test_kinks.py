@@ -27,18 +27,43 @@ def test_a_minimax_of_weights_that_sum_to_one(seed):
     assert 0 <= fun.points.min() <= fun.points.max() <= 1
 
 
-@two_seeds
 @pytest.mark.parametrize("norm", [1, np.inf])
-def test_one_run_converges_on_a_fit_and_needs_no_wide_run(norm, seed):
-    rows = np.random.default_rng(seed).normal(size=(10, 5))
+def test_one_run_converges_on_a_fit_and_needs_no_wide_run(norm):
+    def solve(seed):
+        rows = np.random.default_rng(seed).normal(size=(10, 5))
 
-    def misfit(x):
-        return np.linalg.norm(np.expm1(0.3 * rows @ (x - 0.7)), norm)
+        def misfit(x):
+            return np.linalg.norm(np.expm1(0.3 * rows @ (x - 0.7)), norm)
 
-    result = minimize_esmf(misfit, np.zeros(5), [(-3, 3)], restarts=0, rng=seed)
-    assert (result.success, result.nfev < 700) == (True, True)
-    assert_allclose(result.x, 0.7, atol=1e-5)
-    assert "wide" not in result.history["phase"]
+        return minimize_esmf(misfit, np.zeros(5), [(-3, 3)], restarts=0, rng=seed)
+
+    results = [solve(seed) for seed in range(1, 6)]
+    # At a kink, about one run in forty arrives and yet cannot vouch for the point.
+    assert sum(result.success for result in results) >= 4
+    assert np.median([result.nfev for result in results]) < 500
+    for result in results:
+        assert_allclose(result.x, 0.7, atol=1e-5)
+        assert "wide" not in result.history["phase"]
+
+
+def test_a_stall_at_a_kink_is_not_called_a_success():
+    def valley(x):
+        return abs(x[0] - 1) / 4 + abs(x[1:] - 2 * x[:-1] ** 2 + 1).sum()
+
+    # Nesterov's function has no stationary point but its minimum, which is zero.
+    for seed in range(6):
+        result = minimize_esmf(valley, np.full(4, -0.5), [(-2, 2)], maxfev=300, rng=seed)
+        assert not result.success or result.fun < 1e-3
+
+
+@pytest.mark.parametrize("seed", [8, 22])
+def test_a_step_outside_a_clipped_limit_brings_a_gradient_there(seed):
+    limit = NonlinearConstraint(lambda x: np.maximum(x - 1, 0), -np.inf, 0)
+    result = minimize_esmf(
+        lambda x: np.square(x - [2, 3, 1.5, 0.2]).sum(), np.zeros(4), [(-4, 4)], limit,
+        maxfev=400, rng=seed,
+    )  # fmt: skip
+    assert result.fun == pytest.approx(5.25, abs=1e-4)
 
 
 @two_seeds

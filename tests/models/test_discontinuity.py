@@ -41,6 +41,14 @@ def test_the_points_beyond_a_jump_are_found(seed):
 
 
 @pytest.mark.parametrize("seed", range(4))
+def test_a_jump_is_given_up_once_the_nearest_points_lie_at_any_level(seed):
+    offsets, discontinuity = cloud(seed), suspicious()
+    discontinuity.slope = np.zeros(3)
+    assert discontinuity.sides(offsets, np.resize([0, 5, 1.5, 8, 3.5, 12], 40))[0].all()
+    assert discontinuity.height == 0
+
+
+@pytest.mark.parametrize("seed", range(4))
 def test_a_steep_bowl_is_no_jump(seed):
     offsets, discontinuity = cloud(seed), suspicious()
     assert discontinuity.sides(offsets, 400 * np.vecdot(offsets, offsets))[0].all()

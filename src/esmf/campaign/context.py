@@ -90,6 +90,11 @@ class Context(Setting):
         return self.budget.horizon >= AMPLE * (self.region.size + 5)
 
     @property
+    def is_closing(self) -> bool:
+        """Whether a planned budget has too little left for a population. The rest is for polish."""
+        return self.budget.left is not None and not self.ample
+
+    @property
     def descent_pays(self) -> bool:
         """Whether local runs, at their present pace, promise more than a look elsewhere would."""
         size = 0.0 if self.record is None else self.size_of_gains(self.record.fun)
@@ -97,13 +102,9 @@ class Context(Setting):
 
     @property
     def allows_wide_runs(self) -> bool:
-        """Whether single values can guide them, and the options and the budget allow them.
-
-        The end of a planned budget is for polishing what they have found.
-        """
-        allowed = self.options.parts.wide_runs and self.options.runs > 1
-        affordable = self.ample or self.budget.left is None
-        return allowed and affordable and self.estimate is None and not self.noise.outliers
+        """Whether the options and the budget allow them, and single values can guide them."""
+        allowed = self.options.parts.wide_runs and self.options.runs > 1 and not self.is_closing
+        return allowed and self.estimate is None and not self.noise.outliers
 
     def revise(self, centres: Floats, widths: Floats, lengths: Floats) -> None:
         """Take up a grid or a scale, which may be what made the ground look rugged."""

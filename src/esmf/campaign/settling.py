@@ -38,7 +38,6 @@ class Settling:
             self._level = record.fun - min(RESOLUTIONS * context.resolution(record), most)
             self._tries, self._nearest = 0.0, math.inf
         elif (distance := float(context.scale.distances(point.u, self._u))) < NEAR:
-            telling = not (cornered or context.shortfall(point))
-            self._tries += GRADIENT / point.u.size if is_difference else telling
+            self._tries += GRADIENT / point.u.size if is_difference else not cornered
             self._nearest = min(self._nearest, distance)
         self._u = record.u

@@ -74,9 +74,9 @@ class WideRun:
 
     @property
     def has_seen_ground(self) -> bool:
-        """Whether its latest valid points lie close to the best point, or it is flat there."""
+        """Whether it had the time to come close to the best point, or to find it flat there."""
         record, scale = self._context.record, self._context.scale
-        if record is None or not len(self._recent):
+        if record is None or not len(self._recent) or self._context.is_closing:
             return False
         return self._flat or bool(scale.distances(self._recent.u, record.u).min() < BASIN_STEP)
 
@@ -149,7 +149,7 @@ class WideRun:
         finest = max(finest, BELOW_TOLERANCE * self._context.options.tol)
         self._flat = len(valid) > 2 and bool((np.ptp(values, 0) <= 10 * EPS * abs(values[0])).all())
         stagnant = self._idle > PATIENCE * (1 + 3 * cma.n / cma.popsize)
-        late = self._context.budget.left and not self._context.ample
+        late = self._context.is_closing
         if step <= (finest if self.nearby else BASIN_STEP):
             # The ranking may have brought the population to the optimum from outside the limits.
             best = self.best

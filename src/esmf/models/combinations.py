@@ -6,10 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from esmf._types import Floats
-from esmf.models.qp import Program
+from esmf.models.qp import CARRIER_CURVATURE, Program
 
-# The curvature that the QP solver needs in a variable which only carries a value.
-CARRIER_CURVATURE = 1e-3
 # A sum of absolute values treats this many entries a variable, and this many more, as kinks.
 KINKS_PER_VARIABLE, EXTRA_KINKS = 2, 40
 # A weight this near one of its ends is at it.

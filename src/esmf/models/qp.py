@@ -21,6 +21,8 @@ TOLERANCE, FINE_TOLERANCE = 1e-9, 1e-13
 # And how well once they have conflicted. Two rows that pin each other down are modelled a little
 # askew, and must not then bar every step along them.
 LOOSE_TOLERANCE = 1e-6
+# The curvature that the solver needs in a variable which only carries a value.
+CARRIER_CURVATURE = 1e-3
 
 
 class Program(NamedTuple):

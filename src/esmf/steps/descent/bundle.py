@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from esmf._types import Flags, Floats, Indices
-from esmf.models.qp import LOOSE_TOLERANCE, Program
+from esmf.models.qp import CARRIER_CURVATURE, LOOSE_TOLERANCE, Program
 from esmf.models.subproblem import ROOM_SHARE, Step
 from esmf.problem.rows import Limits
 
@@ -137,6 +137,7 @@ class Planes(NamedTuple):
         lengths = np.where(owners, radius * np.linalg.norm(normals, axis=1), unit)
         rows = np.column_stack([radius * normals / lengths[:, None], -1.0 * (owners == 0)])
         curvature = np.pad(hessian * radius**2 / unit, (0, 1)) + LEAST_CURVATURE * np.eye(n + 1)
+        curvature[n, n] = CARRIER_CURVATURE  # With less, the solver may cycle.
         top = np.concatenate([box[1] / radius, [np.inf], rooms / lengths])
         bottom = np.append(box[0] / radius, np.full(1 + rooms.size, -np.inf))
         program = Program(curvature, np.eye(n + 1)[n], rows, top, bottom)

@@ -13,7 +13,7 @@ from esmf.models.subproblem import Step
 from esmf.problem.rows import Limits
 from esmf.steps.descent.bundle import Bundle, Cut, Planes
 from esmf.steps.descent.line_search import is_smooth_towards, search_line
-from esmf.steps.descent.trust_region import Hindrance, ModelSource
+from esmf.steps.descent.trust_region import CRAWL, Hindrance, ModelSource
 from esmf.steps.noise.knowledge import Noise
 from esmf.steps.surrogate.radius import GOOD, GROWTH
 from esmf.steps.workspace import Workspace
@@ -42,7 +42,7 @@ SHRINKAGE, SLOW_SHRINKAGE = 0.6, 0.7
 # A step that ends outside the limits is corrected by this multiple of its error.
 OVERCORRECTION = 1.1
 # A point is stationary if the cuts allow only this share of the fall that one of them would.
-STATIONARY = 1e-2
+STATIONARY = 1e-3
 # A step that brings this share of its promise may be too short, even beside a kink or a limit.
 TRUE = 0.9
 
@@ -55,7 +55,7 @@ class GradientSource:
         self._models, self.promise = models, 0.0
         self._bundle, self._multipliers = Bundle(0), np.empty(0)
         self._radius = self._length = 0.0
-        self._point, self._fruitless = state.iterate, 0
+        self._point, self._inherited, self._fruitless = state.iterate, state.iterate, 0
         self._cuts, self._sloping = 0, np.zeros(state.axes.size, dtype=bool)
         self._stationary_at: Point | None = None
 
@@ -84,7 +84,8 @@ class GradientSource:
         """Go on from where another source has left the iterate and σ."""
         state, n = self._state, self._axes.size
         self._radius = max(ROOM * state.sigma * state.cma.reach, LEAST_FIRST_RADIUS)
-        self._point, self._length, self._fruitless = state.iterate, self._radius, 0
+        self._point = self._inherited = state.iterate
+        self._length, self._fruitless, state.cornered = self._radius, 0, True
         if not self._bundle.size:
             size = min(CUTS_PER_VARIABLE * n + EXTRA_CUTS, MOST_NUMBERS / (n * state.values.size))
             self._bundle, self._axes = Bundle(int(size) + 2), state.axes.copy()
@@ -97,11 +98,13 @@ class GradientSource:
         if not (yield from self._noise.rule_out(state)) or self._noise.outliers:
             return False
         # Models that are still gathering points only seem to be stuck, unless there is a kink.
-        young = not (self._cuts or state.archive.is_full or self._models.crawls)
+        young = not (self._cuts or state.archive.is_full) and self._radius > ROOM * CRAWL
         doubtful = young and self._models.hindrance is Hindrance.SHAPE
         if doubtful and (yield from is_smooth_towards(state, self._models.last)):
             state.accept_candidate()
             return False
+        if self._point is self._inherited:  # It may lie right on a kink.
+            self._point = yield from self._visit(np.zeros(self._axes.size), jittered=True)
         if (cut := (yield from self._cut(self._point))) is None or self._calls_for_a_poll(cut):
             return False
         violated = state.merit.terms(cut.values[: state.values.size]) > 0
@@ -213,20 +216,23 @@ class GradientSource:
 
     def _evaluate(self, step: Step, kinked: bool) -> Evaluating[Point]:
         """Return the result of `step`. One outside the limits is corrected for their curvature."""
-        state, u, size = self._state, self._state.iterate.u, JITTER * self._length
-        jitter = kinked * size * self._free * state.rng.standard_normal(u.size) / math.sqrt(u.size)
-
-        def end_of(each: Step) -> Floats:
-            return state.region.project(u + (each.d + jitter) * self._axes)[None]
-
-        (point,) = yield from state.evaluate(end_of(step), "line")
+        state, size = self._state, JITTER * self._length
+        point = yield from self._visit(step.d, kinked)
         if point.values is not None and point.violation and step.attainable:
             planes, outside = self._planes(), np.append(0, state.merit.terms(point.values) > 0)
             errors = (point.values - step.predicted) * outside
             planes.values[: errors.size] += OVERCORRECTION * errors
             other = self._solve(planes, self._bundle.curvature(step.multipliers), size)
             if other and other.attainable and np.abs(other.d - step.d).max() < self._length / 2:
-                yield from state.evaluate(end_of(other), "line")
+                yield from self._visit(other.d, kinked)
+        return point
+
+    def _visit(self, d: Floats, jittered: bool) -> Evaluating[Point]:
+        state, size = self._state, jittered * JITTER * self._length / math.sqrt(d.size)
+        move = (d + size * self._free * state.rng.standard_normal(d.size)) * self._axes
+        (point,) = yield from state.evaluate(
+            state.region.project(state.iterate.u + move)[None], "line"
+        )
         return point
 
     def _follow_with_radius(self, ratio: float) -> None:

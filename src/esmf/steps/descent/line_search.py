@@ -26,8 +26,8 @@ def is_smooth_towards(state: Workspace, end: Point) -> Evaluating[bool]:
     wanted = origin.u + np.outer([-0.5, 0.5], end.u - origin.u)
     behind, halfway = yield from state.evaluate(state.region.project(wanted), "line")
     line = valid_values([behind, origin, halfway, end]) @ np.append(1.0, state.multipliers)
-    bends = np.diff(line, 2)
-    return bends.size == 2 and np.ptp(bends) <= EVEN_BEND * abs(bends).max() + 1e-6 * np.ptp(line)
+    bends, rounding = np.diff(line, 2), 1e-6 * np.ptp(line)
+    return bends.size == 2 and bool(np.ptp(bends) <= EVEN_BEND * abs(bends).max() + rounding)
 
 
 def search_line(state: Workspace, origin: Point, end: Point, slope: float) -> Evaluating[None]:

@@ -22,7 +22,7 @@ class Retreat:
         if inside is None or lost.violation <= state.options.feasibility_tol:
             self._steps = 0
             return 0.0
-        terms, violations = state.merit.terms(state.values), state.merit.limits.violations(state.values[1:])
+        terms = state.merit.terms(state.values)
         most = self._terms if surrogate.is_blind else state.merit.terms(state.archive.values).max(0)
         level = np.minimum(terms, self._terms) > (1 - LEVEL) * most
         self._steps, self._terms = (self._steps + 1) * bool(level.any()), terms
@@ -30,6 +30,6 @@ class Retreat:
             return 0.0
         # With these weights the move lowers the merit, like any other.
         state.merit.charge(2 * abs(inside.fun - lost.fun), terms)
+        surrogate.plateaus[level] = state.merit.limits.violations(state.values[1:])[level]
         state.move_to(inside)
-        surrogate.plateaus[level] = violations[level]
         return state.distance_to(lost)

@@ -29,7 +29,8 @@ LARGEST_RADIUS = 2.0
 # The first radius about a point that had to stand in for the start. No other source could do
 # better than models whose steps are as long.
 MODEST_RADIUS = 0.1
-CRAWLING_RADIUS = 3e-5
+# Steps this short get nowhere, unless the run is about to converge.
+CRAWL = 1e-4
 # Misses in a row that call for something else.
 MISSES = 5
 # A step that falls off a known edge, or that a row bars, shows where that lies. So it counts as
@@ -110,7 +111,7 @@ class ModelSource:
         self.turn, self.slopes = self._space.size + 3.0, np.zeros((1, self._space.size))
         self.longest = self._misses = self._error = self._log_misfit = 0.0
         self._repairs = self._stationary = self._was_stationary = 0
-        self._trusted = self._retrying = self._is_open = False
+        self._trusted = self._retrying = self._is_open = self._was_relieved = False
 
     @property
     def is_stationary(self) -> bool:
@@ -119,8 +120,8 @@ class ModelSource:
 
     @property
     def crawls(self) -> bool:
-        """Whether the steps are so short that they get nowhere, even if each gains a little."""
-        return self._radius < CRAWLING_RADIUS
+        """Whether, despite earlier help, the steps are too short for their gains to count."""
+        return self._was_relieved and self._radius < CRAWL
 
     @property
     def hindrance(self) -> Hindrance:
@@ -159,6 +160,7 @@ class ModelSource:
         self._radius = max(self._radius, self._state.sigma * self._state.cma.reach)
         self._was_stationary, self._stationary = self._stationary, 0
         self.longest, self._misses, self._repairs = 0.0, 0.0, 0
+        self._was_relieved = True
         self._stride.resume()
 
     def step(self) -> Evaluating[bool]:
@@ -169,7 +171,7 @@ class ModelSource:
         if fine or self._misses >= MISSES or (models := self._surrogate.fit()) is None:
             return self._stop()
         self.slopes = models.slopes
-        state.cornered |= Hindrance.SHAPE in self.hindrance
+        state.cornered |= self._was_relieved and Hindrance.SHAPE in self.hindrance
         if (yield from self._improve_geometry(models)):
             return True
         proposal = self._best_step(models)
@@ -312,12 +314,8 @@ class ModelSource:
 
     def _try(self, models: Outputs, proposal: Proposal) -> Evaluating[None]:
         """Evaluate a model step, and let the iterate, the radius and σ follow."""
-        state, surrogate, origin, error = (
-            self._state,
-            self._surrogate,
-            self._state.iterate,
-            self._error,
-        )
+        state, surrogate = self._state, self._surrogate
+        origin, error = state.iterate, self._error
         self._spares = spares = Spares(
             state, surrogate, models, proposal, self._radius, self._stride
         )
