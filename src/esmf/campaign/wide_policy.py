@@ -99,7 +99,7 @@ class WidePolicy:
         # A transect costs less, and has the first word; but a slow descent must not use up the
         # evaluations that a population would need.
         called_for = context.ample and (context.hilly or context.effort >= SURVEYS[-1])
-        if not called_for if context.model.applies else context.descent_pays:
+        if not (called_for if context.model.applies else not context.descent_pays):
             return False
         # Verifying a point takes long, and is wasted on one optimum of many.
         due = context.effort >= SURVEYS[self._surveys] or (self.unverified and not self._surveys)
