@@ -186,7 +186,7 @@ def test_the_end_of_a_budget_polishes_what_a_population_has_found(seed):
     result = minimize_esmf(rastrigin, np.full(6, -4), [(-5, 5)], maxfev=1200, rng=seed)
     phases = result.history["phase"]
     assert "wide" in phases
-    assert "wide" not in phases[-250:]
+    assert "wide" not in phases[-80:]
     assert result.success
 
 

@@ -18,8 +18,8 @@ from esmf.strategy.setting import Setting
 # Two values are the same if they differ by less than a move of this many box widths causes.
 NEGLIGIBLE_MOVE = 1e-6
 ARCHIVE_SIZE = 300
-# A budget is ample from this many times n + 5 evaluations.
-AMPLE = 30
+# A budget is ample from this many times n + 5 evaluations. Its last few are kept for polishing.
+AMPLE, POLISHING = 30, 10
 # So many standard deviations in the median of a generation are no luck.
 REFUTATION = 6.0
 # As many evaluations again, spent elsewhere, may gain this share of what the search deals in.
@@ -91,8 +91,8 @@ class Context(Setting):
 
     @property
     def is_closing(self) -> bool:
-        """Whether a planned budget has too little left for a population. The rest is for polish."""
-        return self.budget.left is not None and not self.ample
+        """Whether what is left of a planned budget is needed to polish the best point."""
+        return (self.budget.left or math.inf) < POLISHING * (self.region.size + 5)
 
     @property
     def descent_pays(self) -> bool:
@@ -102,8 +102,9 @@ class Context(Setting):
 
     @property
     def allows_wide_runs(self) -> bool:
-        """Whether the options and the budget allow them, and single values can guide them."""
-        allowed = self.options.parts.wide_runs and self.options.runs > 1 and not self.is_closing
+        """Whether the options and the budget allow a new one, and single values can guide it."""
+        affordable = self.budget.left is None or self.ample
+        allowed = self.options.parts.wide_runs and self.options.runs > 1 and affordable
         return allowed and self.estimate is None and not self.noise.outliers
 
     def revise(self, centres: Floats, widths: Floats, lengths: Floats) -> None:

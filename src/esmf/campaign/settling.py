@@ -33,11 +33,11 @@ class Settling:
         context, record = self._context, self._context.record
         if record is None or record.violation:
             return
+        weight = GRADIENT / point.u.size if is_difference else float(not cornered)
         if record.fun < self._level:
             most = SHARE_OF_GAINS * context.gained(record.fun)
             self._level = record.fun - min(RESOLUTIONS * context.resolution(record), most)
             self._tries, self._nearest = 0.0, math.inf
-        elif (distance := float(context.scale.distances(point.u, self._u))) < NEAR:
-            self._tries += GRADIENT / point.u.size if is_difference else not cornered
-            self._nearest = min(self._nearest, distance)
+        elif weight and (distance := float(context.scale.distances(point.u, self._u))) < NEAR:
+            self._tries, self._nearest = self._tries + weight, min(self._nearest, distance)
         self._u = record.u

@@ -96,14 +96,15 @@ class WidePolicy:
         context = self._context
         if self._surveys == len(SURVEYS) or context.rugged or not context.options.open_ended:
             return False
-        # A transect costs less, and has the first word; but a slow descent must not use up the
-        # evaluations that a population would need.
-        called_for = context.ample and (context.hilly or context.effort >= SURVEYS[-1])
-        if not (called_for if context.model.applies else not context.descent_pays):
-            return False
+        if context.model.applies:
+            # A transect costs less, and has the first word; but a slow descent must not use up the
+            # evaluations that a population would need.
+            wanted = context.ample and (context.hilly or context.effort >= SURVEYS[-1])
+        else:
+            wanted = not context.descent_pays
         # Verifying a point takes long, and is wasted on one optimum of many.
         due = context.effort >= SURVEYS[self._surveys] or (self.unverified and not self._surveys)
-        return due and self._runs_disagree and not context.region.lattice.discrete.all()
+        return wanted and due and self._runs_disagree and not context.region.lattice.discrete.all()
 
     def _next_is_nearby(
         self, record: Point, current: WideRun | None, polishing: bool

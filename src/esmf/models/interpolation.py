@@ -13,7 +13,7 @@ LINEAR = 1e-7
 POINTS_PER_VARIABLE, EXTRA_POINTS = 2, 46
 # Outputs get kernels of their own while kernels × (points + n)³ stays below the first, and
 # kernels × (points + n) × outputs below the second.
-OWN_KERNEL_WORK, OWN_KERNEL_WEIGHTS = 5e5, 1e5
+OWN_KERNEL_WORK, OWN_KERNEL_WEIGHTS = 2e7, 1e5
 # Rounds of learning before a fit that no earlier one has prepared.
 FIRST_LESSONS = 2
 # A fit costs the cube of its size, so no model has more variables than this.

@@ -85,7 +85,7 @@ class GradientSource:
         state, n = self._state, self._axes.size
         self._radius = max(ROOM * state.sigma * state.cma.reach, LEAST_FIRST_RADIUS)
         self._point = self._inherited = state.iterate
-        self._length, self._fruitless, state.cornered = self._radius, 0, True
+        self._length, self._fruitless = self._radius, 0
         if not self._bundle.size:
             size = min(CUTS_PER_VARIABLE * n + EXTRA_CUTS, MOST_NUMBERS / (n * state.values.size))
             self._bundle, self._axes = Bundle(int(size) + 2), state.axes.copy()

@@ -29,6 +29,7 @@ class DescentStep(SearchStep):
         yield from self._models.begin()
         while True:
             source, origin, spent = scheduler.current, state.iterate, state.spent
+            state.cornered = source is self._gradients or self._models.is_cornered
             goes_on = yield from source.step()
             if goes_on and self._models.retreat():
                 scheduler.give_way(to_first=True)

@@ -137,6 +137,12 @@ class ModelSource:
         return Hindrance.SHAPE if poor else Hindrance.NONE
 
     @property
+    def is_cornered(self) -> bool:
+        """Whether the iterate is at a kink or an edge that the models cannot follow."""
+        at_kink = self._was_relieved and Hindrance.SHAPE in self.hindrance
+        return at_kink or self._surrogate.edge.has_corner
+
+    @property
     def _active(self) -> Indices:
         return self._space.coordinates[~self._state.idle[self._space.coordinates]]
 
@@ -171,7 +177,6 @@ class ModelSource:
         if fine or self._misses >= MISSES or (models := self._surrogate.fit()) is None:
             return self._stop()
         self.slopes = models.slopes
-        state.cornered |= self._was_relieved and Hindrance.SHAPE in self.hindrance
         if (yield from self._improve_geometry(models)):
             return True
         proposal = self._best_step(models)

@@ -40,12 +40,14 @@ class Edge:
         The longest step that the classifier knows anything about.
     binds : bool
         It held the last step back.
+    has_corner : bool
+        One smooth surface cannot part all the nearest points.
     """
 
     def __init__(self, state: Workspace) -> None:
         self._state = state
         self._classifier: Classifier | None = None
-        self.reach, self.binds = np.inf, False
+        self.reach, self.binds, self.has_corner = np.inf, False, False
         self._depth = 1.0
         self._failures = self._repeated_failures = 0
         self._next_twin, self._by_chance = 0.0, False
@@ -84,7 +86,7 @@ class Edge:
             if (not bars_are_modelled if point.barred else self.failures_mark_a_region)
         ]:
             bad = np.vstack([bad, state.steps_to(np.array(places))])
-        self._classifier, self.reach, self.binds, state.cornered = None, np.inf, False, False
+        self._classifier, self.reach, self.binds, self.has_corner = None, np.inf, False, False
         if len(bad):
             offsets = np.vstack([good, bad])
             distances = np.linalg.norm(offsets, axis=1)
@@ -93,7 +95,7 @@ class Edge:
             self._classifier = found = classify(offsets[nearest], nearest >= len(good))
             if found is not None:
                 self.reach = REACH * float(distances[nearest[-1]])
-                state.cornered = len(found.points) <= nearest.size
+                self.has_corner = len(found.points) <= nearest.size
 
     def solve(
         self, problem: Subproblem, multipliers: Floats, solver: Callable[[Subproblem, Floats], Step]
