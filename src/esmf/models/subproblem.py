@@ -19,8 +19,8 @@ from esmf.problem.rows import Limits
 
 # The least curvature that the QP solver is given, relative to the largest slope or curvature.
 LEAST_CURVATURE = 1e-7
-# So little costs the QP digits. Once its steps are this short, as much curvature wins them back.
-SHORT_STEP = 1e-3
+# So little costs the QP digits. With this much, it can meet the rows more exactly.
+AMPLE_CURVATURE = 1e-3
 # The cap on a constraint's pull, in objective gradients.
 LARGEST_MULTIPLIER = 1e3
 # The step aims one standard error inside a limit, but by no more than this share of its length.
@@ -189,11 +189,8 @@ class Sqp:
             on_bound = self._low * self._high == 0
             active = np.vstack([rows[self.multipliers != 0], identity[on_bound]])
             self._hessian = convexified(hessian, LEAST_CURVATURE, active)
-            if self._hessian.diagonal().min() >= SHORT_STEP:
+            if self._hessian.diagonal().min() >= AMPLE_CURVATURE:
                 self._tolerance = FINE_TOLERANCE
-        elif self._moved < SHORT_STEP:
-            self._hessian += SHORT_STEP * identity
-            self._tolerance = FINE_TOLERANCE
         return self._hessian
 
     def _margin(self, slopes: Floats, lengths: Floats, aim: bool) -> Floats | float:
