@@ -62,7 +62,7 @@ def fmin_slsqp(func, x0, args=(), bounds=None, full_output=False, **keywords):
 def differential_evolution(func, bounds, constraints, rng, **its_own_tuning):
     # L5 is 0/0 on a bound, and its class has numpy raise on that.
     quiet = np.errstate(invalid="ignore")(func)
-    maxfev = 600 if len(bounds) > 10 else None  # Confirming one of L1's many optima takes long.
+    maxfev = 300 if len(bounds) > 10 else None  # Confirming one of L1's many optima takes long.
     return minimize_esmf(quiet, None, bounds, constraints, maxfev=maxfev, rng=rng)
 
 

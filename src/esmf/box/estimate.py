@@ -3,7 +3,6 @@
 import math
 from dataclasses import replace
 from itertools import compress
-from statistics import NormalDist
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -113,7 +112,7 @@ class Advice:
         if self._noisy.size > MOST_ROWS:
             return None
         picture, limits, (rows, row_errors) = self._picture, self._setting.limits, self._rows()
-        margins = NormalDist().inv_cdf(self._setting.options.confidence) * row_errors
+        margins = self._setting.safety * row_errors
         risks = np.maximum(limits.violations(rows + margins), limits.violations(rows - margins))
         i = np.lexsort([self._values + RISK_AVERSION * self._errors, risks.sum(1)])[0]
         values, errors = (

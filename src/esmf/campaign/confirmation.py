@@ -12,7 +12,7 @@ from esmf.campaign.context import Context
 from esmf.campaign.errand import Errand
 from esmf.campaign.lane import Lane, Ticket
 from esmf.steps.findings import Estimate
-from esmf.steps.noise.twins import tiny_move
+from esmf.steps.noise.twins import twin_of
 from esmf.strategy.point import Point
 
 # They are this share of the plan, if that makes enough of them to average.
@@ -48,9 +48,9 @@ class Confirmation:
             self._lanes, self._values = [], []
         if self._held is None:
             return None
-        region, u = context.region, self._held.point.u
-        twin = u + context.rng.uniform(1, 2) * tiny_move(region, context.scale.axes_at(u), u)
-        self._lanes.append(Lane(Errand(region.project(twin)[None], "sample"), -1, context.budget))
+        u = self._held.point.u
+        twin = twin_of(u, context.region, context.scale.axes_at(u), context.rng.uniform(1, 2))
+        self._lanes.append(Lane(Errand(twin[None], "sample"), -1, context.budget))
         return self._lanes[-1].propose()
 
     def note(self, point: Point, ticket: Ticket | None) -> None:

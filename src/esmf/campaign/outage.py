@@ -8,7 +8,7 @@ from esmf._types import Floats
 from esmf.campaign.context import Context
 from esmf.campaign.errand import Errand
 from esmf.campaign.outcome import Ending, Outcome
-from esmf.steps.noise.twins import tiny_move
+from esmf.steps.noise.twins import twin_of
 from esmf.strategy.point import Point
 
 # Failures in a row that bring the first check. Each false alarm raises that, up to the last.
@@ -67,9 +67,7 @@ class OutageCheck(Errand):
         # The best point may lie right on the edge of a crash, so others have their turn.
         u = rng.choice(np.vstack([context.record.u, *context.archive.u]))
         if not region.lattice.discrete.all():
-            return region.project(
-                u + rng.uniform(1, 2) * tiny_move(region, context.scale.axes_at(u), u)
-            )
+            return twin_of(u, region, context.scale.axes_at(u), rng.uniform(1, 2))
         for _ in range(rng.geometric(0.7)):
             u = rng.choice(region.lattice.neighbours(u))
         return region.project(u)

@@ -10,7 +10,7 @@ from esmf.campaign.context import Context
 from esmf.campaign.errand import Errand
 from esmf.campaign.lane import Lane, Ticket
 from esmf.campaign.outcome import Ending, Outcome
-from esmf.steps.noise.twins import tiny_move
+from esmf.steps.noise.twins import twin_of
 from esmf.strategy.point import Point
 
 # The shares of the way to the far point. Hills show at the long ones, and ripples at the short.
@@ -28,8 +28,7 @@ class Line(Errand):
         self._context, self._origin, region = context, origin, context.region
         points = region.project(origin.u + np.outer(SHARES[1:], far - origin.u))
         if context.noise.is_open and not region.lattice.discrete.all():
-            twin = points[-1] + tiny_move(region, context.scale.axes_at(far), far)
-            points = np.vstack([points, region.project(twin)])
+            points = np.vstack([points, twin_of(points[-1], region, context.scale.axes_at(far))])
         super().__init__(points, "transect", float(SHARES[1]))
 
     def receive(self, points: list[Point]) -> None:

@@ -1,7 +1,6 @@
 """The one place that decides the answer of a search, and its status."""
 
 import math
-from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -104,9 +103,7 @@ def current_estimate(context: Context, best: Point) -> Estimate | None:
     beaten = held and rounding and best.standing < (held.point.violation, held.point.fun)
     if (held is not None and not beaten) or levels is None:
         return held
-    ends = best.values[1:] + np.outer(
-        [-1, 1], NormalDist().inv_cdf(context.options.confidence) * levels[1:]
-    )
+    ends = best.values[1:] + np.outer([-1, 1], context.safety * levels[1:])
     return Estimate(best, levels, None, math.inf, not context.limits.violations(ends).any(), False)
 
 
@@ -127,7 +124,7 @@ def reaches(context: Context, best: Point, target: float) -> bool:
         return context.record is not None and context.record.standing <= (0, target)
     if (estimate := current_estimate(context, best)) is None:
         return best.violation == 0 and best.fun <= target
-    margin = NormalDist().inv_cdf(context.options.confidence) * float(estimate.errors[0])
+    margin = context.safety * float(estimate.errors[0])
     return estimate.confident and estimate.point.fun + margin <= target
 
 

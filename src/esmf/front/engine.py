@@ -19,7 +19,7 @@ from esmf.options import Options
 from esmf.problem.region import Region
 from esmf.problem.rows import Limits
 from esmf.status import Status
-from esmf.steps.noise.twins import tiny_move
+from esmf.steps.noise.twins import twin_of
 from esmf.strategy.budget import Budget
 from esmf.strategy.point import Archive, Point
 from esmf.strategy.weighted_merit import spread
@@ -99,9 +99,8 @@ class FrontEngine(Engine):
         is_open = self._noise is None and not context.region.lattice.discrete.all()
         if is_open and self._twin is None and self._traced >= BEFORE_THE_TWIN:
             (point,) = self._archive.latest(1)
-            twin = point.u + tiny_move(context.region, context.scale.axes_at(point.u), point.u)
-            errand = Errand(context.region.project(twin)[None], "noise")
-            self._twin = Lane(errand, 0, context.budget), point
+            twin = twin_of(point.u, context.region, context.scale.axes_at(point.u))
+            self._twin = Lane(Errand(twin[None], "noise"), 0, context.budget), point
             return self._twin[0].propose()
         self._tracer.is_noisy = self._smoothing is not None
         if (lane := next((each for each in self._courses if not each.waiting), None)) is None:

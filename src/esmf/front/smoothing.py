@@ -39,7 +39,7 @@ class Smoothing:
         self._points, self._seen = self._points + points, self._seen + len(points)
         count, limits = self._declared.size, self._setting.limits
         means, errors = self._estimates()
-        margins = NormalDist().inv_cdf(self._setting.options.confidence) * errors[:, count:]
+        margins = self._setting.safety * errors[:, count:]
         rows = means[:, count:]
         risks = (limits.violations(rows + margins) + limits.violations(rows - margins)).sum(1)
         # Until some point is surely inside the limits, those that seem to be will do.

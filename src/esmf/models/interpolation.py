@@ -136,16 +136,21 @@ class Models(Outputs):
         self._shapes.logs[self._rows[informed]] = better[informed]
 
 
-def fit_afresh(offsets: Floats, changes: Floats, alike: bool = False) -> Models | None:
-    """Return models of the `changes`, with no shapes learnt before; None if the fit fails.
-
-    Outputs that are `alike` share one kernel.
-    """
-    centre = np.zeros(changes.shape[1])
-    shapes, relevance = Shapes(centre.size, offsets.shape[1]), np.full(centre.size, 1.0 - alike)
+def fit_and_learn(
+    offsets: Floats, changes: Floats, centre: Floats, shapes: Shapes, alike: bool = False
+) -> Models | None:
+    """Return the models, or None if the fit fails. Outputs that are `alike` share one kernel."""
     try:
-        for _ in range(FIRST_LESSONS):
-            Models(offsets, changes, centre, shapes, relevance).learn()
-        return Models(offsets, changes, centre, shapes, relevance)
+        models = Models(offsets, changes, centre, shapes, np.full(centre.size, 1.0 - alike))
+        models.learn()
     except np.linalg.LinAlgError:
         return None
+    return models
+
+
+def fit_afresh(offsets: Floats, changes: Floats, alike: bool = False) -> Models | None:
+    """Return models of the `changes`, with no shapes learnt before."""
+    centre, shapes = np.zeros(changes.shape[1]), Shapes(changes.shape[1], offsets.shape[1])
+    for _ in range(FIRST_LESSONS):
+        fit_and_learn(offsets, changes, centre, shapes, alike)
+    return fit_and_learn(offsets, changes, centre, shapes, alike)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from statistics import NormalDist
 
 import numpy as np
 
@@ -49,6 +50,11 @@ class Setting:
         """Which relaxable rows have no more room between their limits than an equality has."""
         flags: Flags = self.limits.room <= 2 * self.options.eq_tols.max()
         return flags
+
+    @property
+    def safety(self) -> float:
+        """The standard errors that give the confidence which the user asked for."""
+        return NormalDist().inv_cdf(self.options.confidence)
 
     def gained(self, fun: float) -> float:
         """Return how far the objective has come to reach `fun`; or its size, if it never moved."""

@@ -11,7 +11,7 @@ from itertools import islice
 import numpy as np
 
 from esmf._types import Floats
-from esmf.models.interpolation import Models, Shapes
+from esmf.models.interpolation import Models, Shapes, fit_and_learn
 from esmf.steps.neighbourhood.moves import explore, rounded_newton_step
 from esmf.steps.workspace import Workspace
 from esmf.strategy.point import Point
@@ -85,14 +85,9 @@ class NeighbourhoodStep(SearchStep):
             return None
         shapes = self._shapes = self._shapes or Shapes(state.values.size, state.axes.size)
         changes = state.archive.values[order] - state.values
-        try:
-            models = Models(
-                offsets[order], changes, state.values, shapes, np.ones(changes.shape[1])
-            )
-            models.learn()
-            return models if np.isfinite(models.hessian(np.ones(changes.shape[1]))).all() else None
-        except np.linalg.LinAlgError:
-            return None
+        models = fit_and_learn(offsets[order], changes, state.values, shapes)
+        finite = models and np.isfinite(models.hessian(np.ones(state.values.size))).all()
+        return models if finite else None
 
     def _cost(self, values: Floats) -> Floats:
         merit = self._state.merit

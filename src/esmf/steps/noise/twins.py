@@ -32,8 +32,7 @@ class Twins:
 
     def __init__(self, state: Workspace, origin: Point, stretch: float = 1.0) -> None:
         self.points, self._shares, self._asked = [origin], [0.0], 0
-        self._region = state.region
-        self._move = stretch * tiny_move(state.region, state.axes, origin.u)
+        self._region, self._axes, self._stretch = state.region, state.axes, stretch
         values = self._values[0]
         spread = (
             np.median(np.abs(state.archive.values - values), axis=0) if len(state.archive) else 0
@@ -67,7 +66,7 @@ class Twins:
     def add(self) -> Evaluating[None]:
         """Evaluate one more."""
         share, self._asked = 1 + NEXT_MOVE * self._asked, self._asked + 1
-        twin = self._region.project(self.points[0].u + share * self._move)
+        twin = twin_of(self.points[0].u, self._region, self._axes, share * self._stretch)
         (point,) = yield Request(twin[None], "noise")
         if point.valid:
             self.points.append(point)
@@ -132,12 +131,12 @@ def _tied(values: Floats) -> Flags:
     return tied
 
 
-def tiny_move(region: Region, axes: Floats, u: Floats) -> Floats:
-    """Return a move of the continuous variables, away from the nearer bounds."""
-    # It must survive the rounding of x, and so must a small share of it.
+def twin_of(u: Floats, region: Region, axes: Floats, stretch: float = 1.0) -> Floats:
+    """Return `u` after a tiny move of its continuous variables, away from the nearer bounds."""
+    # The move must survive the rounding of x, and so must a small share of it.
     sizes = np.abs(u) + np.nan_to_num(np.abs(u - region.variables.zero), posinf=1.0)
     lengths = np.maximum(FIRST_MOVE * axes, 4 * EPS / NEXT_MOVE * sizes)
     inward = np.where(region.upper - u >= u - region.lower, 1.0, -1.0)
     # Unequal lengths, so that no difference of two variables hides the move.
     move = inward * lengths * np.sqrt(np.linspace(0.3, 1, u.size)) * ~region.lattice.discrete
-    return region.along(move)
+    return region.project(u + stretch * region.along(move))

@@ -12,7 +12,7 @@ import numpy as np
 from esmf._types import Flags, Floats
 from esmf.models.subproblem import Step, Subproblem
 from esmf.problem.rows import Limits
-from esmf.steps.noise.twins import tiny_move
+from esmf.steps.noise.twins import twin_of
 from esmf.steps.surrogate.classifier import Classifier, classify
 from esmf.steps.workspace import Workspace
 from esmf.strategy.point import Point
@@ -70,8 +70,7 @@ class Edge:
         if self.failures_mark_a_region and self._failures < self._next_twin:
             return point
         self._next_twin = BACKOFF * self._failures
-        region = self._state.region
-        twin = region.project(point.u + tiny_move(region, self._state.axes, point.u))
+        twin = twin_of(point.u, self._state.region, self._state.axes)
         (point,) = yield from self._state.evaluate(twin[None], phase)
         self._by_chance |= point.valid
         self._repeated_failures = 0 if self._by_chance else self._repeated_failures + 1

@@ -7,7 +7,7 @@ may have given some of its outputs. Those outputs get models of their own, from 
 import numpy as np
 
 from esmf._types import Flags, Floats
-from esmf.models.interpolation import Models, Shapes, model_size
+from esmf.models.interpolation import Models, Shapes, fit_and_learn, model_size
 from esmf.models.outputs import Paraboloids, Stacked
 from esmf.models.subproblem import Subproblem
 from esmf.problem.rows import Limits
@@ -66,13 +66,7 @@ class PartialOutputs:
             or pass_fail_rows(table[:, 1:], state.merit.limits).any()
         ):
             return
-        try:
-            self.models = Models(
-                offsets[order], values[order] - centre, centre, self._shapes, np.ones(centre.size)
-            )
-            self.models.learn()
-        except np.linalg.LinAlgError:
-            self.models = None
+        self.models = fit_and_learn(offsets[order], values[order] - centre, centre, self._shapes)
         self.bars = self.models is not None and points[nearest].barred
 
     def passing(self, move: Floats) -> Floats:
