@@ -56,7 +56,8 @@ def test_tiny_scales(seed):
 @two_seeds
 def test_a_kink_in_a_constraint(seed):
     floor = NonlinearConstraint(np.min, -20, np.inf)
-    assert_solved(minimize_esmf(np.sum, np.zeros(10), None, floor, rng=seed), -200, within=0.02)
+    result = minimize_esmf(np.sum, np.zeros(10), None, floor, maxfev=2500, rng=seed)
+    assert_solved(result, -200, within=0.02)
 
 
 @two_seeds

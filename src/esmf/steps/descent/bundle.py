@@ -17,7 +17,8 @@ from esmf.problem.rows import Limits
 # Two gradients lie on one smooth piece if their mean gives the change between their points to
 # within this share of what their difference does. Ones that differ by the second share are equal.
 SAME_PIECE, STRAIGHT = 0.1, 1e-4
-# Cuts count within this many trust radii.
+# Cuts count within this many trust radii a variable, since a corner takes a cut for each, and the
+# radius falls meanwhile.
 LOCALITY = 10.0
 # Across this many box widths, a change of piece cannot be told from a change of curvature.
 LONG_WAY = 0.03
@@ -53,7 +54,7 @@ class Bundle:
         """Keep `cut`, and learn the curvature of the `relevant` outputs from cuts on its piece.
 
         Return whether a kink lies between it and one of the last two cuts. A run that has
-        `advanced` a long way to it has left the old cuts behind.
+        `advanced` a long way to it has left the old cuts behind, unless they fence it in.
         """
         kinked = False
         if self._cuts:
@@ -65,7 +66,8 @@ class Bundle:
             same |= sizes <= STRAIGHT * np.linalg.norm(cut.gradients, axis=1)
             kinked = not same[-2:, relevant].all()
             if advanced and np.abs(s[-1]).max() > LONG_WAY:
-                same[-1], kinked, self._cuts = True, False, []
+                same[-1], kinked = True, False
+                self._cuts = self._cuts if relevant[1:].any() else []
             for k in np.flatnonzero(relevant & same.any(0)).tolist():
                 j = -1 if same[-1, k] else np.where(same[:, k], sizes[:, k], np.inf).argmin()
                 self._update(k, s[j], y[j, k] * (np.sign(bends[j, k]) if k else 1))
@@ -76,7 +78,8 @@ class Bundle:
         """Return the cuts that are near `point`, where the outputs have these `values`."""
         points, at, gradients = self._stacked()
         distances = np.abs(point - points).max(1)
-        near = np.argsort(distances)[: max(np.count_nonzero(distances <= LOCALITY * radius), 1)]
+        count = np.count_nonzero(distances <= LOCALITY * point.size * radius)
+        near = np.argsort(distances)[: max(count, 1)]
         gaps = abs(
             values - at[near] - np.einsum("jki,ji->jk", gradients[near], point - points[near])
         )
