@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from esmf._types import Floats
 from esmf.cli.problem_file import ProblemFile
 from esmf.results.description import Description
+from esmf.results.slices import places
 
 #: What the library's messages say, and what a user of the command line should read.
 OWN_TERMS = {
@@ -49,6 +51,11 @@ def labelled(result: Any, problem: ProblemFile, warnings: Iterable[str] = ()) ->
     about.row_lower, about.row_upper = about.row_lower.copy(), about.row_upper.copy()
     for name in problem.cheap:
         _show_limit(result, about, problem.rows.index(name), problem.limits[name])
+    if result.get("importance") is not None:
+        shown = (name for name in problem.derived if name in (*signs, *problem.limits))
+        about.computed = {
+            name: _along_variables(name, problem, about, result["x"]) for name in shown
+        }
     about.attach(result)
     message = result["message"]
     for theirs, ours in OWN_TERMS.items():
@@ -56,6 +63,16 @@ def labelled(result: Any, problem: ProblemFile, warnings: Iterable[str] = ()) ->
     message = re.sub(r"\bfun\b", lambda _: about.objective, message)
     result["message"] = message
     return result
+
+
+def _along_variables(
+    name: str, problem: ProblemFile, about: Description, x: Floats
+) -> list[Floats]:
+    """Return the values of a formula as each variable in turn moves from `x`."""
+    return [
+        np.array([problem.derived_at(name, np.where(moves, v, x)) for v in places(about, i)])
+        for i, moves in enumerate(np.eye(x.size, dtype=bool))
+    ]
 
 
 def _show_limit(

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
-from esmf._types import Floats
 from esmf.cli.keys import Keys
-from esmf.evaluation.reply import ExplainedError
 
 if TYPE_CHECKING:
     from esmf.cli.problem_file import ProblemFile
@@ -56,12 +55,7 @@ def cheap_constraint(problem: ProblemFile, name: str) -> LinearConstraint | Nonl
     """Return the limit on a formula of the variables alone; as a matrix, if that can hold it."""
     limit, variables = problem.limits[name], problem.variables
 
-    def value(x: Floats) -> float:
-        try:
-            return problem.formulas.extend(problem.values_at(x), [name])[name]
-        except ExplainedError:
-            return math.nan
-
+    value = partial(problem.derived_at, name)
     # Only plain variables can be projected onto a row exactly.
     degrees = {each.name: 1.0 if each.is_plain else 2.0 for each in variables}
     for each in problem.derived:

@@ -156,6 +156,13 @@ class ProblemFile:
         pairs = zip(self.variables, x.tolist(), strict=True)
         return {each.name: each.number(value) for each, value in pairs}
 
+    def derived_at(self, name: str, x: Floats) -> float:
+        """Return a formula of the variables alone; or NaN where it has no value."""
+        try:
+            return self.formulas.extend(self.values_at(x), [name])[name]
+        except ExplainedError:
+            return math.nan
+
     def read(self, folder: Path) -> Reading:
         """Return the outputs of the call whose files are in `folder`."""
         return read_outputs(self.outputs, folder)

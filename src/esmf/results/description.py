@@ -46,6 +46,8 @@ class Description:
         The variables of these kinds.
     levels : dict
         The values of each discrete variable that has few.
+    computed : dict
+        By name, the outputs that are formulas of the variables: their values at each one's places.
     is_noisy : bool
         Standard errors come from more than rounding or jitter.
     """
@@ -70,6 +72,7 @@ class Description:
     categories: list[int] = field(default_factory=list)
     discrete: list[int] = field(default_factory=list)
     levels: dict[int, list[float]] = field(default_factory=dict)
+    computed: dict[str, list[Floats]] = field(default_factory=dict)
     is_noisy: bool = True
 
     @classmethod

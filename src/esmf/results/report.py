@@ -136,14 +136,18 @@ def _along(result: Any, about: Description) -> list[Section]:
         for k in np.unique(np.linspace(0, count - 1, SLICE_ROWS).round().astype(int)).tolist():
             cells = [about.value_text(i, float(f"{each.places[k]:.4g}"))]
             for label, (middle, low, high) in each.curves.items():
-                error = max((high[k] - low[k]) / 4, 1e-3 * abs(middle[k]))
-                cells.append(with_error((about.sign if label == "fun" else 1) * middle[k], error))
+                value = (about.sign if label == "fun" else 1) * middle[k]
+                error = max((high[k] - low[k]) / 4, 1e-3 * abs(value))
+                is_exact = names[label] in about.computed
+                cells.append(f"{value:.4g}" if is_exact else with_error(value, error))
             table.append([about.with_unit(about.names[i]) * (k == 0), *cells])
     said = [
         "These are a model's estimates, not evaluations.",
         "One variable moves, and the others stay as in the design.",
         "Far from it, they can be off by more than their errors.",
     ]
+    if exact := [names[label] for label in found[0].curves if names[label] in about.computed]:
+        said.append(f"The values of {listed(exact)} are exact, since a formula gives them.")
     return [Section(SLICES, said, table)]
 
 

@@ -38,7 +38,7 @@ def slices(result: Any, about: Description) -> list[Slice]:
     if (shares := result.get("importance")) is None:
         return []
     order = np.argsort(-shares, kind="stable")[:MOST_LEADING]
-    found = [Slice(i, _places(about, i), {}) for i in order.tolist() if shares[i] >= LEAST_SHARE]
+    found = [Slice(i, places(about, i), {}) for i in order.tolist() if shares[i] >= LEAST_SHARE]
     n, history = len(about.names), result["history"]
     values = np.concatenate([[result["fun"]], *result["constr"]])
     binding = np.flatnonzero(np.concatenate([np.empty(0, bool), *result["active"]]) & about.limited)
@@ -49,6 +49,11 @@ def slices(result: Any, about: Description) -> list[Slice]:
         & ((about.lower <= known) & (known <= about.upper)).all(1)
     )
     for label, row in [("fun", -1), *((about.columns[n + i], i) for i in binding[:MOST_LIMITS])]:
+        if computed := about.computed.get(output_names(about)[label]):
+            for each in found:
+                exact = computed[each.variable] * (about.sign if row < 0 else 1.0)
+                each.curves[label] = Curve(exact, exact, exact)
+            continue
         good = usable & np.isfinite(history[label])
         sites = Sites(_shares(about, known[:1]).shape[1])
         for z, value in zip(_shares(about, known[good]), history[label][good, None], strict=True):
@@ -87,7 +92,8 @@ def _add_curves(
         each.curves[label] = Curve(*(warp.backward(means + k * errors[1:]) for k in (0, -2, 2)))
 
 
-def _places(about: Description, i: int) -> Floats:
+def places(about: Description, i: int) -> Floats:
+    """Return the values that variable `i` takes in its slice."""
     low, high = about.lower[i], about.upper[i]
     if i in about.levels:
         return np.array(about.levels[i])
