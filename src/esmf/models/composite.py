@@ -7,15 +7,13 @@ import numpy as np
 from esmf._types import Floats
 from esmf.models.combinations import Combination
 from esmf.models.outputs import Outputs
-from esmf.models.qp import FINE_TOLERANCE, TOLERANCE, Program, convexified
-from esmf.models.subproblem import LEAST_CURVATURE, Sqp, Subproblem
+from esmf.models.qp import FINE_TOLERANCE, TOLERANCE, Program
+from esmf.models.subproblem import Sqp, Subproblem
 
 # The most steps of SQP, and the share of the whole step below which one is the last.
 ITERATIONS, LAST_MOVE = 8, 1e-3
 # A step that raises the models' merit is cut to these shares of itself.
 BACKTRACKS = 0.4, 0.1, 0.02
-# The least curvature of a sum of squares, relative to its largest.
-LEAST_SQUARES_CURVATURE = 1e-14
 
 
 class Composite(Outputs):
@@ -116,14 +114,9 @@ class _CompositeSqp(Sqp):
         slope = float(np.abs(weights @ self._jacobian).max())
         if not combination.smooth:
             slope = self._pull = max(self._pull, float((abs(weights) @ abs(self._jacobian)).max()))
-        self._size = max(float(np.abs(bend + own).max()), slope, 1e-150)
-        least = max(LEAST_CURVATURE * slope / self._size, LEAST_SQUARES_CURVATURE)
-        identity = np.eye(d.size)
         kinks = combination.kinks(weights, self._jacobian)
         kinks = kinks / np.abs(kinks).max(1, initial=1e-150, keepdims=True)
-        at_bound = (self._p <= self._low) | (self._p >= self._high)
-        active = np.vstack([rows[self.multipliers != 0], identity[at_bound], kinks])
-        return convexified((bend + own) / self._size + least * identity, least, active)
+        return self._convex(bend + own, slope, np.vstack([rows[self.multipliers != 0], kinks]))
 
     def _solve(self, program: Program, tolerance: float) -> tuple[Floats, Floats] | None:
         found = self._combination.solve(

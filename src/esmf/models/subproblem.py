@@ -17,8 +17,9 @@ from esmf.models.qp import (
 )
 from esmf.problem.rows import Limits
 
-# The least curvature that the QP solver is given, relative to the largest slope or curvature.
-LEAST_CURVATURE = 1e-7
+# The least curvature that the QP solver is given: relative to the slope, and to the largest
+# curvature. More of the second would hold back every step along a narrow valley.
+LEAST_CURVATURE, FLATTEST = 1e-7, 1e-14
 # So little costs the QP digits. With this much, it can meet the rows more exactly.
 AMPLE_CURVATURE = 1e-3
 # The cap on a constraint's pull, in objective gradients.
@@ -180,18 +181,21 @@ class Sqp:
 
     def _curvature(self, rows: Floats) -> Floats:
         """Return the Lagrangian's Hessian at the iterate, made convex, in units of `_size`."""
-        identity = np.eye(self._unit.size)
         if self._hessian is None:
             hessian = self._problem.models.hessian(np.append(1.0, self.multipliers))
             hessian *= np.outer(self._unit, self._unit)
-            self._size = max(np.abs(hessian).max(), self._pull)
-            hessian = hessian / self._size + LEAST_CURVATURE * identity
-            on_bound = self._low * self._high == 0
-            active = np.vstack([rows[self.multipliers != 0], identity[on_bound]])
-            self._hessian = convexified(hessian, LEAST_CURVATURE, active)
+            self._hessian = self._convex(hessian, self._pull, rows[self.multipliers != 0])
             if self._hessian.diagonal().min() >= AMPLE_CURVATURE:
                 self._tolerance = FINE_TOLERANCE
         return self._hessian
+
+    def _convex(self, hessian: Floats, slope: float, active: Floats) -> Floats:
+        """Set `_size`, and return `hessian` in that unit, as it is along the `active` rows."""
+        self._size = max(float(np.abs(hessian).max()), slope, 1e-150)
+        least, identity = max(LEAST_CURVATURE * slope / self._size, FLATTEST), np.eye(len(hessian))
+        at_bound = identity[(self._p <= self._low) | (self._p >= self._high)]
+        hessian = hessian / self._size + least * identity
+        return convexified(hessian, least, np.vstack([active, at_bound]))
 
     def _margin(self, slopes: Floats, lengths: Floats, aim: bool) -> Floats | float:
         """Return how far inside each limit to stay: by rounding, and by the error if `aim`."""
