@@ -50,8 +50,6 @@ class Context(Setting):
         The lowest value that half of a wide run's generation has met within the limits.
     hilly : bool
         The objective has shown that it is not one bowl.
-    obscured : bool
-        A transect has met a failure, and so could not tell.
     rugged : bool
         A survey has found many minima, and no grid or scale found since explains them.
     descent : Account
@@ -69,7 +67,6 @@ class Context(Setting):
     varied: bool = False
     population_level: float = math.inf
     hilly: bool = False
-    obscured: bool = False
     rugged: bool = False
     descent: Account = field(default_factory=Account)
     polls: Polls = field(init=False)

@@ -104,7 +104,7 @@ class Engine:
 
     def anywhere(self) -> Floats:
         """Return a random point of the region, away from the places already visited."""
-        return self.context.region.project(self._starts.random_place())
+        return self._starts.random_place()
 
     def note(self, point: Point, ticket: Ticket | None) -> None:
         """Count a paid evaluation. `observe` must follow."""

@@ -3,16 +3,14 @@
 from collections import deque
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from esmf._types import Floats
 from esmf.box.acquisition import Acquisition
 from esmf.campaign.context import Context
 from esmf.campaign.errand import Errand
 from esmf.campaign.lane import Lane
+from esmf.campaign.starts import Starts
 
-# A point that is to fill the box is the one of this many that lies farthest from the others.
-CANDIDATES = 8
 REMEMBERED_POINTS, MOST_PENDING = 300, 64
 # Only a gain beyond this share of the objective's spread counts, since the runs do the polishing.
 MARGINS = 0.1, 0.03, 0
@@ -23,8 +21,8 @@ MOST_PROBES = 25
 class Explorer:
     """Hands out probes, each of which allows for those that are still out."""
 
-    def __init__(self, context: Context) -> None:
-        self._context, self._count = context, 0
+    def __init__(self, context: Context, starts: Starts) -> None:
+        self._context, self._starts, self._count = context, starts, 0
         self._lanes: deque[Lane[Errand]] = deque(maxlen=REMEMBERED_POINTS)
 
     @property
@@ -38,19 +36,9 @@ class Explorer:
     def next_lane(self) -> Lane[Errand]:
         """Return a probe where the model expects the most, or else one that fills the box."""
         u, self._count = self._most_promising(), self._count + 1
-        probe = Errand((self.far_point() if u is None else u)[None], "global")
+        probe = Errand((self._starts.random_place() if u is None else u)[None], "global")
         self._lanes.append(Lane(probe, -1, self._context.budget))
         return self._lanes[-1]
-
-    def far_point(self) -> Floats:
-        """Return a random point that is far from those known."""
-        context, region = self._context, self._context.region
-        points = context.rng.uniform(region.lower, region.upper, (CANDIDATES, region.size))
-        known = np.vstack(
-            [region.start, *context.archive.u, *(lane.run.points[0] for lane in self._lanes)]
-        )
-        gaps = cdist(context.model.shares(points), context.model.shares(known)).min(1)
-        return region.project(points[gaps.argmax()])
 
     def _most_promising(self) -> Floats | None:
         context, n = self._context, self._context.region.size

@@ -101,11 +101,9 @@ class Plan:
                 return None if transect.waiting else transect
             self._transect = None
         context.hilly |= optima.kinds > 1 and optima.rugged
-        if context.obscured and not context.descent_pays:
-            context.hilly, context.obscured = True, False
-        if not (context.hilly or context.obscured or self._runs_agree) and self._look_is_due(lead):
+        if not (context.hilly or self._runs_agree) and self._look_is_due(lead):
             self._looked_at = context.budget.spent
-            self._transect = Transect.across(context, self._explorer.far_point())
+            self._transect = Transect.across(context, self._starts.random_place())
         return self._transect
 
     def _look_is_due(self, lead: LocalRun | None) -> bool:

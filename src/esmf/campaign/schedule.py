@@ -35,7 +35,7 @@ class Schedule:
         self._wide: Lane[WideRun | Survey] | None = None
         self._wide_credit = 0.0
         self._policy = WidePolicy(context, optima, starts)
-        self._explorer = Explorer(context)
+        self._explorer = Explorer(context, starts)
         self._plan = Plan(context, optima, starts, self._explorer)
         self._polished: Point | None = None
         self._opened = self._past_iterations = 0

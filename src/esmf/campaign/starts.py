@@ -21,8 +21,8 @@ from esmf.strategy.point import Archive, Point
 
 # The range of the first trust radius, in box widths, of a run from a good point.
 POLISH_RADIUS, LEAST_RADIUS = 0.01, 1e-7
-# A random start is the one of this many that lies farthest from the earlier starts and ends.
-CANDIDATES = 5
+# A random start is the one of this many that lies farthest from the known points.
+CANDIDATES = 8
 REMEMBERED_PLACES = 200
 # Among several optima, one restart in so many is from a new place. The others go a share of the way
 # there from the best point, which is drawn evenly from the decades in this range.
@@ -137,7 +137,7 @@ class Starts:
         elif self.fresh == 2 and (relaxed := self._relaxed_minimum()) is not None:
             u = relaxed
         else:
-            u = context.region.project(self.random_place())
+            u = self.random_place()
         self._visited = np.concatenate((self._visited[1 - REMEMBERED_PLACES :], u[None]))
         return Start(u, first_radius(context), Origin.NEW_PLACE, context.archive)
 
@@ -204,12 +204,12 @@ class Starts:
         return np.maximum(region.lower, centre - reach), np.minimum(region.upper, centre + reach)
 
     def random_place(self) -> Floats:
-        """Return a point of the box far from the earlier starts and ends."""
+        """Return a point of the region far from those that are known."""
         context = self._context
         low, high = self._box()
         shares = context.rng.random((CANDIDATES, low.size))
         ends = (optimum.point.u[None] for optimum in self._optima.found)
-        known = (np.concatenate((self._visited, *ends)) - low) / (high - low)
+        known = (np.vstack([self._visited, *ends, *context.archive.u]) - low) / (high - low)
         gaps = np.minimum.reduce(cdist(shares, known, "sqeuclidean"), 1)
         place: Floats = low + (high - low) * shares[gaps.argmax()]
         # A variable that has turned out to be tiny is drawn evenly from its decades.
@@ -218,7 +218,7 @@ class Starts:
             least = min(context.scale.least_axes[i] / 100, 1.0)
             size = (place[i] - zero[i]) * least ** context.rng.random()
             place[i] = np.clip(zero[i] + size, low[i], high[i])
-        return place
+        return context.region.project(place)
 
     def _relaxed_minimum(self) -> Floats | None:
         """Return the minimum of the objective's model, the constraints aside.

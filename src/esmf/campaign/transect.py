@@ -37,7 +37,6 @@ class Line(Errand):
         points = [self._origin, *points]
         places = np.flatnonzero([point.valid for point in points])
         table = np.array([point.values for point in points if point.valid])
-        context.obscured |= len(table) < len(points)
         gap = 0.0
         if places[-2:].tolist() == [SHARES.size - 1, SHARES.size]:
             context.noise.see_twins(table[-2], table[-1], np.ptp(table, axis=0))

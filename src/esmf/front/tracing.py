@@ -170,8 +170,7 @@ class Tracer:
             return None
         if (models := self._surrogate.fit()) is None or models.composite is None:
             return None
-        radius = min(aim.radius, self._surrogate.edge.reach)
-        proposal = self._surrogate.propose(models, radius, radius)
+        proposal = self._surrogate.propose(models, aim.radius, aim.radius)
         promised = models.composite.entries.values(proposal.step.d)
         feasible = proposal.step.attainable and proposal.length > self.state.finest_step
         cautious = promised + PESSIMISM * models.composite.entries.errors(proposal.step.d)

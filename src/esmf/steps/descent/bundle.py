@@ -41,13 +41,15 @@ class Bundle:
 
     Attributes
     ----------
+    cuts : list of Cut
+        The latest last.
     hessians : dict
         By output; positive definite, whichever way it curves.
     """
 
     def __init__(self, size: int) -> None:
         self.size = size
-        self._cuts: list[Cut] = []
+        self.cuts: list[Cut] = []
         self.hessians: dict[int, Floats] = {}
 
     def add(self, cut: Cut, relevant: Flags, advanced: bool) -> bool:
@@ -57,7 +59,7 @@ class Bundle:
         `advanced` a long way to it has left the old cuts behind, unless they fence it in.
         """
         kinked = False
-        if self._cuts:
+        if self.cuts:
             points, values, gradients = self._stacked()
             s, y = cut.point - points, cut.gradients - gradients
             bends, sizes = np.einsum("jki,ji->jk", y, s) / 2, np.linalg.norm(y, axis=2)
@@ -67,11 +69,11 @@ class Bundle:
             kinked = not same[-2:, relevant].all()
             if advanced and np.abs(s[-1]).max() > LONG_WAY:
                 same[-1], kinked = True, False
-                self._cuts = self._cuts if relevant[1:].any() else []
+                self.cuts = self.cuts if relevant[1:].any() else []
             for k in np.flatnonzero(relevant & same.any(0)).tolist():
                 j = -1 if same[-1, k] else np.where(same[:, k], sizes[:, k], np.inf).argmin()
                 self._update(k, s[j], y[j, k] * (np.sign(bends[j, k]) if k else 1))
-        self._cuts = [*self._cuts[1 - self.size :], cut]
+        self.cuts = [*self.cuts[1 - self.size :], cut]
         return kinked
 
     def about(self, point: Floats, values: Floats, radius: float) -> "Planes":
@@ -88,11 +90,11 @@ class Bundle:
 
     def curvature(self, multipliers: Floats) -> Floats:
         """Return the Lagrangian's Hessian within the pieces."""
-        factors, n = np.append(1.0, abs(multipliers)), self._cuts[0].point.size
+        factors, n = np.append(1.0, abs(multipliers)), self.cuts[0].point.size
         return sum((factors[k] * each for k, each in self.hessians.items()), np.zeros((n, n)))
 
     def _stacked(self) -> list[Floats]:
-        return [np.array(column) for column in zip(*self._cuts, strict=True)]
+        return [np.array(column) for column in zip(*self.cuts, strict=True)]
 
     def _update(self, k: int, s: Floats, y: Floats) -> None:
         """Take a BFGS step, after Oren and Luenberger's scaling if the curvature has fallen."""

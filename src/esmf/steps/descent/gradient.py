@@ -56,7 +56,6 @@ class GradientSource:
         self._bundle, self._multipliers = Bundle(0), np.empty(0)
         self._radius = self._length = 0.0
         self._point, self._inherited, self._fruitless = state.iterate, state.iterate, 0
-        self._cuts, self._sloping = 0, np.zeros(state.axes.size, dtype=bool)
         self._stationary_at: Point | None = None
 
     @property
@@ -98,14 +97,14 @@ class GradientSource:
         if not (yield from self._noise.rule_out(state)) or self._noise.outliers:
             return False
         # Models that are still gathering points only seem to be stuck, unless there is a kink.
-        young = not (self._cuts or state.archive.is_full) and self._radius > ROOM * CRAWL
+        young = not (self._bundle.cuts or state.archive.is_full) and self._radius > ROOM * CRAWL
         doubtful = young and self._models.hindrance is Hindrance.SHAPE
         if doubtful and (yield from is_smooth_towards(state, self._models.last)):
             state.accept_candidate()
             return False
         if self._point is self._inherited:  # It may lie right on a kink.
             self._point = yield from self._visit(np.zeros(self._axes.size), jittered=True)
-        if (cut := (yield from self._cut(self._point))) is None or self._calls_for_a_poll(cut):
+        if (cut := (yield from self._cut(self._point))) is None:
             return False
         violated = state.merit.terms(cut.values[: state.values.size]) > 0
         relevant = np.pad(violated, (0, self._multipliers.size - violated.size))
@@ -146,11 +145,6 @@ class GradientSource:
         )
         cut = Cut(point.u / self._axes, np.append(point.values, rows), gradients)
         return cut if np.isfinite(gradients).all() else None
-
-    def _calls_for_a_poll(self, cut: Cut) -> bool:
-        """Whether a variable has had no slope in the first n cuts, and so may be rounded."""
-        self._cuts, self._sloping = self._cuts + 1, self._sloping | cut.gradients.any(0)
-        return self._cuts == self._sloping.size and not self._sloping[self._free].all()
 
     def _planes(self) -> Planes:
         state, u = self._state, self._state.iterate.u

@@ -26,8 +26,7 @@ from esmf.strategy.protocol import Evaluating, Opinion
 INTERIOR = 0.9
 # In widths of the box, or in natural lengths where there is none.
 LARGEST_RADIUS = 2.0
-# The first radius about a point that had to stand in for the start. No other source could do
-# better than models whose steps are as long.
+# No other source could do better than models whose steps are this long.
 MODEST_RADIUS = 0.1
 # Steps this short get nowhere, unless the run is about to converge.
 CRAWL = 1e-4
@@ -60,6 +59,7 @@ class Hindrance(Flag):
     NONE = 0
     # Kinks, or more curvature than the models' points can show.
     SHAPE = auto()
+    # An edge that may consist of limits on single variables.
     EDGE = auto()
 
 
@@ -104,7 +104,7 @@ class ModelSource:
         self._largest = LARGEST_RADIUS * float(widths.max(where=boxed, initial=1.0))
         self._criticality = CriticalityTest(state)
         self._idle, self._retreat = IdleVariables(state), Retreat(state)
-        self._start, self.last = state.iterate.u, state.iterate
+        self.last = state.iterate
         self._spares: Iterator[Floats] = self._probes_beside_the_start()
         # Enough points that a run has adopted replace the probes.
         self._informed = block is None and len(state.archive) > 2 * self._active.size + 2
@@ -131,7 +131,7 @@ class ModelSource:
         if self._surrogate.is_blind:  # A clipped row is a kink and an edge at once.
             return Hindrance.SHAPE | Hindrance.EDGE
         if self._surrogate.edge.known:
-            return Hindrance.EDGE
+            return Hindrance.NONE if self._surrogate.edge.is_oblique else Hindrance.EDGE
         poor = self._radius < MODEST_RADIUS and self._log_misfit > math.log(POOR_FIT)
         poor = (poor or self.crawls) and not self._surrogate.discontinuity.is_suspected
         return Hindrance.SHAPE if poor else Hindrance.NONE
@@ -231,8 +231,6 @@ class ModelSource:
 
     def _open(self) -> Evaluating[None]:
         state, borrowed = self._state, self._borrowed
-        if not np.allclose(state.iterate.u, self._start, 1e-12, 1e-12):
-            self._radius = min(self._radius, MODEST_RADIUS)
         if self._informed:
             state.merit.calibrate(state.values, state.archive.values)
         elif borrowed is not None and borrow(state, self._surrogate, borrowed, self._radius):
@@ -271,7 +269,6 @@ class ModelSource:
 
     def _best_step(self, models: Outputs) -> Proposal:
         surrogate = self._surrogate
-        self._radius = min(self._radius, surrogate.edge.reach)
         for _ in range(3):
             proposal = surrogate.propose(models, self._radius, self._stride.within(self._radius))
             if proposal.gain >= 0 or surrogate.edge.binds or proposal.length < 1e-3 * self._radius:
@@ -370,9 +367,6 @@ class ModelSource:
         elif not (point.valid and edge.binds and proposal.gain <= 0):  # or it only drew back
             self._radius, self._misses = next_radius(radius, length, 0.0), self._misses + 1
             self._repairs = int(state.setting.budget.width == 1 and point.valid)
-        # A step within the tolerance that the radius did not stop says nothing against it.
-        if point.valid and length < min(state.finest_step, INTERIOR * radius):
-            self._radius = max(self._radius, radius)
 
 
 def lower_sigma_at_stationary_point(state: Workspace, agreed: bool) -> None:

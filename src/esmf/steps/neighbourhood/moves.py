@@ -13,21 +13,14 @@ SWEEPS, SHORTLIST, EXPANSIONS = 20, 30, 8
 LEAST_CURVATURE = 1e-4
 
 
-def rounded_newton_step(hessian: Floats, slope: Floats) -> tuple[Floats, Floats]:
-    """Return a reduced basis of the whole numbers, and Newton's step rounded in that basis."""
-    curvatures, vectors = np.linalg.eigh(hessian)
-    curvatures = abs(curvatures) + LEAST_CURVATURE * abs(curvatures).max() + 1e-150
-    basis = reduced_basis((vectors * curvatures) @ vectors.T)
-    step = -(vectors / curvatures) @ (vectors.T @ slope)
-    return basis, np.rint(np.linalg.solve(basis.T, step)) @ basis
-
-
-def reduced_basis(gram: Floats) -> Floats:
-    """Return whole moves, as rows, that span the lattice and are short under the form `gram`.
+def reduced_basis(hessian: Floats) -> Floats:
+    """Return whole moves, as rows, that span the lattice and are short under the `hessian`.
 
     In a narrow valley every single variable leads uphill, and these moves lead along it.
     """
-    basis = np.eye(len(gram))
+    curvatures, vectors = np.linalg.eigh(hessian)
+    curvatures = abs(curvatures) + LEAST_CURVATURE * abs(curvatures).max() + 1e-150
+    gram, basis = (vectors * curvatures) @ vectors.T, np.eye(len(hessian))
     for _ in range(SWEEPS):
         before = basis.copy()
         for i in np.argsort(np.vecdot(basis @ gram, basis)):
@@ -41,10 +34,7 @@ def reduced_basis(gram: Floats) -> Floats:
 
 
 def explore(
-    models: Models,
-    cost: Callable[[Floats], Floats],
-    moves_from: Callable[[Floats], Floats],
-    starts: Floats,
+    models: Models, cost: Callable[[Floats], Floats], moves_from: Callable[[Floats], Floats]
 ) -> Floats:
     """Return the offsets that a best-first search on the models has met, as rows, the best first.
 
@@ -52,12 +42,13 @@ def explore(
     tried singly and in pairs, so that one can make room for another.
     """
     hessian = models.hessian(np.eye(models.centre.size)[0])
-    seen, costs, done = starts, cost(models.values(starts)), np.empty((0, starts.shape[1]))
-    for turn in range(EXPANSIONS):
-        order = [turn] if turn < len(starts) else np.argsort(costs, kind="stable")
+    seen = np.zeros((1, len(hessian)))
+    costs, done = cost(models.values(seen)), seen[:0]
+    for _ in range(EXPANSIONS):
+        order = np.argsort(costs, kind="stable")
         fresh = (seen[k] for k in order if not (abs(done - seen[k]) < 1e-9).all(1).any())
         if (d := next(fresh, None)) is None:
-            continue
+            break
         moves, here = moves_from(d), models.values(d)
         singles = models.values(d + moves)
         i, j = _pairs(moves)

@@ -12,7 +12,7 @@ import numpy as np
 
 from esmf._types import Floats
 from esmf.models.interpolation import Models, Shapes, fit_and_learn
-from esmf.steps.neighbourhood.moves import explore, rounded_newton_step
+from esmf.steps.neighbourhood.moves import explore, reduced_basis
 from esmf.steps.workspace import Workspace
 from esmf.strategy.point import Point
 from esmf.strategy.protocol import Evaluating, SearchStep
@@ -100,7 +100,7 @@ class NeighbourhoodStep(SearchStep):
         low, high = np.array([state.lower - u - 1e-9, state.upper - u + 1e-9]) / state.axes
         spacing = lattice.spacing(u) / state.axes * ~lattice.choices
         hessian = models.hessian(np.eye(state.values.size)[0]) * np.outer(spacing, spacing)
-        basis, newton = rounded_newton_step(hessian, models.slopes[0] * spacing)
+        basis = reduced_basis(hessian)
         singles = [k * np.diag(spacing)[spacing > 0] for k in range(2, REACH + 1)]
         far = np.vstack([*singles, basis[np.count_nonzero(basis, 1) > 1] * spacing])
 
@@ -111,6 +111,5 @@ class NeighbourhoodStep(SearchStep):
             near = (lattice.neighbours(u + d * state.axes) - u) / state.axes
             return inside(np.vstack([near, d + far, d - far])) - d
 
-        starts = inside(np.array([0 * u, newton * spacing]))
-        points: Floats = u + inside(explore(models, self._cost, moves_from, starts)) * state.axes
+        points: Floats = u + inside(explore(models, self._cost, moves_from)) * state.axes
         return points

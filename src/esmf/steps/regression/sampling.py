@@ -16,8 +16,6 @@ from esmf.steps.workspace import Workspace
 CANDIDATES, PICKS = 160, 40
 # They lie within these multiples of the spread, which follows each pick with this weight.
 NEAREST, FARTHEST, FOLLOWING = 0.1, 3.0, 0.15
-# One pick in this many is also tried farther out, since only such points show how wide to go.
-EXPLORATION = 6
 # A projection onto rows is slow, so no more of the candidates outside them are kept.
 MOST_PROJECTED = 20
 
@@ -33,7 +31,6 @@ class Sampler:
 
     def __init__(self, state: Workspace, spread: float) -> None:
         self._state, self.spread = state, spread
-        self._picks = 0
 
     def samples(
         self, regressions: Regressions, design: Design, known: Floats | None
@@ -55,9 +52,6 @@ class Sampler:
                 self.spread = max(self.spread, self._least_spread(regressions))
                 state.sigma = self.spread / math.sqrt(centre.size)
                 yield points[row]
-                self._picks += 1
-                if self._picks % EXPLORATION == 0:
-                    yield self._legal(chart.backward(centre + FARTHEST * move))
 
     def _least_spread(self, regressions: Regressions) -> float:
         state, u = self._state, self._state.iterate.u
@@ -81,7 +75,7 @@ class Sampler:
     def _legal(self, scaled: Floats) -> Floats:
         state, region, u = self._state, self._state.region, self._state.iterate.u
         points = np.clip(u + region.along(scaled * state.axes - u), state.lower, state.upper)
-        if points.ndim == 2 and (len(region.matrix) or region.cheap is not None):
+        if len(region.matrix) or region.cheap is not None:
             outside = [not region.holds(region.variables.decode(each)) for each in points]
             points = np.delete(
                 points, state.rng.permutation(np.flatnonzero(outside))[MOST_PROJECTED:], 0

@@ -183,15 +183,13 @@ class Descent:
             self._radius = SHRINKAGE * max(proposal.length, SHRINKAGE * self._radius)
 
     def _believed_merit(self, proposal: Proposal, point: Point) -> float:
-        """Weigh what the models promised against the values at `point`."""
+        """Return what the models promised, but for the outputs that `point` refutes."""
         if point.values is None:
             return math.inf
         values, errors, noises = (each[0] for each in self._estimator.at([point]))
-        misses, doubts = point.values - values, self._bend_errors(proposal) ** 2
+        misses = point.values - values
         refuted = misses**2 > REFUTATION**2 * (errors**2 + noises**2)
-        believed = proposal.step.predicted + misses * np.where(
-            refuted, 1, doubts / (doubts + noises**2)
-        )
+        believed = proposal.step.predicted + misses * refuted
         return float(self._state.merit.of(np.where(noises > 0, believed, point.values)))
 
     def _design(self, models: Outputs) -> Design:

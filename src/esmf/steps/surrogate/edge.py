@@ -20,12 +20,10 @@ from esmf.strategy.protocol import Evaluating
 
 # The classifier sees the nearest points: this many a variable, and at most this many.
 POINTS_PER_VARIABLE, MOST_POINTS = 12, 240
-# Steps go at most this share of the way to the farthest of them.
-REACH = 0.4
 # A step aims at a level of the classifier, which is one at the nearest bad points. Its depth below
 # that grows by this factor after a bad step, and shrinks by it after a good one. So half of the
 # steps are good, which teaches the most.
-DEEPENING, LEAST_DEPTH, MOST_DEPTH, JITTER = 1.4, 0.5, 30.0, 0.3
+DEEPENING, LEAST_DEPTH, MOST_DEPTH = 1.4, 0.5, 30.0
 # Failures belong to a region once this many have failed again at a twin, and none has worked.
 # After that, a twin is due whenever the count of failures has grown by the second factor.
 REPEATED_FAILURES, BACKOFF = 3, 1.3
@@ -36,18 +34,18 @@ class Edge:
 
     Attributes
     ----------
-    reach : float
-        The longest step that the classifier knows anything about.
     binds : bool
         It held the last step back.
     has_corner : bool
         One smooth surface cannot part all the nearest points.
+    is_oblique : bool
+        A bad point lies within the box around the good ones, so no limit on one variable bars it.
     """
 
     def __init__(self, state: Workspace) -> None:
         self._state = state
         self._classifier: Classifier | None = None
-        self.reach, self.binds, self.has_corner = np.inf, False, False
+        self.binds = self.has_corner = self.is_oblique = False
         self._depth = 1.0
         self._failures = self._repeated_failures = 0
         self._next_twin, self._by_chance = 0.0, False
@@ -85,24 +83,24 @@ class Edge:
             if (not bars_are_modelled if point.barred else self.failures_mark_a_region)
         ]:
             bad = np.vstack([bad, state.steps_to(np.array(places))])
-        self._classifier, self.reach, self.binds, self.has_corner = None, np.inf, False, False
+        self._classifier, self.binds = None, False
         if len(bad):
             offsets = np.vstack([good, bad])
-            distances = np.linalg.norm(offsets, axis=1)
             count = min(POINTS_PER_VARIABLE * offsets.shape[1], MOST_POINTS)
-            nearest = np.argsort(distances, kind="stable")[:count]
-            self._classifier = found = classify(offsets[nearest], nearest >= len(good))
-            if found is not None:
-                self.reach = REACH * float(distances[nearest[-1]])
-                self.has_corner = len(found.points) <= nearest.size
+            nearest = np.argsort(np.vecdot(offsets, offsets), kind="stable")[:count]
+            self._classifier = classify(offsets[nearest], nearest >= len(good))
+            within = (good.min(0, initial=0) <= offsets) & (offsets <= good.max(0, initial=0))
+            self.is_oblique = bool(within[nearest[nearest >= len(good)]].all(1).any())
+        self.has_corner = self._classifier is not None and len(self._classifier.points) <= len(
+            nearest
+        )
 
     def solve(
         self, problem: Subproblem, multipliers: Floats, solver: Callable[[Subproblem, Floats], Step]
     ) -> Step:
         """Solve `problem` on this side of the edge."""
         assert self._classifier is not None
-        level = 1 - self._depth + JITTER * self._state.rng.uniform(-1, 1)
-        limits = Limits(np.array([-np.inf]), np.array([level]))
+        limits = Limits(np.array([-np.inf]), np.array([1 - self._depth]))
         # If the edge holds the optimum alone, its pull balances the objective's slope.
         pull = problem.models.steepness[0] * self._classifier.margin
         # Where both cannot be had, keeping to this side counts for far more than the other rows.

@@ -18,10 +18,10 @@ def next_radius(radius: float, length: float, ratio: float) -> float:
 
 
 class Stride:
-    """Discrete moves that miss get shorter and rarer. The continuous steps are not to blame."""
+    """Discrete moves that miss get shorter, then rarer. The continuous steps are not to blame."""
 
     def __init__(self) -> None:
-        self._longest, self._wait, self._pause = math.inf, 0, 1
+        self._longest, self._wait, self._pause = math.inf, 0, 0
 
     def within(self, radius: float) -> float:
         """Return their reach, which always allows one value more or less; or zero in a pause."""
@@ -32,10 +32,10 @@ class Stride:
         if not length:
             self._wait = max(self._wait - paid, 0)
         elif paid:
-            self._longest, self._pause = max(self._longest, GROWTH * length), 1
+            self._longest, self._pause = max(self._longest, GROWTH * length), 0
         else:
             self._longest = SHRINKAGE * length
-            self._wait, self._pause = self._pause, 2 * self._pause
+            self._wait, self._pause = self._pause, 2 * self._pause + 1
 
     def resume(self) -> None:
         """End a pause."""
