@@ -30,8 +30,8 @@ LARGEST_RADIUS = 2.0
 MODEST_RADIUS = 0.1
 # Steps this short get nowhere, unless the run is about to converge.
 CRAWL = 1e-4
-# With more variables than this, one result mends only a share of the slope. A miss then counts for
-# that share, and the probes are that much shorter, since their bias lasts that much longer.
+# With more variables than this, one result mends only a share of the slope. The radius then
+# falls more slowly, and the probes are that much shorter, since their bias lasts that much longer.
 FEW = 4
 # Misses in a row that call for something else.
 MISSES = 5
@@ -376,7 +376,7 @@ class ModelSource:
             self._radius, self._misses = FALL_SHRINKAGE * radius, self._misses + FALL
         elif not (point.valid and edge.binds and proposal.gain <= 0):  # or it only drew back
             self._radius *= (next_radius(radius, length, 0.0) / radius) ** self._share
-            self._misses += self._share
+            self._misses += 1
             self._repairs = int(state.setting.budget.width == 1 and point.valid)
 
 

@@ -26,7 +26,7 @@ POINTS_PER_VARIABLE, MOST_POINTS = 12, 240
 DEEPENING, LEAST_DEPTH, MOST_DEPTH = 1.4, 0.5, 30.0
 # Failures belong to a region once this many have failed again at a twin, and none has worked.
 # After that, a twin is due whenever the count of failures has grown by the second factor.
-REPEATED_FAILURES, BACKOFF = 3, 1.3
+REPEATED_FAILURES, BACKOFF = 3, 2
 
 
 class Edge:
