@@ -205,7 +205,8 @@ class EarlyStopping:
         if forecast is None:
             return True
         promised = state.merit.at(state.iterate) - 2 * max(forecast.gain, 0)
-        return promised >= best.point.fun and forecast.interior
+        sees_curvature = len(state.archive) > 2 * np.count_nonzero(~state.fixed)
+        return bool(promised >= best.point.fun and forecast.interior and sees_curvature)
 
     def _settled_behind(self, forecast: Forecast) -> Outcome | None:
         state, best = self._state, self._optima.best

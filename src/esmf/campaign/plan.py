@@ -2,7 +2,7 @@
 
 import math
 
-from esmf.campaign.context import Context
+from esmf.campaign.context import AMPLE, Context
 from esmf.campaign.explorer import Explorer
 from esmf.campaign.lane import Lane, Run
 from esmf.campaign.local_run import LocalRun
@@ -81,7 +81,9 @@ class Plan:
 
     def _model_is_due(self, lead: LocalRun | None) -> bool:
         context, budget = self._context, self._context.budget
-        neighbours_first = self._starts.queued and (self._runs_until or context.ample)
+        # Only a small budget has the model's first turn before the discrete neighbours.
+        is_small = budget.spent + budget.horizon < AMPLE * (context.region.size + 5)
+        neighbours_first = self._starts.queued and (self._runs_until or not is_small)
         if budget.spent < self._runs_until or neighbours_first:
             return False
         if lead is None or not self._runs_until:

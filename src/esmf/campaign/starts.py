@@ -78,7 +78,7 @@ class Starts:
             swaps = (ups[:, None] + downs).reshape(-1, best.u.size)
             swaps = rng.permutation(swaps[np.count_nonzero(swaps, 1) > 1])[: SWAPS * len(moves)]
         self.queued, self._beside_best = [], archive
-        for move in [*rng.permutation(moves), *(swaps if gate else ())]:
+        for move in [*(swaps if gate else ()), *rng.permutation(moves)]:  # The last goes first.
             held = region.lattice.discrete & gate | (move != 0)
             for group in region.lattice.groups:
                 held[group] = held[group].any()

@@ -375,7 +375,10 @@ class ModelSource:
         elif fell:
             self._radius, self._misses = FALL_SHRINKAGE * radius, self._misses + FALL
         elif not (point.valid and edge.binds and proposal.gain <= 0):  # or it only drew back
-            self._radius *= (next_radius(radius, length, 0.0) / radius) ** self._share
+            share = (
+                self._share if self.longest else 1.0
+            )  # Until a step pays, the radius is a guess.
+            self._radius *= (next_radius(radius, length, 0.0) / radius) ** share
             self._misses += 1
             self._repairs = int(state.setting.budget.width == 1 and point.valid)
 
