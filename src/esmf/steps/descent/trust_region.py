@@ -30,9 +30,6 @@ LARGEST_RADIUS = 2.0
 MODEST_RADIUS = 0.1
 # Steps this short get nowhere, unless the run is about to converge.
 CRAWL = 1e-4
-# With more variables than this, one result mends only a share of the slope. The radius then
-# falls more slowly, and the probes are that much shorter, since their bias lasts that much longer.
-FEW = 4
 # Misses in a row that call for something else.
 MISSES = 5
 # A step that falls off a known edge, or that a row bars, shows where that lies. So it counts as
@@ -149,14 +146,6 @@ class ModelSource:
     def _active(self) -> Indices:
         return self._space.coordinates[~self._state.idle[self._space.coordinates]]
 
-    @property
-    def _share(self) -> float:
-        return FEW / max(self._active.size * self._space.whole, FEW)
-
-    @property
-    def _probe_length(self) -> float:
-        return self._probe_share * self._share * self._radius
-
     def begin(self) -> Evaluating[None]:
         """Gather the points for the first fit; or later, take up what a generation has found."""
         state = self._state
@@ -238,7 +227,7 @@ class ModelSource:
     def _probes_beside_the_start(self) -> Iterator[Floats]:
         if not self._state.held:
             self._borrowed = None  # probes that are paid for would make any points look good
-            yield from probes(self._state, self._probe_length, self._active)
+            yield from probes(self._state, self._probe_share * self._radius, self._active)
 
     def _open(self) -> Evaluating[None]:
         state, borrowed = self._state, self._borrowed
@@ -250,8 +239,9 @@ class ModelSource:
             yield from self._probe(self._active)
 
     def _probe(self, coordinates: Indices) -> Evaluating[None]:
+        length = self._probe_share * self._radius
         self._repairs += yield from probe(
-            self._state, self._surrogate, self._idle, self._probe_length, coordinates
+            self._state, self._surrogate, self._idle, length, coordinates
         )
 
     def _check_idle_variables(self) -> Evaluating[None]:
@@ -375,11 +365,7 @@ class ModelSource:
         elif fell:
             self._radius, self._misses = FALL_SHRINKAGE * radius, self._misses + FALL
         elif not (point.valid and edge.binds and proposal.gain <= 0):  # or it only drew back
-            share = (
-                self._share if self.longest else 1.0
-            )  # Until a step pays, the radius is a guess.
-            self._radius *= (next_radius(radius, length, 0.0) / radius) ** share
-            self._misses += 1
+            self._radius, self._misses = next_radius(radius, length, 0.0), self._misses + 1
             self._repairs = int(state.setting.budget.width == 1 and point.valid)
 
 
