@@ -177,6 +177,26 @@ def test_gradients_leave_a_steep_smooth_fit_to_the_models(seed):
     assert "gradient" not in result.history["phase"]
 
 
+@pytest.mark.parametrize("seed", SEEDS)
+def test_exact_models_do_not_crawl_along_a_very_narrow_valley(seed):
+    rotation = np.linalg.qr(np.random.default_rng(seed).standard_normal((3, 3))).Q
+    result = minimize_esmf(
+        lambda x: np.square(rotation @ (x - 0.3)) @ [1, 1e5, 1e10],
+        [-0.5, 0.8, -0.7], [(-1, 1)], restarts=0, maxfev=100, f_target=1e-8, rng=seed,
+    )  # fmt: skip
+    assert result.fun <= 1e-8
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_compass_leaves_an_oblique_edge_to_the_models(seed):
+    result = minimize_esmf(
+        lambda x: np.nan if x @ [1, 2] > 1 else np.square(x - 1).sum(),
+        [-1.5, -1], [(-2, 2)], maxfev=60, rng=seed,
+    )  # fmt: skip
+    assert result.fun == pytest.approx(0.8, abs=1e-4)
+    assert np.count_nonzero(result.history["phase"] == "compass") <= 6
+
+
 def rastrigin(x):
     return np.sum((x - 1) ** 2 + 10 * (1 - np.cos(2 * np.pi * (x - 1))))
 

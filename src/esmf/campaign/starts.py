@@ -27,6 +27,8 @@ REMEMBERED_PLACES = 200
 # Among several optima, one restart in so many is from a new place. The others go a share of the way
 # there from the best point, which is drawn evenly from the decades in this range.
 NEW_PLACE_TURN, SHORTEST_HOP, LONGEST_HOP = 3, 1e-3, 0.5
+# That of a run from a discrete neighbour, and of one that must measure its own slopes.
+NEIGHBOUR_RADIUS, GATED_RADIUS = FIRST_RADIUS / 2, FIRST_RADIUS / 8
 # The most swaps among a point's neighbours, for each single move.
 SWAPS = 2
 # With no box, starts are drawn this many scales around the best point.
@@ -78,12 +80,13 @@ class Starts:
             swaps = (ups[:, None] + downs).reshape(-1, best.u.size)
             swaps = rng.permutation(swaps[np.count_nonzero(swaps, 1) > 1])[: SWAPS * len(moves)]
         self.queued, self._beside_best = [], archive
+        earlier, radius = (None, GATED_RADIUS) if gate else (archive, NEIGHBOUR_RADIUS)
         for move in [*(swaps if gate else ()), *rng.permutation(moves)]:  # The last goes first.
             held = region.lattice.discrete & gate | (move != 0)
             for group in region.lattice.groups:
                 held[group] = held[group].any()
-            u, earlier = region.project(best.u + move), None if gate else archive
-            self.queued.append(Start(u, FIRST_RADIUS / 2, Origin.NEIGHBOUR, earlier, held))
+            u = region.project(best.u + move)
+            self.queued.append(Start(u, radius, Origin.NEIGHBOUR, earlier, held))
 
     def polish(self, point: Point, vetted: bool, radius: float = POLISH_RADIUS) -> Start:
         """Return a start that takes a good point to convergence."""

@@ -35,8 +35,8 @@ JITTER = 1e-3
 DIFFERENCE, LEAST_DIFFERENCE = 1e-5, 1e-10
 # Differences that the region has bent say nothing of a direction with less than this share of them.
 LEAST_SPAN = 1e-3
-# The radius is this multiple of a step that another source or a line search has found.
-ROOM, LEAST_FIRST_RADIUS = 4.0, 1e-4
+# The radius is this multiple of a step that came true, and of the last that the models tried.
+ROOM, FIRST_ROOM, LEAST_FIRST_RADIUS = 4.0, 16.0, 1e-4
 # The fall of the radius after a step that made things worse, and the most after any other.
 SHRINKAGE, SLOW_SHRINKAGE = 0.6, 0.7
 # A step that ends outside the limits is corrected by this multiple of its error.
@@ -82,7 +82,7 @@ class GradientSource:
     def take_over(self) -> None:
         """Go on from where another source has left the iterate and σ."""
         state, n = self._state, self._axes.size
-        self._radius = max(ROOM * state.sigma * state.cma.reach, LEAST_FIRST_RADIUS)
+        self._radius = max(FIRST_ROOM * state.sigma * state.cma.reach, LEAST_FIRST_RADIUS)
         self._point = self._inherited = state.iterate
         self._length, self._fruitless = self._radius, 0
         if not self._bundle.size:
@@ -97,7 +97,9 @@ class GradientSource:
         if not (yield from self._noise.rule_out(state)) or self._noise.outliers:
             return False
         # Models that are still gathering points only seem to be stuck, unless there is a kink.
-        young = not (self._bundle.cuts or state.archive.is_full) and self._radius > ROOM * CRAWL
+        young = (
+            not (self._bundle.cuts or state.archive.is_full) and self._radius > FIRST_ROOM * CRAWL
+        )
         doubtful = young and self._models.hindrance is Hindrance.SHAPE
         if doubtful and (yield from is_smooth_towards(state, self._models.last)):
             state.accept_candidate()
