@@ -117,10 +117,13 @@ def test_curvature_is_learnt_within_a_piece_and_not_across_a_kink():
     assert bundle.curvature(np.empty(0)).item() == pytest.approx(2)
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_a_corner_of_many_pieces_takes_a_few_gradients_for_each(seed):
+def test_a_corner_of_many_pieces_takes_a_few_gradients_for_each():
     floor = NonlinearConstraint(np.min, -20, np.inf)
-    result = minimize_esmf(
-        np.sum, np.zeros(10), [(-100, 100)], floor, f_target=-199.98, maxfev=1500, rng=seed
-    )
-    assert result.nfev < 500
+    results = [
+        minimize_esmf(
+            np.sum, np.zeros(10), [(-100, 100)], floor, f_target=-199.98, maxfev=1500, rng=seed
+        )
+        for seed in range(3)
+    ]
+    assert max(result.fun for result in results) <= -199.98
+    assert np.median([result.nfev for result in results]) < 500

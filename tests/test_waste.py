@@ -34,10 +34,7 @@ def test_a_discrete_move_that_fails_is_not_tried_again_and_again():
         )
         for seed in range(5)
     ]  # fmt: skip
-    # About one search in twelve ends at the other optimum, 1.47.
-    *most, worst = sorted(result.fun for result in results)
-    assert most == pytest.approx([36 / 49] * 4, abs=0.05)
-    assert worst < 1.5
+    assert [result.fun for result in results] == pytest.approx([36 / 49] * 5, abs=1e-3)
     assert max(map(longest_stay, results)) < 20
 
 

@@ -13,8 +13,8 @@ from esmf.steps.descent.trust_region import Hindrance, ModelSource
 from esmf.steps.workspace import Workspace
 from esmf.strategy.protocol import Evaluating
 
-# The first moves, in natural lengths; and the factors on a move that pays and on one that does not.
-FIRST_MOVE, GROWTH, SHRINKAGE = 0.2, 2.5, 0.4
+# The first moves, in natural lengths, and their growth until one fails. The later ones bisect.
+FIRST_MOVE, GROWTH = 0.2, 2.5
 
 
 class CompassSource:
@@ -57,11 +57,10 @@ class CompassSource:
         state.candidates = [each for each in state.candidates if each.standing < origin.standing]
         if state.accept_candidate():
             self._pulls[i] = np.sign(self._pulls[i]) * (origin.fun - state.iterate.fun) / lengths[i]
-            # Once a move has failed, the next ones bisect.
             self._lengths[i] *= GROWTH if self._lengths[i] >= FIRST_MOVE else 1 / 2
             state.sigma = max(state.sigma, lengths[i] / state.cma.reach / 2)
         else:
-            self._lengths[i] = SHRINKAGE * lengths[i]
+            self._lengths[i] = lengths[i] / 2
             self._pulls[i] *= lengths[i] > 1.5 * spacing[i]
         return True
 

@@ -83,17 +83,15 @@ class Edge:
             if (not bars_are_modelled if point.barred else self.failures_mark_a_region)
         ]:
             bad = np.vstack([bad, state.steps_to(np.array(places))])
-        self._classifier, self.binds = None, False
+        self._classifier, self.binds, self.has_corner = None, False, False
         if len(bad):
             offsets = np.vstack([good, bad])
             count = min(POINTS_PER_VARIABLE * offsets.shape[1], MOST_POINTS)
             nearest = np.argsort(np.vecdot(offsets, offsets), kind="stable")[:count]
-            self._classifier = classify(offsets[nearest], nearest >= len(good))
+            self._classifier = found = classify(offsets[nearest], nearest >= len(good))
+            self.has_corner = found is not None and len(found.points) <= nearest.size
             within = (good.min(0, initial=0) <= offsets) & (offsets <= good.max(0, initial=0))
             self.is_oblique = bool(within[nearest[nearest >= len(good)]].all(1).any())
-        self.has_corner = self._classifier is not None and len(self._classifier.points) <= len(
-            nearest
-        )
 
     def solve(
         self, problem: Subproblem, multipliers: Floats, solver: Callable[[Subproblem, Floats], Step]
