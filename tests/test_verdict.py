@@ -103,7 +103,7 @@ def test_an_optimizer_goes_on_once_the_simulator_is_back():
 @pytest.mark.parametrize("first", [1, 16])
 def test_failures_in_a_checkpoint_can_be_tried_again(first, tmp_path):
     def solve(fun, path="log", **options):
-        options |= {"on_error": "skip", "checkpoint": tmp_path / path, "rng": 1}
+        options |= {"on_error": "skip", "checkpoint": tmp_path / path, "restarts": 1, "rng": 1}
         return minimize_esmf(fun, [-1, 1], [(-5, 5)] * 2, **options)
 
     broken, mended = solve(Unreliable(first)), Unreliable(np.inf)
@@ -133,7 +133,7 @@ def test_a_run_ends_once_its_gains_no_longer_matter(seed):
         return np.sum((i * w**2 / (i @ w**2) - 1 / 30) ** 2)
 
     total = LinearConstraint(np.ones(30), 1, 1)
-    result = minimize_esmf(risks, np.full(30, 1 / 30), [(0, 1)] * 30, total, maxfev=2000, rng=seed)
+    result = minimize_esmf(risks, np.full(30, 1 / 30), [(0, 1)] * 30, total, maxfev=1200, rng=seed)
     assert result.success
     assert result.fun < 1e-12
 
@@ -183,7 +183,7 @@ def test_a_barred_start_leaves_most_of_the_budget(seed):
 @pytest.mark.parametrize("passes", [lambda x: x[0] >= 1, lambda x: [bool(x[0] >= 1), 5 - x[1]]])
 def test_false_violates_an_inequality(passes, seed):
     rule = {"type": "ineq", "fun": passes}
-    result = minimize_esmf(bowl(0.5), [0, 0], None, rule, maxfev=400, rng=seed)
+    result = minimize_esmf(bowl(0.5), [0, 0], None, rule, maxfev=150, rng=seed)
     assert result.x[0] >= 1
     assert result.fun == pytest.approx(0.25, abs=1e-4)
 

@@ -36,7 +36,7 @@ result = minimize_esmf(
     on_error="skip",
     eval_timeout=60,
     checkpoint="beam.esmf",
-    maxfev=120,
+    maxfev=60,
     rng=1,
 )
 print(f"mass {result.fun:.1f} kg at {result.x.round(3)} m")

@@ -28,7 +28,7 @@ result = minimize_esmf(
     steps=[0, 0.25, 0, 0],
     log_scale=[False, False, True, False],
     categorical=[False, False, False, True],
-    maxfev=500,
+    maxfev=200,
     rng=1,
 )
 print(result.x[:3], METALS[int(result.x[3])], result.fun)

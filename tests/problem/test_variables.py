@@ -106,7 +106,7 @@ def test_the_pressure_vessel_in_sixteenths_of_an_inch(seed):
     bounds = [(0.0625, 99 * 0.0625)] * 2 + [(10, 200)] * 2
     steps = [0.0625, 0.0625, 0, 0]
     result = minimize_esmf(
-        vessel.fun, None, bounds, vessel.constraints, steps=steps, maxfev=400, rng=seed
+        vessel.fun, None, bounds, vessel.constraints, steps=steps, maxfev=200, rng=seed
     )
     assert (result.success, result.maxcv) == (True, 0)
     assert_array_equal(result.x[:2], [0.8125, 0.4375])
