@@ -101,10 +101,14 @@ def l_bfgs_b(meter, x0, rng, restart):
 
 
 def _powell(name, meter, x0, rng, restart):
-    """NEWUOA or BOBYQA, with 2n + 1 points and nlopt's own first step."""
+    """NEWUOA or BOBYQA, with 2n + 1 points and nlopt's own first step. Bounds take BOBYQA."""
     import nlopt
 
-    solver = nlopt.opt(getattr(nlopt, name), x0.size)
+    lower, upper = meter.case.lower, meter.case.upper
+    bounded = np.isfinite([lower, upper]).any()
+    solver = nlopt.opt(getattr(nlopt, "LN_BOBYQA" if bounded else name), x0.size)
+    solver.set_lower_bounds(lower)
+    solver.set_upper_bounds(upper)
     solver.set_min_objective(lambda x, gradient: meter.fun(x))
     solver.set_xtol_abs(1e-12)
     solver.set_maxeval(meter.budget - meter.evaluations)

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import partial
 
-from tests.benchmarks import valleys
+from tests.benchmarks import s2mpj, valleys
 from tests.benchmarks.landscapes import everyday, optima
 from tests.benchmarks.made import combined, crashes, integers, kinks, noise, steps
 from tests.benchmarks.real import (
@@ -109,9 +109,8 @@ def _optima(name, title, peers, budgets, per_variable, **options):
 
 
 def _valleys(size):
-    rows = Row(EVALUATIONS, 300, per_variable=True), Row(SOLVED, 300, per_variable=True)
     title, problems = f"no limits, {size} variables", partial(valleys.problems, size)
-    return _smooth(f"valleys-{size}", title, problems, entrants.VALLEYS, rows, 2, 1)
+    return _smooth(f"valleys-{size}", title, problems, entrants.VALLEYS, _VALLEY_ROWS, 2, 1)
 
 
 def _program(name, title, budget):
@@ -120,6 +119,7 @@ def _program(name, title, budget):
 
 
 _COMBINED_ROWS = Row(GAP, 30, per_variable=True), Row(UNFINISHED, 30, per_variable=True)
+_VALLEY_ROWS = Row(EVALUATIONS, 300, per_variable=True), Row(SOLVED, 300, per_variable=True)
 _NOISE_ROWS = (_EARLY, _LATE, *_BY_BASE)
 _NOISY_LIMITS = partial(noise.problems, noise.LIMIT_NOISE)
 _COCO_ROWS = Row(SOLVED, 20000), Row(EVALUATIONS, 20000)
@@ -153,6 +153,8 @@ _FAMILIES = (
     _race("rough", "slight noise, rounding or failures", entrants.ROUGH, budget=1000),
     _race("large", "large problems", entrants.LARGE, budget=20000, seeds=3, quick_seeds=1),
     *map(_valleys, valleys.SIZES),
+    _smooth("s2mpj", "CUTEst, with no limits but bounds", s2mpj.problems, entrants.VALLEYS,
+            _VALLEY_ROWS, seeds=1, quick_seeds=1, needs=("optiprofiler",)),
     _to_the_end("default-call", "the paper's set, until it stops", ["paper"], _DEFAULT_ROWS,
                 maxfev=None),
     _to_the_end("rough-call", "slight faults, until it stops", ["rough"],
