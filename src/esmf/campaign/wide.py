@@ -9,7 +9,7 @@ from scipy.optimize import nnls
 from esmf._types import EPS, Floats
 from esmf.campaign.context import Context
 from esmf.campaign.outcome import Ending, Outcome
-from esmf.steps.descent.trust_region import BELOW_TOLERANCE
+from esmf.steps.descent.models import BELOW_TOLERANCE
 from esmf.strategy.cma import Cma
 from esmf.strategy.point import Archive, Point
 

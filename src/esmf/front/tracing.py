@@ -13,10 +13,9 @@ from esmf.front.members import Front, objectives
 from esmf.front.offspring import Breeder
 from esmf.models.interpolation import LARGEST_MODEL
 from esmf.models.outputs import Outputs
-from esmf.steps.descent.trust_region import ILL_POISED, LARGEST_RADIUS
 from esmf.steps.surrogate.fitting import Proposal, Surrogate
-from esmf.steps.surrogate.geometry import GEOMETRY_STEP, Subspace
-from esmf.steps.surrogate.radius import GOOD, GROWTH, POOR, SHRINKAGE
+from esmf.steps.surrogate.geometry import GEOMETRY_STEP, ILL_POISED, Subspace
+from esmf.steps.surrogate.radius import GOOD, GROWTH, LARGEST_RADIUS, POOR, SHRINKAGE
 from esmf.steps.workspace import Workspace
 from esmf.strategy.cma import Cma, default_popsize
 from esmf.strategy.point import Archive, Point

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from esmf.steps.descent.trust_region import ModelSource, lower_sigma_at_stationary_point
+from esmf.steps.descent.models import ModelSource, lower_sigma_at_stationary_point
 from esmf.steps.noise.knowledge import Noise
 from esmf.steps.workspace import Workspace
 from esmf.strategy.protocol import Evaluating, Opinion, SearchStep
@@ -10,8 +10,6 @@ from esmf.strategy.protocol import Evaluating, Opinion, SearchStep
 BLOCK = 50
 # Evaluations for model steps in a block, after its probes.
 STEPS_IN_BLOCK = 12
-# Few steps follow, so the probes are short: they must give a slope free of curvature.
-PROBE_SHARE = 0.01
 LARGEST_RADIUS = 0.5
 
 
@@ -30,9 +28,7 @@ class BlockStep(SearchStep):
         for block in np.split(state.rng.permutation(n), range(BLOCK, n, BLOCK)):
             if state.merit.ready:
                 state.accept_candidate()
-            step = ModelSource(
-                state, self._noise, radius, block=np.sort(block), probe_share=PROBE_SHARE
-            )
+            step = ModelSource(state, self._noise, radius, block=np.sort(block))
             yield from step.begin()
             for _ in range(STEPS_IN_BLOCK):
                 if not (yield from step.step()):

@@ -9,7 +9,8 @@ import math
 import numpy as np
 
 from esmf._types import Floats
-from esmf.steps.descent.trust_region import Hindrance, ModelSource
+from esmf.steps.descent.diagnosis import Hindrance
+from esmf.steps.descent.models import ModelSource
 from esmf.steps.workspace import Workspace
 from esmf.strategy.protocol import Evaluating
 
@@ -30,7 +31,7 @@ class CompassSource:
     @property
     def turn(self) -> float:
         """Half a sweep and a few moves, where an edge hinders the models."""
-        has_a_chance = Hindrance.EDGE in self._models.hindrance
+        has_a_chance = Hindrance.EDGE in self._models.diagnosis.hindrance
         return self._state.axes.size / 2 + 4 if has_a_chance else math.inf
 
     def take_over(self) -> None:

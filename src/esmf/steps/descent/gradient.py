@@ -12,8 +12,9 @@ from esmf._types import Flags, Floats
 from esmf.models.subproblem import Step
 from esmf.problem.rows import Limits
 from esmf.steps.descent.bundle import Bundle, Cut, Planes
+from esmf.steps.descent.diagnosis import CRAWL, Hindrance
 from esmf.steps.descent.line_search import is_smooth_towards, search_line
-from esmf.steps.descent.trust_region import CRAWL, Hindrance, ModelSource
+from esmf.steps.descent.models import ModelSource
 from esmf.steps.noise.knowledge import Noise
 from esmf.steps.surrogate.radius import GOOD, GROWTH
 from esmf.steps.workspace import Workspace
@@ -61,7 +62,7 @@ class GradientSource:
     @property
     def turn(self) -> float:
         """A few cuts, where the shape of the function hinders the models."""
-        return self._cost if Hindrance.SHAPE in self._models.hindrance else math.inf
+        return self._cost if Hindrance.SHAPE in self._models.diagnosis.hindrance else math.inf
 
     @property
     def _cost(self) -> float:
@@ -100,7 +101,7 @@ class GradientSource:
         young = (
             not (self._bundle.cuts or state.archive.is_full) and self._radius > FIRST_ROOM * CRAWL
         )
-        doubtful = young and self._models.hindrance is Hindrance.SHAPE
+        doubtful = young and self._models.diagnosis.hindrance is Hindrance.SHAPE
         if doubtful and (yield from is_smooth_towards(state, self._models.last)):
             state.accept_candidate()
             return False

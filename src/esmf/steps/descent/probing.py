@@ -1,15 +1,18 @@
-"""The points behind a run's first models: one probe along each variable, or borrowed ones."""
+"""The points that only inform the models: probes along each variable, and geometry points."""
 
 import math
+from collections.abc import Iterator
 from itertools import compress
 
 import numpy as np
 
 from esmf._types import Flags, Floats, Indices
 from esmf.models.interpolation import FIRST_LESSONS
+from esmf.models.outputs import Outputs
 from esmf.steps.descent.idle import IdleVariables
+from esmf.steps.descent.trust_region import TrustRegion
 from esmf.steps.surrogate.fitting import Surrogate
-from esmf.steps.surrogate.geometry import UNEXPLORED
+from esmf.steps.surrogate.geometry import UNEXPLORED, Subspace
 from esmf.steps.workspace import Workspace
 from esmf.strategy.point import Archive, Point, valid_values
 from esmf.strategy.protocol import Evaluating
@@ -18,9 +21,88 @@ from esmf.strategy.protocol import Evaluating
 LARGEST_ERROR = 0.1
 # A probe this much weaker than the strongest, or than rounding in the value, showed nothing.
 FAINT_BESIDE_OTHERS, FAINT_BESIDE_VALUE = 1e-5, 1e-10
+# Few steps follow in a block, so its probes are this short in radii, for a slope free of curvature.
+IN_A_BLOCK = 0.01
 
 
-def probes(state: Workspace, length: float, coordinates: Indices) -> Floats:
+class Prober:
+    """Gathers the points of a run's first fit, and mends the gaps in later ones.
+
+    Attributes
+    ----------
+    repairs : int
+        How many geometry points may be needed before the next step.
+    """
+
+    def __init__(
+        self, state: Workspace, space: Subspace, trust: TrustRegion, borrowed: Archive | None
+    ) -> None:
+        self._state, self._space, self._trust, self._borrowed = state, space, trust, borrowed
+        self._idle, self.repairs = IdleVariables(state), 0
+        self.has_opened = self._retrying = False
+        # Enough points that a run has adopted replace the probes.
+        self._informed = space.whole and len(state.archive) > 2 * self._active.size + 2
+
+    @property
+    def _active(self) -> Indices:
+        return self._space.coordinates[~self._state.idle[self._space.coordinates]]
+
+    def beside_the_start(self) -> Iterator[Floats]:
+        """Yield the probes, for workers that are free before the start has a result."""
+        if not self._state.held:
+            self._borrowed = None  # probes that are paid for would make any points look good
+            yield from _probes(self._state, self._trust.radius, self._active)
+
+    def open(self, surrogate: Surrogate) -> Evaluating[bool]:
+        """Probe each variable, unless borrowed points will do. Return whether they did."""
+        state, borrowed, self.has_opened = self._state, self._borrowed, True
+        if self._informed:
+            state.merit.calibrate(state.values, state.archive.values)
+        elif borrowed is not None and _borrow(state, surrogate, borrowed, self._trust.radius):
+            return True
+        else:
+            yield from self._probe(surrogate, self._active)
+        return False
+
+    def check_idle_variables(self, surrogate: Surrogate, settled: bool = False) -> Evaluating[bool]:
+        """Return whether a check was due. Variables that have woken up are probed."""
+        if due := self._idle.is_due(settled):
+            yield from self._probe(surrogate, (yield from self._idle.check()))
+            self._state.accept_candidate()
+        return due
+
+    def geometry_point(self, surrogate: Surrogate, models: Outputs) -> Floats | None:
+        """Return one, if a repair is due and the `models` need it."""
+        u = self._space.geometry_point(models, self._trust.radius) if self.repairs else None
+        if u is None:
+            self.repairs = 0
+        elif surrogate.partial.bars:
+            return surrogate.partial.passing(u - self._state.iterate.u)
+        return u
+
+    def repair(self, u: Floats) -> Evaluating[None]:
+        """Evaluate a geometry point. One failure may be chance, so it is tried again."""
+        (point,) = yield from self._state.evaluate(u[None], "geometry", enough=lambda: True)
+        self.repairs -= point.valid or point.missing or self._retrying
+        self._retrying = not point.valid
+        self._state.accept_candidate()
+
+    def _probe(self, surrogate: Surrogate, coordinates: Indices) -> Evaluating[None]:
+        state, length = self._state, self._trust.radius * (1 if self._space.whole else IN_A_BLOCK)
+        while coordinates.size:
+            points = yield from _evaluate(state, surrogate, _probes(state, length, coordinates))
+            # Probes that had to bend may all have bent the same way.
+            bent = surrogate.partial.bars or state.region.cheap is not None
+            self.repairs += sum(bent + (not (point.valid or point.missing)) for point in points)
+            if not state.merit.ready:
+                state.merit.calibrate(state.values, state.archive.values)
+            faint = _enlarge_faint_axes(state, coordinates, points)
+            if self._space.whole:
+                self._idle.see_probes(coordinates[~faint], list(compress(points, ~faint)))
+            coordinates = coordinates[faint]
+
+
+def _probes(state: Workspace, length: float, coordinates: Indices) -> Floats:
     """Return a point along each of `coordinates`, on the side of the iterate with more room."""
     region, u = state.region, state.iterate.u
     lengths = np.maximum(length * state.axes, region.lattice.spacing(u))
@@ -35,25 +117,6 @@ def probes(state: Workspace, length: float, coordinates: Indices) -> Floats:
         )
         points[inside, group] = np.maximum(directions[inside, group], 0) + 0.5 * u[group]
     return region.project(points)
-
-
-def probe(
-    state: Workspace, surrogate: Surrogate, idle: IdleVariables, length: float, coordinates: Indices
-) -> Evaluating[int]:
-    """Probe the `coordinates`. Return how many directions may still need a point."""
-    missing, partial = 0, surrogate.partial
-    while coordinates.size:
-        points = yield from _evaluate(state, surrogate, probes(state, length, coordinates))
-        # Probes that had to bend may all have bent the same way.
-        bent = partial.bars or state.region.cheap is not None
-        missing += sum(not (point.valid or point.missing) for point in points) + bent * len(points)
-        if not state.merit.ready:
-            state.merit.calibrate(state.values, state.archive.values)
-        faint = _enlarge_faint_axes(state, coordinates, points)
-        if surrogate.space.whole:
-            idle.see_probes(coordinates[~faint], list(compress(points, ~faint)))
-        coordinates = coordinates[faint]
-    return missing
 
 
 def _evaluate(state: Workspace, surrogate: Surrogate, wanted: Floats) -> Evaluating[list[Point]]:
@@ -92,7 +155,7 @@ def _enlarge_faint_axes(state: Workspace, coordinates: Indices, points: list[Poi
     return faint
 
 
-def borrow(state: Workspace, surrogate: Surrogate, earlier: Archive, radius: float) -> bool:
+def _borrow(state: Workspace, surrogate: Surrogate, earlier: Archive, radius: float) -> bool:
     """Adopt the `earlier` points if they foretell the values within `radius` of the start.
 
     A run that is held beside the best point always does. Either way, `surrogate` keeps the

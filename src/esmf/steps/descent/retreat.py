@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from esmf.steps.surrogate.fitting import Surrogate
+from esmf.steps.surrogate.obstacles import Obstacles
 from esmf.steps.workspace import Workspace
 
 # A run is lost after this many steps in a row that leave a row's violation within this share of
@@ -16,20 +16,20 @@ class Retreat:
     def __init__(self, state: Workspace) -> None:
         self._state, self._steps, self._terms = state, 0, np.zeros(1)
 
-    def after_step(self, surrogate: Surrogate) -> float:
+    def after_step(self, obstacles: Obstacles) -> float:
         """Return how far the run has gone back, which is zero unless it was lost."""
         state, inside, lost = self._state, self._state.best_inside, self._state.iterate
         if inside is None or lost.violation <= state.options.feasibility_tol:
             self._steps = 0
             return 0.0
         terms = state.merit.terms(state.values)
-        most = self._terms if surrogate.is_blind else state.merit.terms(state.archive.values).max(0)
+        most = self._terms if obstacles.is_blind else state.merit.terms(state.archive.values).max(0)
         level = np.minimum(terms, self._terms) > (1 - LEVEL) * most
         self._steps, self._terms = (self._steps + 1) * bool(level.any()), terms
         if self._steps < STEPS:
             return 0.0
         # With these weights the move lowers the merit, like any other.
         state.merit.charge(2 * abs(inside.fun - lost.fun), terms)
-        surrogate.plateaus[level] = state.merit.limits.violations(state.values[1:])[level]
+        obstacles.plateaus[level] = state.merit.limits.violations(state.values[1:])[level]
         state.move_to(inside)
         return state.distance_to(lost)

@@ -8,8 +8,8 @@ import numpy as np
 
 from esmf._types import Floats
 from esmf.models.outputs import Outputs
+from esmf.steps.descent.trust_region import TrustRegion
 from esmf.steps.surrogate.fitting import Proposal, Surrogate
-from esmf.steps.surrogate.radius import Stride
 from esmf.steps.workspace import Workspace
 from esmf.strategy.point import Point
 
@@ -32,10 +32,10 @@ class Spares(Iterator[Floats]):
         surrogate: Surrogate,
         models: Outputs,
         step: Proposal,
-        radius: float,
-        stride: Stride,
+        trust: TrustRegion,
     ) -> None:
-        self._state, self._surrogate, self._radius, self._stride = state, surrogate, radius, stride
+        self._state, self._surrogate = state, surrogate
+        self._radius, self._stride = trust.radius, trust.stride
         self._step, self._promise, self._latest = step, step.gain, state.archive.latest(1)
         self._variations, self._revisions = self._vary(models, step), 0
 

@@ -3,7 +3,7 @@
 from esmf._types import Floats
 from esmf.steps.descent.compass import CompassSource
 from esmf.steps.descent.gradient import GradientSource
-from esmf.steps.descent.trust_region import ModelSource
+from esmf.steps.descent.models import ModelSource
 from esmf.steps.noise.knowledge import Noise
 from esmf.steps.workspace import Workspace
 from esmf.strategy.point import Archive
@@ -29,13 +29,13 @@ class DescentStep(SearchStep):
         yield from self._models.begin()
         while True:
             source, origin, spent = scheduler.current, state.iterate, state.spent
-            state.cornered = source is self._gradients or self._models.is_cornered
+            state.cornered = source is self._gradients or self._models.diagnosis.is_cornered
             goes_on = yield from source.step()
             if goes_on and self._models.retreat():
                 scheduler.give_way(to_first=True)
             elif goes_on:
                 gain = state.merit.at(origin) - state.merit.at(state.iterate)
-                crawls = source is self._models and source.crawls
+                crawls = source is self._models and source.diagnosis.crawls
                 scheduler.book(state.spent - spent, 0.0 if crawls else gain)
             elif source is scheduler.leader is self._models and not source.is_stationary:
                 # The others may have the evaluations that a poll and a generation would now cost.

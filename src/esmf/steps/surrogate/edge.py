@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from esmf._types import Flags, Floats
+from esmf._types import Floats
 from esmf.models.subproblem import Step, Subproblem
 from esmf.problem.rows import Limits
 from esmf.steps.noise.twins import twin_of
@@ -111,13 +111,3 @@ class Edge:
         """See whether a step ended beyond the edge."""
         depth = self._depth * DEEPENING if fell else self._depth / DEEPENING
         self._depth = min(max(depth, LEAST_DEPTH), MOST_DEPTH)
-
-
-def pass_fail_rows(rows: Floats, limits: Limits) -> Flags:
-    """Return which rows have only the first point's value, which passes, and one that fails."""
-    flags: Flags = np.count_nonzero(rows == rows[0], axis=0) > 1
-    rows, limits = rows[:, flags], Limits(limits.lower[flags], limits.upper[flags])
-    outside, same = limits.violations(rows) > 0, rows == rows[0]
-    failing = np.where(outside, rows, -np.inf).max(0) == np.where(outside, rows, np.inf).min(0)
-    flags[flags] = (same != outside).all(0) & failing
-    return flags

@@ -13,11 +13,10 @@ from esmf.options import MOST_OBJECTIVES
 from esmf.problem.rows import Limits
 from esmf.steps.surrogate.absolute_values import AbsoluteValues
 from esmf.steps.surrogate.cheap import with_cheap_rows
-from esmf.steps.surrogate.discontinuity import Discontinuity
 from esmf.steps.surrogate.discrete import discrete_step
-from esmf.steps.surrogate.edge import Edge, pass_fail_rows
 from esmf.steps.surrogate.geometry import Subspace
 from esmf.steps.surrogate.metric import Metric
+from esmf.steps.surrogate.obstacles import Obstacles
 from esmf.steps.surrogate.partial import PartialOutputs
 from esmf.steps.workspace import Workspace
 from esmf.strategy.point import Point
@@ -50,27 +49,16 @@ class Proposal(NamedTuple):
 
 
 class Surrogate:
-    """Fits models around the iterate of a run, and minimises them.
-
-    Attributes
-    ----------
-    plateaus : ndarray
-        The violation at which each row has levelled off; or infinity. While points that far out
-        are among the nearest, the row's values outside its limits count only as a failure.
-    is_blind : bool
-        Some row that is violated nearby gives no warning from the inside.
-    """
+    """Fits models around the iterate of a run, and minimises them."""
 
     def __init__(self, state: Workspace, space: Subspace) -> None:
         self._state, self.space = state, space
         self._shapes = Shapes(state.values.size, space.size)
         self._entry_shapes = Shapes(state.archive.vectors.shape[1], space.size)
         self.multipliers = np.zeros(state.values.size - 1)
-        self.edge, self.discontinuity = Edge(state), Discontinuity()
+        self.obstacles, self.partial = Obstacles(state), PartialOutputs(state)
+        self.edge = self.obstacles.edge
         self._cheap_multipliers, self._metric = np.empty(0), Metric(space.size)
-        self.partial = PartialOutputs(state)
-        self._pass_fail = np.zeros(self.multipliers.size, dtype=bool)
-        self.plateaus, self.is_blind = np.full(self.multipliers.size, np.inf), False
         self._absolute_values = AbsoluteValues(state.merit.limits, state.rng)
         self._missed: Flags | None = None
 
@@ -84,7 +72,7 @@ class Surrogate:
     def _fit(self) -> Outputs | None:
         if self.space.whole:
             self.partial.fit()
-        offsets, values, places = self._nearest()
+        offsets, values, places = self._points_to_fit()
         if not len(offsets):
             return None
         violated = self._state.merit.limits.violations(values[:, 1:]).any(0)
@@ -101,8 +89,9 @@ class Surrogate:
         if self._state.combination is not None:
             composite = Composite(self._fit_entries(offsets, places), self._state.combination)
             models = Overlaid(models, np.arange(relevance.size) == 0, composite)
-        self.discontinuity.slope = models.slopes[0] if self.discontinuity.height else None
-        if self.partial.models is None or self._absolute_values.open or self.discontinuity.height:
+        jump = self.obstacles.discontinuity
+        jump.slope = models.slopes[0] if jump.height else None
+        if self.partial.models is None or self._absolute_values.open or jump.height:
             return models
         return Overlaid(models, self.partial.columns, self.partial.models)
 
@@ -113,7 +102,7 @@ class Surrogate:
         """
         state, u = self._state, self._state.iterate.u
         special = state.combination or state.estimate or state.region.lattice.present
-        smooth = not (special or self.edge.known or self.is_blind)
+        smooth = not (special or self.edge.known or self.obstacles.is_blind)
         if self.multipliers.any():
             self._metric.matrix = None
         elif self.space.whole and smooth and self._metric.is_due():
@@ -128,11 +117,22 @@ class Surrogate:
         models.learn()
         return models
 
-    def _nearest(self) -> tuple[Floats, Floats, Indices]:
-        """Return the offsets of the points to fit, their values, and their places in the archive.
+    def _points_to_fit(self) -> tuple[Floats, Floats, Indices]:
+        """Return their offsets, their values after the iterate's, and their places in the archive.
 
-        The iterate's values come first. Points that are no good map the edge instead.
+        Points that are no good map the edge instead, and a pass/fail row gets a constant model.
         """
+        state, obstacles, count = self._state, self.obstacles, model_size(self.space.size)
+        offsets, places = self._nearest(POINTS_LOOKED_AT * count)
+        values = np.vstack([state.values, state.archive.values[places]])
+        good, bad, fitted = obstacles.sort(offsets, values, count)
+        if self.space.whole and not state.region.lattice.discrete.all():
+            self.edge.fit(offsets[good], offsets[bad], self.partial.bars)
+        values[:, 1:][:, obstacles.pass_fail] = state.values[1:][obstacles.pass_fail]
+        return offsets[fitted], values[np.append(True, fitted)], places[fitted]
+
+    def _nearest(self, count: int) -> tuple[Floats, Indices]:
+        """Return the offsets of that many points, and their places in the archive."""
         state, space = self._state, self.space
         steps = state.steps_to(state.archive.u) * ~state.idle
         offsets = steps[:, space.coordinates]
@@ -145,45 +145,14 @@ class Surrogate:
         if state.idle.any():  # Points that differ in nothing else are one.
             keys = np.column_stack([squares, state.archive.values[:, 0]])[order]
             order = order[np.diff(keys, axis=0, prepend=np.nan).any(1)]
-        order = order[squares[order] > 1e-60][: POINTS_LOOKED_AT * model_size(space.size)]
-        offsets, values = offsets[order], np.vstack([state.values, state.archive.values[order]])
-
-        # A pass/fail row says nothing of the way to its edge, so its model is constant.
-        self._pass_fail = pass_fail_rows(values[:, 1:], state.merit.limits)
-        rows = values[: model_size(space.size), 1:]
-        if not state.iterate.violation:
-            self._pass_fail |= state.merit.limits.violations(rows).max(0) > self.plateaus / 2
-        self.is_blind = _are_clipped(rows, state.merit.limits)
-        bad = self._fail_a_row(values[1:])
-        values[:, 1:][:, self._pass_fail] = state.values[1:][self._pass_fail]
-        good, fitted = ~bad, np.arange(bad.size) < model_size(space.size)
-        if self.discontinuity.height and len(offsets):
-            here, beyond = self.discontinuity.sides(
-                offsets[fitted], values[1:, 0][fitted] - values[0, 0]
-            )
-            bad[: beyond.size] |= beyond
-            fitted[: here.size] = here
-            good &= fitted | (not self.discontinuity.height)
-        if space.whole and not state.region.lattice.discrete.all():
-            self.edge.fit(offsets[good], offsets[bad], self.partial.bars)
-        return offsets[fitted], values[np.append(True, fitted)], order[fitted]
-
-    def _fail_a_row(self, values: Floats) -> Flags:
-        violations = self._state.merit.limits.violations(values[:, 1:])
-        return np.asarray(violations[:, self._pass_fail].any(1))
+        order = order[squares[order] > 1e-60][:count]
+        return offsets[order], order
 
     def crossed_edge(self, proposal: Proposal, point: Point) -> bool:
         """See the result of a step, and return whether it lies beyond a known edge."""
-        state, fell = self._state, not point.valid
         if point.values is not None:
             self._check_rows(proposal, point.values)
-            fell |= bool(self._fail_a_row(point.values[None])[0])
-            # Between the values of a discrete variable, jumps are the rule.
-            if not (fell or state.region.lattice.present):
-                fell = self.discontinuity.note_step(proposal.length, point.fun - state.iterate.fun)
-        if self.edge.known:
-            self.edge.note_step(fell)
-        return fell and self.edge.known
+        return self.obstacles.crossed_by(point, proposal.length)
 
     def _check_rows(self, proposal: Proposal, values: Floats) -> None:
         """Note the rows that a step violated by far more than the models foresaw."""
@@ -278,10 +247,3 @@ class Surrogate:
         errors: Floats = ROUNDING * size + region.variables.resolution(u) / 2
         errors = errors * ~region.lattice.discrete / state.axes
         return np.abs(errors[self.space.coordinates])
-
-
-def _are_clipped(rows: Floats, limits: Limits) -> bool:
-    """Whether some row is violated at one point, and exactly at its limit at all that meet it."""
-    outside = (limits.violations(rows) > 0).sum(0)
-    at_limit = ((rows == limits.lower) | (rows == limits.upper)).sum(0)
-    return bool(((outside > 0) & (at_limit > 2) & (at_limit + outside == len(rows))).any())

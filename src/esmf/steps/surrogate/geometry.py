@@ -8,6 +8,8 @@ from esmf.steps.workspace import Workspace
 
 # The distance of a geometry point, as a share of the trust radius.
 GEOMETRY_STEP = 0.5
+# After a miss, a direction whose poisedness is this many radii gets one.
+ILL_POISED = 2.0
 # The poisedness, in box widths, past which no point says anything about a direction.
 UNEXPLORED = 100.0
 
@@ -43,6 +45,13 @@ class Subspace:
         directions = (directions * free)[:, self.coordinates]
         possible = np.linalg.norm(directions, axis=1) > 0.5 * sizes
         return lengths[possible], directions[possible]
+
+    def geometry_point(self, models: Outputs, radius: float) -> Floats | None:
+        """Return a point in the direction that `models` know least, if they know it too little."""
+        lengths, directions = self.poisedness(models, radius)
+        if not lengths.size or lengths[0] <= ILL_POISED * radius:
+            return None
+        return self.beside(self._state.iterate.u, GEOMETRY_STEP * radius * directions[0])
 
     def beside(self, u: Floats, d: Floats) -> Floats:
         """Return the point at ±`d` from `u` that the region cuts short the least."""

@@ -11,7 +11,7 @@ from esmf.models.interpolation import Models, Shapes, fit_and_learn, model_size
 from esmf.models.outputs import Paraboloids, Stacked
 from esmf.models.subproblem import Subproblem
 from esmf.problem.rows import Limits
-from esmf.steps.surrogate.edge import pass_fail_rows
+from esmf.steps.surrogate.obstacles import pass_fail_rows
 from esmf.steps.workspace import Workspace
 
 # Steps keep this many times the usual margin from a row that can bar them.
