@@ -44,7 +44,7 @@ def test_a_restart_borrows_points_only_in_place_of_its_own_probes(probes_are_out
     for index, u in enumerate(np.random.default_rng(0).uniform(-1, 1, (12, 2))):
         earlier.add(point(u, index))
     run = local_run(paper_context(preset="default"), Start(np.zeros(2), 0.25, borrowed=earlier))
-    (start,) = run.request()
+    (start,) = run.request.points
     if probes_are_out:
         run.spare()
     run.receive([point(start, 12)])

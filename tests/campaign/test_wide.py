@@ -16,8 +16,8 @@ def finish(outputs, record, nearby):
     context = paper_context(n=3, rows=len(record) - 1)
     context.record = point(np.full(3, 9.0), record)
     run, count = WideRun(context, np.ones(3), np.ones(3), 0.5, 12, nearby), 0
-    while run.outcome is None:
-        run.receive([point(u, outputs(u), count := count + 1) for u in run.request()])
+    while not run.has_ended:
+        run.receive([point(u, outputs(u), count := count + 1) for u in run.request.points])
     return run
 
 
@@ -25,7 +25,7 @@ def test_a_global_run_hands_over_once_it_has_chosen_its_basin():
     run = finish(lambda u: [u @ u], record=[5.0], nearby=False)
     assert BASIN_STEP / 10 < run.step <= BASIN_STEP
     assert run.yielded
-    assert run.outcome.point.fun < 1e-3
+    assert run.find.fun < 1e-3
 
 
 @pytest.mark.parametrize(("best", "least", "most"), [(5.0, 0, 1e-8), (-1.0, 1e-3, 1)])
@@ -43,5 +43,5 @@ def test_a_run_that_settles_outside_the_limits_is_outclassed():
 
 def test_a_corner_approached_from_outside_is_handed_over():
     run = finish(lambda u: [u.sum(), *-u, *u], record=[5.0, *[0.0] * 6], nearby=True)
-    assert run.outcome.point.violation > 0
-    assert np.abs(run.outcome.point.u).max() < 1e-4
+    assert run.find.violation > 0
+    assert np.abs(run.find.u).max() < 1e-4

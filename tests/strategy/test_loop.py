@@ -28,7 +28,7 @@ class Script:
         self.answer(lambda u: start)
 
     def answer(self, function):
-        points = [self._point(u, function(u)) for u in self.run.request()]
+        points = [self._point(u, function(u)) for u in self.run.request.points]
         self.run.receive(points)
         return points
 
@@ -93,7 +93,6 @@ def test_algorithm_2_otherwise_stays_and_shrinks(trial):
 def test_restoration_is_entered_with_the_same_iterate_and_step_size():
     script = Script((0, 2))
     assert script.iterate((15, 1)) == (False, 1)
-    script.run.request()
     assert (script.state.restoring, script.run.phase) == (True, "restoration")
 
 
@@ -149,13 +148,13 @@ def test_the_trial_is_the_weighted_mean_of_the_best_on_merit_or_in_restoration_o
     offspring = script.answer(lambda u: (100 * u[0], 50 - u[0]))
     ranked = sorted((point.u for point in offspring), key=lambda u: u[0], reverse=in_restoration)
     assert len(ranked) == 6
-    assert_allclose(script.run.request(), [WEIGHTS @ ranked[:3]])
+    assert_allclose(script.run.request.points, [WEIGHTS @ ranked[:3]])
 
 
 def test_offspring_outside_rank_last():
     script, results = Script((0,)), iter([OUTSIDE, (3,), OUTSIDE, (1e9,), OUTSIDE, (1,)])
     offspring = script.answer(lambda u: next(results))
-    assert_allclose(script.run.request(), [WEIGHTS @ [offspring[i].u for i in (5, 1, 3)]])
+    assert_allclose(script.run.request.points, [WEIGHTS @ [offspring[i].u for i in (5, 1, 3)]])
 
 
 def test_steady_success_on_a_slope_lengthens_the_step():
@@ -186,13 +185,13 @@ def test_a_run_converges_only_once_the_step_size_is_below_tol():
 
 
 def test_projection_puts_offspring_on_the_bounds():
-    offspring = Script((0,), bounds=[(0, 9), (-9, 9)], popsize=30).run.request()
+    offspring = Script((0,), bounds=[(0, 9), (-9, 9)], popsize=30).run.request.points
     assert offspring.shape == (30, 2)
     assert offspring[:, 0].min() == 0
 
 
 def test_the_barrier_leaves_offspring_outside_and_adds_the_cones_generators():
     script = Script((0,), bounds=[(0, 9), (-9, 9)], popsize=30, unrelaxable="barrier")
-    offspring = script.run.request()
+    offspring = script.run.request.points
     assert offspring[:30, 0].min() < 0
     assert sorted(offspring[30:].round(12).tolist()) == [[0, -1], [0, 1], [1, 0]]

@@ -9,7 +9,7 @@ import numpy as np
 from esmf._types import Floats
 from esmf.asking.pending import Handout, Pending
 from esmf.campaign.engine import Engine
-from esmf.campaign.lane import Ticket
+from esmf.campaign.run import Ticket
 from esmf.campaign.verdict import Verdict
 from esmf.front.engine import FrontEngine
 from esmf.options import Options
@@ -337,7 +337,7 @@ class Dispatcher:
             evaluation.round, evaluation.phase = pending.round, "walk"
             if pending.tickets:
                 ticket = pending.tickets[0]
-                evaluation.run = ticket.lane.number
+                evaluation.run = ticket.run.number
                 evaluation.phase, evaluation.sigma = ticket.phase, ticket.sigma
         self.ledger.add(evaluation)
         self.budget.told = index + 1

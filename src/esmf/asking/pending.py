@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from esmf.campaign.lane import Ticket
+from esmf.campaign.run import Ticket
 
 # The width is a mean over about this many results of each worker.
 MEMORY = 4

@@ -9,11 +9,11 @@ from dataclasses import replace
 import numpy as np
 
 from esmf.campaign.context import Context
-from esmf.campaign.errand import Errand
-from esmf.campaign.lane import Lane, Ticket
+from esmf.campaign.run import Run, Ticket
 from esmf.steps.findings import Estimate
 from esmf.steps.noise.twins import twin_of
 from esmf.strategy.point import Point
+from esmf.strategy.protocol import Request
 
 # They are this share of the plan, if that makes enough of them to average.
 SHARE, FEWEST = 0.04, 3
@@ -27,7 +27,7 @@ class Confirmation:
     def __init__(self, context: Context) -> None:
         self._context = context
         self._held: Estimate | None = None
-        self._lanes: list[Lane[Errand]] = []
+        self._tickets: list[Ticket] = []
         self._values: list[float] = []
 
     @property
@@ -45,18 +45,18 @@ class Confirmation:
             self._held = context.confirmed = None  # A larger budget may move the answer.
         elif self._held is None and self._is_of_use:
             self._held = context.confirmed = context.advised_estimate()
-            self._lanes, self._values = [], []
+            self._tickets, self._values = [], []
         if self._held is None:
             return None
         u = self._held.point.u
         twin = twin_of(u, context.region, context.scale.axes_at(u), context.rng.uniform(1, 2))
-        self._lanes.append(Lane(Errand(twin[None], "sample"), -1, context.budget))
-        return self._lanes[-1].propose()
+        self._tickets.append(Run(Request(twin[None], "sample"), budget).propose())
+        return self._tickets[-1]
 
     def note(self, point: Point, ticket: Ticket | None) -> None:
         """See a paid evaluation. The fit counts as being off by as much as the repeats say."""
         held = self._held
-        if held is None or ticket is None or ticket.lane not in self._lanes or not point.valid:
+        if held is None or ticket not in self._tickets or not point.valid:
             return
         self._values.append(point.fun)
         residuals = np.array(self._values) - held.point.fun

@@ -81,10 +81,14 @@ class Context(Setting):
         """The evaluations so far in units of n + 5, discounted where batches make them cheap."""
         return self.evaluations / ((self.region.size + 5) * math.sqrt(self.budget.width))
 
+    def is_ample(self, evaluations: int) -> bool:
+        """Whether so many are enough for a population to pay."""
+        return evaluations >= AMPLE * (self.region.size + 5)
+
     @property
     def ample(self) -> bool:
-        """Whether enough evaluations are to come for a population to pay."""
-        return self.budget.horizon >= AMPLE * (self.region.size + 5)
+        """Whether those that are to come are."""
+        return self.is_ample(self.budget.horizon)
 
     @property
     def is_closing(self) -> bool:

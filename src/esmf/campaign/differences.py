@@ -6,8 +6,8 @@ A run closes in with ever shorter steps, and under jitter those show no slope.
 import numpy as np
 
 from esmf.campaign.context import Context
-from esmf.campaign.errand import Errand
-from esmf.campaign.lane import Lane, Ticket
+from esmf.campaign.run import Run, Ticket
+from esmf.strategy.protocol import Request
 
 # In box widths. They lie in different decades, so that each set can check the other.
 LENGTHS = 7e-4, -2e-3
@@ -20,7 +20,7 @@ class Differences:
 
     def __init__(self, context: Context) -> None:
         self._context = context
-        self._lane: Lane[Errand] | None = None
+        self._run: Run | None = None
 
     def propose(self) -> Ticket | None:
         """Return the next of them, if it is time."""
@@ -33,5 +33,5 @@ class Differences:
             u = context.record.u
             moves = np.vstack([h * np.diag(context.scale.axes_at(u))[free] for h in LENGTHS])
             moves[((u + moves < region.lower) | (u + moves > region.upper)).any(1)] *= -1
-            self._lane = Lane(Errand(region.project(u + moves), "gradient"), -1, budget)
-        return None if self._lane is None or self._lane.waiting else self._lane.propose()
+            self._run = Run(Request(region.project(u + moves), "gradient"), budget)
+        return None if self._run is None or self._run.waiting else self._run.propose()

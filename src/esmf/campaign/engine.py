@@ -8,13 +8,13 @@ from esmf._types import Floats
 from esmf.campaign.confirmation import Confirmation
 from esmf.campaign.context import Context
 from esmf.campaign.differences import Differences
-from esmf.campaign.lane import Lane, Ticket
 from esmf.campaign.local_run import LocalRun
 from esmf.campaign.optima import Optima
 from esmf.campaign.outage import OutageCheck
 from esmf.campaign.outcome import Outcome
 from esmf.campaign.presets import build_scale
 from esmf.campaign.recommendation import Recommendation
+from esmf.campaign.run import Ticket
 from esmf.campaign.schedule import Schedule
 from esmf.campaign.settling import Settling
 from esmf.campaign.starts import Starts
@@ -69,7 +69,7 @@ class Engine:
         self._rule = StoppingRule(self.context, self.optima)
         self._settling, self._outage = Settling(self.context), OutageCheck(self.context)
         self._confirmation = Confirmation(self.context)
-        self._checks, self._differences = Lane(self._outage, -1, budget), Differences(self.context)
+        self._differences = Differences(self.context)
 
     @property
     def iterations(self) -> int:
@@ -78,17 +78,13 @@ class Engine:
 
     def propose(self, may_end: bool) -> Ticket | None:
         """Return the next point to evaluate; or None, if it `may_end`, once there is a `reason`."""
-        ticket = None
-        while ticket is None:
-            self.advance()
-            if may_end and self.reason is not None:
-                return None
-            self._checks.advance()
-            ticket = self._checks.propose() or self._confirmation.propose() or self._next_ticket()
-        return ticket
+        self.advance()
+        if may_end and self.reason is not None:
+            return None
+        return self._outage.propose() or self._confirmation.propose() or self._next_ticket()
 
-    def _next_ticket(self) -> Ticket | None:
-        return self._differences.propose() or self._schedule.next_lane().propose()
+    def _next_ticket(self) -> Ticket:
+        return self._differences.propose() or self._schedule.next_run().propose()
 
     def verdict(self, best: Point | None, reason: Status) -> Verdict:
         """Return the answer and the status, if the search stops now for `reason`."""
@@ -110,12 +106,12 @@ class Engine:
         """Count a paid evaluation. `observe` must follow."""
         context = self.context
         context.evaluations, record = context.evaluations + 1, context.record
-        run = ticket.lane.run if ticket else None
-        self._schedule.charge(ticket.lane if ticket else None, self._rule.idle)
+        run = ticket.run if ticket else None
+        self._schedule.charge(run, self._rule.idle)
         context.model.add(point)
         self._confirmation.note(point, ticket)
         if context.simulates:
-            self._outage.note(point, ticket is not None and ticket.lane is self._checks)
+            self._outage.note(point, ticket)
         if point.valid:
             if math.isnan(context.first_value):
                 context.first_value = point.fun
@@ -140,29 +136,30 @@ class Engine:
     def observe(self, ticket: Ticket | None, point: Point) -> None:
         """Pass a result to the run that proposed it. The oldest local run gets all the others."""
         if ticket is not None:
-            ticket.lane.observe(ticket, point)
+            ticket.run.observe(ticket, point)
             if ticket.phase not in ("transect", "global"):
                 return
         for oldest in self._schedule.local[:1]:
-            oldest.run.state.archive.add(point)
+            oldest.state.archive.add(point)
             # Any lesser point would only drag a restart back to a basin that is known.
             if point is self.context.record:
-                oldest.run.absorb(point)
+                oldest.absorb(point)
 
     def advance(self) -> None:
         """Let each run that has its results decide, and retire those that have ended."""
-        for lane in self._schedule.lanes:
-            lane.advance()
-            if isinstance(lane.run, LocalRun):
-                self._recommendation.see(lane.run)
-            if (outcome := lane.run.outcome) is not None:
-                self._schedule.remove(lane, outcome)
-                if isinstance(lane.run, LocalRun) and lane.run.misled:
-                    self._starts.repeat(lane.run.start, outcome.point)
-                elif isinstance(lane.run, LocalRun):
-                    self._learn_from(lane.run, outcome)
+        for run in self._schedule.runs:
+            run.advance()
+            if isinstance(run, LocalRun):
+                self._recommendation.see(run)
+            if run.has_ended:
+                self._schedule.remove(run)
+            if isinstance(run, LocalRun) and run.outcome is not None:
+                self._learn_from(run, run.outcome)
 
     def _learn_from(self, run: LocalRun, outcome: Outcome) -> None:
+        if run.misled:
+            self._starts.repeat(run.start, outcome.point)
+            return
         outcome.multipliers = run.state.multipliers
         # A neighbour that never got ahead has not found an optimum.
         better = not run.state.held and self.optima.add(outcome, run.fresh, run.independent)
@@ -172,6 +169,7 @@ class Engine:
         if better and comparable and self.context.region.lattice.present and self.optima.best:
             gate = bool((run.state.idle & ~self.context.scale.unused).any())
             self._starts.plan_neighbourhood_search(self.optima.best.point, run.state.archive, gate)
+        self._starts.neighbours.note_end(outcome.point)
         if better and comparable and outcome.converged and self.context.options.open_ended:
             self._starts.follow_up(outcome.point, run.state.multipliers)
         self._review()

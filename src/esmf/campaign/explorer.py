@@ -7,9 +7,9 @@ import numpy as np
 from esmf._types import Floats
 from esmf.box.acquisition import Acquisition
 from esmf.campaign.context import Context
-from esmf.campaign.errand import Errand
-from esmf.campaign.lane import Lane
+from esmf.campaign.run import Run
 from esmf.campaign.starts import Starts
+from esmf.strategy.protocol import Request
 
 REMEMBERED_POINTS, MOST_PENDING = 300, 64
 # Only a gain beyond this share of the objective's spread counts, since the runs do the polishing.
@@ -23,7 +23,7 @@ class Explorer:
 
     def __init__(self, context: Context, starts: Starts) -> None:
         self._context, self._starts, self._count = context, starts, 0
-        self._lanes: deque[Lane[Errand]] = deque(maxlen=REMEMBERED_POINTS)
+        self._probes: deque[Run] = deque(maxlen=REMEMBERED_POINTS)
 
     @property
     def available(self) -> bool:
@@ -33,22 +33,20 @@ class Explorer:
             return False
         return not context.rugged and self._count < MOST_PROBES * (context.region.size + 5)
 
-    def next_lane(self) -> Lane[Errand]:
+    def next_run(self) -> Run:
         """Return a probe where the model expects the most, or else one that fills the box."""
         u, self._count = self._most_promising(), self._count + 1
-        probe = Errand((self._starts.random_place() if u is None else u)[None], "global")
-        self._lanes.append(Lane(probe, -1, self._context.budget))
-        return self._lanes[-1]
+        probe = Request((self._starts.random_place() if u is None else u)[None], "global")
+        self._probes.append(Run(probe, self._context.budget))
+        return self._probes[-1]
 
     def _most_promising(self) -> Floats | None:
         context, n = self._context, self._context.region.size
         if (picture := context.model.picture()) is None:
             return None
-        pending = [lane.run.points[0] for lane in self._lanes if lane.outstanding][-MOST_PENDING:]
-        known = [
-            *(lane.run.points[0] for lane in self._lanes),
-            *(site.point.u for site in picture.sites),
-        ]
+        pending = [run.request.points[0] for run in self._probes if run.outstanding][-MOST_PENDING:]
+        known = [run.request.points[0] for run in self._probes]
+        known += [site.point.u for site in picture.sites]
         known *= not context.options.noise_is_declared
         acquisition = Acquisition(
             picture, np.reshape(pending, (-1, n)), MARGINS[self._count % len(MARGINS)]

@@ -8,6 +8,7 @@ from esmf.campaign.early_stopping import EarlyStopping
 from esmf.campaign.optima import Optima
 from esmf.campaign.outcome import Ending, Outcome
 from esmf.campaign.presets import build_loop
+from esmf.campaign.run import Run
 from esmf.campaign.screening import screened
 from esmf.campaign.start import Origin, Start
 from esmf.steps.findings import Estimate
@@ -22,7 +23,7 @@ RESCUES = 6
 OWN_SHARE = 0.2
 
 
-class LocalRun:
+class LocalRun(Run):
     """Drives one loop, a request at a time.
 
     Attributes
@@ -42,7 +43,7 @@ class LocalRun:
         self._alive, self._course = True, screened(context, self.state, self._run())
         self._screened = context.noise.outliers
         context.noise.expect_change()
-        self._request = next(self._course)
+        super().__init__(next(self._course), context.budget)
 
     @property
     def sigma(self) -> float:
@@ -57,7 +58,7 @@ class LocalRun:
     @property
     def phase(self) -> str:
         """What the requested points are for."""
-        return self._request.phase
+        return self.request.phase
 
     @property
     def is_descending(self) -> bool:
@@ -70,30 +71,24 @@ class LocalRun:
         """Whether spare points would help the next decision."""
         return bool(self._loop.search_steps) and self.phase not in GENERATION_PHASES
 
-    def request(self) -> Floats:
-        """Return the points that the next decision needs."""
-        return self._request.points
-
     def can_go_on(self) -> bool:
-        """Whether the results that have come since that request can stand in for the late ones."""
-        enough = self._request.enough
-        return enough is not None and not self._screened and bool(enough())
+        """Whether other results can stand in for the late ones. Unconfirmed ones cannot."""
+        return not self._screened and super().can_go_on()
 
     def receive(self, points: list[Point]) -> None:
         """Take the results of the last request, and work out the next."""
-        if self.outcome is not None:
-            return
         self.state.spent += len(points)
         try:
-            self._request = self._course.send(points)
+            self.request = self._course.send(points)
         except StopIteration as end:
             # There is no value if Ctrl-C has broken the generator off.
             self.outcome = end.value or Outcome(Ending.STALLED, self.state.iterate)
         else:
             self.outcome = self.early_stopping.before_request(self.phase, len(points))
+            self.has_ended = self.outcome is not None
             if self.outcome is None or self.state.estimate is not None:
                 return
-        self._alive, levels = False, self._context.noise.levels
+        self._alive, self.has_ended, levels = False, True, self._context.noise.levels
         self._course.close()  # or a cycle would keep its arrays until the collector runs
         if levels is not None and self.outcome.converged:
             self.state.estimate = Estimate(self.outcome.point, levels, None, 0.0, True, True)
@@ -124,7 +119,8 @@ class LocalRun:
 
     def resume(self, until: float) -> None:
         """Go on sampling up to that effort. The next end confirms nothing."""
-        self.outcome, self.fresh, self.independent = None, False, False
+        self.outcome = None
+        self.has_ended = self.fresh = self.independent = False
         self.early_stopping.until = until
 
     def _run(self) -> Evaluating[Outcome]:

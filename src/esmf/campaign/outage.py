@@ -6,10 +6,10 @@ import numpy as np
 
 from esmf._types import Floats
 from esmf.campaign.context import Context
-from esmf.campaign.errand import Errand
-from esmf.campaign.outcome import Ending, Outcome
+from esmf.campaign.run import Run, Ticket
 from esmf.steps.noise.twins import twin_of
 from esmf.strategy.point import Point
+from esmf.strategy.protocol import Request
 
 # Failures in a row that bring the first check. Each false alarm raises that, up to the last.
 FIRST_STREAK, BACKOFF, LONGEST_STREAK = 10, 1.5, 100
@@ -18,20 +18,13 @@ FIRST_STREAK, BACKOFF, LONGEST_STREAK = 10, 1.5, 100
 CHANCE, LEAST_RATE, MOST_CHECKS = 1e-6, 0.2, 60
 
 
-class OutageCheck(Errand):
-    """A run that evaluates twins of points which worked, until one works again.
-
-    It is under way while it has no `outcome`.
-    """
-
-    phase = "check"
-    sigma = 0.0
+class OutageCheck:
+    """After a streak of failures, evaluates twins of points which worked, until one works again."""
 
     def __init__(self, context: Context) -> None:
         self._context = context
         self._streak = self._failures = self._checks = 0
-        self._due_at = float(FIRST_STREAK)
-        self.outcome: Outcome | None = Outcome(Ending.FAILED, Point(context.region.start, None))
+        self._due_at, self._checking = float(FIRST_STREAK), False
 
     @property
     def down(self) -> bool:
@@ -43,25 +36,25 @@ class OutageCheck(Errand):
         needed *= 3 if context.region.lattice.discrete.all() else 1
         return self._checks >= min(needed, MOST_CHECKS)
 
-    def note(self, point: Point, is_check: bool) -> None:
+    def note(self, point: Point, ticket: Ticket | None) -> None:
         """See a paid evaluation, and begin or end a check."""
         if point.valid:
-            if self.outcome is None:
+            if self._checking:
                 self._due_at = min(BACKOFF * self._due_at, LONGEST_STREAK)
-            self._streak = self._checks = 0
-            self.outcome = Outcome(Ending.STALLED, point)
+            self._streak, self._checks, self._checking = 0, 0, False
         elif not point.barred:
             self._streak, self._failures = self._streak + 1, self._failures + 1
-            self._checks += is_check
+            self._checks += ticket is not None and ticket.phase == "check"
             if self._streak >= self._due_at and self._context.record is not None:
-                self.outcome = Outcome(Ending.FAILED, point) if self.down else None
+                self._checking = not self.down
 
-    def request(self) -> Floats:
-        """Return one point beside an earlier one."""
-        return self.spare()[None]
+    def propose(self) -> Ticket | None:
+        """Return a point beside an earlier one, while a check is under way."""
+        if not self._checking:
+            return None
+        return Run(Request(self._twin()[None], "check"), self._context.budget, 0.0).propose()
 
-    def spare(self) -> Floats:
-        """Return another."""
+    def _twin(self) -> Floats:
         context, region, rng = self._context, self._context.region, self._context.rng
         assert context.record is not None
         # The best point may lie right on the edge of a crash, so others have their turn.

@@ -2,11 +2,11 @@
 
 import math
 
-from esmf.campaign.context import AMPLE, Context
+from esmf.campaign.context import Context
 from esmf.campaign.explorer import Explorer
-from esmf.campaign.lane import Lane, Run
 from esmf.campaign.local_run import LocalRun
 from esmf.campaign.optima import Optima
+from esmf.campaign.run import Run
 from esmf.campaign.starts import Starts
 from esmf.campaign.transect import Transect
 from esmf.strategy.scheduler import Account
@@ -34,7 +34,7 @@ class Plan:
         self._record, self._runs_until = context.record, 0.0
         self._exploring, self._account = False, Account()
 
-    def next_lane(self, lead: LocalRun | None) -> Lane[Run] | None:
+    def next_run(self, lead: LocalRun | None) -> Run | None:
         """Return a transect or a probe; or None if the runs, `lead` first, have the turn."""
         context = self._context
         if not self._explorer.available or context.record is None:
@@ -50,14 +50,14 @@ class Plan:
         can_wait = context.ample or context.options.combine is not None
         if can_wait and lead and context.descent_pays and not (is_looking or context.estimate):
             return None
-        if (lane := self._look(lead)) is not None:
-            return lane
+        if (transect := self._look(lead)) is not None:
+            return transect
         if context.hilly and not (self._exploring or self._runs_agree) and self._model_is_due(lead):
             self._begin_turn()
         if not self._probes_due:
             return None
         self._probes_due -= 1
-        return self._explorer.next_lane()
+        return self._explorer.next_run()
 
     def end_turn(self) -> bool:
         """Give the turn to the runs, and return whether the model had it until now."""
@@ -82,8 +82,8 @@ class Plan:
     def _model_is_due(self, lead: LocalRun | None) -> bool:
         context, budget = self._context, self._context.budget
         # Only a small budget has the model's first turn before the discrete neighbours.
-        is_small = budget.spent + budget.horizon < AMPLE * (context.region.size + 5)
-        neighbours_first = self._starts.queued and (self._runs_until or not is_small)
+        is_small = not context.is_ample(budget.spent + budget.horizon)
+        neighbours_first = self._starts.has_queue and (self._runs_until or not is_small)
         if budget.spent < self._runs_until or neighbours_first:
             return False
         if lead is None or not self._runs_until:
@@ -94,12 +94,12 @@ class Plan:
         self._runs_until = budget.spent + patience
         return budget.left is None or not context.regression_is_upheld()
 
-    def _look(self, lead: LocalRun | None) -> Lane[Run] | None:
+    def _look(self, lead: LocalRun | None) -> Run | None:
         """Judge the transect that is out, or begin one if that is due."""
         context, optima = self._context, self._optima
         if (transect := self._transect) is not None:
             transect.advance()
-            if transect.run.outcome is None:
+            if not transect.has_ended:
                 return None if transect.waiting else transect
             self._transect = None
         context.hilly |= optima.kinds > 1 and optima.rugged

@@ -1,13 +1,14 @@
 """Which runs are under way, and whose turn it is."""
 
+from itertools import count
+
 from esmf.campaign.context import Context
 from esmf.campaign.explorer import Explorer
-from esmf.campaign.lane import Lane, Run
 from esmf.campaign.local_run import LocalRun
 from esmf.campaign.optima import SAME_PLACE, Optima
-from esmf.campaign.outcome import Outcome
 from esmf.campaign.plan import Plan
 from esmf.campaign.recommendation import Recommendation
+from esmf.campaign.run import Run
 from esmf.campaign.start import Origin, Start
 from esmf.campaign.starts import Starts
 from esmf.campaign.survey import Survey
@@ -31,31 +32,31 @@ class Schedule:
     ) -> None:
         self._recommendation = recommendation
         self._context, self._optima, self._starts = context, optima, starts
-        self.local: list[Lane[LocalRun]] = []
-        self._wide: Lane[WideRun | Survey] | None = None
+        self.local: list[LocalRun] = []
+        self._wide: WideRun | Survey | None = None
         self._wide_credit = 0.0
         self._policy = WidePolicy(context, optima, starts)
         self._explorer = Explorer(context, starts)
         self._plan = Plan(context, optima, starts, self._explorer)
         self._polished: Point | None = None
-        self._opened = self._past_iterations = 0
+        self._numbers, self._past_iterations = count(), 0
 
     @property
-    def lanes(self) -> list[Lane[Run]]:
+    def runs(self) -> list[Run]:
         """All runs under way."""
         return [*self.local, self._wide] if self._wide else [*self.local]
 
     @property
     def iterations(self) -> int:
         """The iterations of all runs so far."""
-        return self._past_iterations + sum(lane.run.iterations for lane in self.lanes)
+        return self._past_iterations + sum(run.iterations for run in self.runs)
 
     @property
     def unfinished(self) -> bool:
         """Whether the best point awaits a run's convergence, or its neighbours a look."""
         if (holder := self._recommendation.holder) is not None:
             return holder.outcome is None or self._recommendation.improvable
-        if self._starts.queued or any(lane.run.state.held for lane in self.local):
+        if self._starts.has_queue or any(run.state.held for run in self.local):
             return True
         if self._policy.unverified:
             return True
@@ -64,80 +65,80 @@ class Schedule:
             return False
         return self._needs_polish(record) or self._at_work_on(record)
 
-    def charge(self, lane: Lane[Run] | None, idle: float) -> None:
-        """Book an evaluation to `lane`, an effort of `idle` after the last better optimum."""
+    def charge(self, run: Run | None, idle: float) -> None:
+        """Book an evaluation to `run`, an effort of `idle` after the last better optimum."""
         if self._wide is not None:
-            self._wide_credit += self._policy.share(self._wide.run, idle) - (lane is self._wide)
+            self._wide_credit += self._policy.share(self._wide, idle) - (run is self._wide)
 
-    def next_lane(self) -> Lane[Run]:
+    def next_run(self) -> Run:
         """Return the run that proposes the next point, starting one if there is room."""
         context, options = self._context, self._context.options
-        if (own := self._plan.next_lane(self.local[0].run if self.local else None)) is not None:
+        if (own := self._plan.next_run(self.local[0] if self.local else None)) is not None:
             return own
         if self._plan.end_turn():
             self._follow_model()
         self._open_wide_run()
         wide, active = self._wide, self.local
         # A poll may show that the ground is not rugged after all.
-        polling = any(lane.run.phase == "poll" for lane in active)
+        polling = any(run.phase == "poll" for run in active)
         if wide and self._wide_credit > wide.outstanding and not (wide.waiting or polling):
             return wide
 
         # Under noise, samples should go to the run whose estimate is the answer.
-        for lane in sorted(active, key=lambda lane: lane.run is not self._recommendation.holder):
-            if lane.waiting and self._model_has_more_use(lane):
-                return self._explorer.next_lane()
-            appetite = context.region.size + LEAD_POINTS if lane is active[0] else OTHER_POINTS
-            if lane.run.state.estimate is not None or options.noise_is_declared:
-                return lane  # Under noise every further sample helps.
-            if not lane.waiting or (lane.outstanding < appetite and lane.run.has_good_spares):
-                return lane
+        for run in sorted(active, key=lambda run: run is not self._recommendation.holder):
+            if run.waiting and self._model_has_more_use(run):
+                return self._explorer.next_run()
+            appetite = context.region.size + LEAD_POINTS if run is active[0] else OTHER_POINTS
+            if run.state.estimate is not None or options.noise_is_declared:
+                return run  # Under noise every further sample helps.
+            if not run.waiting or (run.outstanding < appetite and run.has_good_spares):
+                return run
         allowed = self._starts.fresh < options.runs
         done = not allowed or self._optima.confirmed
-        if not active and (run := self._recommendation.run_to_resume(done)) is not None:
-            self._past_iterations -= run.iterations
-            self.local.append(Lane(run, self._number(), context.budget))
-            return self.local[-1]
+        if not active and (holder := self._recommendation.run_to_resume(done)) is not None:
+            self._past_iterations -= holder.iterations
+            holder.number = next(self._numbers)
+            self.local.append(holder)
+            return holder
         if self._wide and not (allowed or active):
             return self._wide
         if active and self._explorer.available and context.hilly:
-            return self._explorer.next_lane()
+            return self._explorer.next_run()
         if not active or (allowed and len(active) < context.budget.width // 2):
-            lane = self._open(self._next_start())
-            if lane.number == 0 and context.record is not None:
-                lane.run.absorb(context.record)  # it was told before the first ask
-            self.local.append(lane)
-            return lane
-        return min(active, key=lambda lane: lane.outstanding)
+            run = self._open(self._next_start())
+            if run.number == 0 and context.record is not None:
+                run.absorb(context.record)  # it was told before the first ask
+            self.local.append(run)
+            return run
+        return min(active, key=lambda run: run.outstanding)
 
-    def remove(self, lane: Lane[Run], outcome: Outcome) -> None:
+    def remove(self, run: Run) -> None:
         """Take a run that has ended off the schedule. A wide run's find is polished next."""
-        run = lane.run
         self._past_iterations += run.iterations
-        self.local = [other for other in self.local if other is not lane]
-        if isinstance(run, LocalRun) and run.start.origin is Origin.POLISH:
-            self._policy.note_polish(outcome)
+        self.local = [other for other in self.local if other is not run]
+        if isinstance(run, LocalRun) and run.outcome and run.start.origin is Origin.POLISH:
+            self._policy.note_polish(run.outcome)
         elif isinstance(run, Survey):
             self._wide = None
         elif isinstance(run, WideRun):
             self._wide = None
-            if self._policy.note_end(run, outcome):
-                start = self._starts.polish(outcome.point, vetted=run.nearby, radius=run.step)
+            if self._policy.note_end(run):
+                start = self._starts.polish(run.find, vetted=run.nearby, radius=run.step)
                 self.local.insert(0, self._open(start))
 
     def start_over(self, start: Start) -> None:
         """Put a run from `start` in the place of all local runs."""
-        self._past_iterations += sum(lane.run.iterations for lane in self.local)
+        self._past_iterations += sum(run.iterations for run in self.local)
         self._recommendation.holder = self._context.estimate = None
         self.local = [self._open(start)]
 
-    def _model_has_more_use(self, lane: Lane[LocalRun]) -> bool:
-        """Whether a place in a batch should go to the model, and not to a spare point of `lane`."""
+    def _model_has_more_use(self, run: LocalRun) -> bool:
+        """Whether a place in a batch should go to the model, and not to a spare point of `run`."""
         context = self._context
         needed = POINTS_ON_HILLS if context.hilly else context.region.size + 1
         if context.noise.levels is not None and not context.hilly:
             return False  # On a noisy bowl, no point is worth more than one more sample.
-        return lane.outstanding >= needed and self._explorer.available and not context.ample
+        return run.outstanding >= needed and self._explorer.available and not context.ample
 
     def _follow_model(self) -> None:
         """After the model's turn, start from its best point, unless a run has been there."""
@@ -149,29 +150,23 @@ class Schedule:
             return
         self.start_over(self._starts.summit(best))
 
-    def _open(self, start: Start) -> Lane[LocalRun]:
+    def _open(self, start: Start) -> LocalRun:
         run = LocalRun(self._context, self._optima, start)
-        return Lane(run, self._number(), self._context.budget)
+        run.number = next(self._numbers)
+        return run
 
     def _open_wide_run(self) -> None:
-        current = self._wide.run if self._wide else None
-        polishing = any(lane.run.start.polishes for lane in self.local)
-        if (run := self._policy.next_run(current, polishing)) is not None:
-            self._past_iterations += current.iterations if current else 0
-            self._wide = Lane(run, self._number(), self._context.budget)
-
-    def _number(self) -> int:
-        self._opened += 1
-        return self._opened - 1
+        polishing = any(run.start.polishes for run in self.local)
+        if (run := self._policy.next_run(self._wide, polishing)) is not None:
+            self._past_iterations += self._wide.iterations if self._wide else 0
+            self._wide, run.number = run, next(self._numbers)
 
     def _next_start(self) -> Start:
         record, last_wide = self._context.record, self._policy.last
-        if record is not None and self._needs_polish(record) and not self._starts.queued:
+        if record is not None and self._needs_polish(record) and not self._starts.has_queue:
             self._polished = record
             return self._starts.polish(record, vetted=last_wide is not None and last_wide.nearby)
-        if self._starts.queued:
-            return self._starts.queued.pop()
-        return self._starts.hop() or self._starts.new_place()
+        return self._starts.next_start()
 
     def _needs_polish(self, record: Point) -> bool:
         """Whether no run has converged at the best point, nor is likely to."""
@@ -183,5 +178,5 @@ class Schedule:
         return not (self._optima.certificate(record) or self._at_work_on(record))
 
     def _at_work_on(self, record: Point, within: float = AT_WORK) -> bool:
-        places = (lane.run.state.iterate.u for lane in self.local)
+        places = (run.state.iterate.u for run in self.local)
         return any(self._context.scale.distances(u, record.u) < within for u in places)

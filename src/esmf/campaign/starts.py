@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist
 
 from esmf._types import Floats
 from esmf.campaign.context import ARCHIVE_SIZE, Context
+from esmf.campaign.neighbours import Neighbours
 from esmf.campaign.optima import Optima
 from esmf.campaign.presets import FIRST_RADIUS, first_radius
 from esmf.campaign.start import Origin, Start
@@ -27,10 +28,6 @@ REMEMBERED_PLACES = 200
 # Among several optima, one restart in so many is from a new place. The others go a share of the way
 # there from the best point, which is drawn evenly from the decades in this range.
 NEW_PLACE_TURN, SHORTEST_HOP, LONGEST_HOP = 3, 1e-3, 0.5
-# That of a run from a discrete neighbour, and of one that must measure its own slopes.
-NEIGHBOUR_RADIUS, GATED_RADIUS = FIRST_RADIUS / 2, FIRST_RADIUS / 8
-# The most swaps among a point's neighbours, for each single move.
-SWAPS = 2
 # With no box, starts are drawn this many scales around the best point.
 OPEN_REACH = 2.0
 # Bounds too wide to set the scale are still searched, with this many points for every other
@@ -52,8 +49,6 @@ class Starts:
     ----------
     fresh : int
         The local runs from new places so far.
-    queued : list of Start
-        Starts that come before any new place, such as the discrete neighbours of the best point.
     global_runs : int
         The wide runs that have been spread across the box.
     """
@@ -62,31 +57,26 @@ class Starts:
         self._context, self._optima = context, optima
         self._first = first
         self._visited = first[None]
-        self.queued: list[Start] = []
+        self._queued: list[Start] = []
+        self.neighbours = Neighbours(context)
         self.fresh = 0
         self._beside_best: Archive | None = None
         self._nearby_runs = self.global_runs = self._followed_up = self._hops = 0
 
-    def plan_neighbourhood_search(self, best: Point, archive: Archive, gate: bool) -> None:
-        """Queue a short run from each discrete neighbour of `best`, with that change held.
+    @property
+    def has_queue(self) -> bool:
+        """Whether some starts come before any new place."""
+        return bool(self._queued or self.neighbours.starts)
 
-        Each borrows from the `archive`. If the discrete variables `gate` others, the models cannot
-        choose them, so all are held, pairs swap their values, and each run measures its own slopes.
-        """
-        region, rng = self._context.region, self._context.rng
-        moves = region.lattice.neighbours(best.u) - best.u
-        if gate:
-            ups, downs = moves[moves.sum(1) > 0], moves[moves.sum(1) < 0]
-            swaps = (ups[:, None] + downs).reshape(-1, best.u.size)
-            swaps = rng.permutation(swaps[np.count_nonzero(swaps, 1) > 1])[: SWAPS * len(moves)]
-        self.queued, self._beside_best = [], archive
-        earlier, radius = (None, GATED_RADIUS) if gate else (archive, NEIGHBOUR_RADIUS)
-        for move in [*(swaps if gate else ()), *rng.permutation(moves)]:  # The last goes first.
-            held = region.lattice.discrete & gate | (move != 0)
-            for group in region.lattice.groups:
-                held[group] = held[group].any()
-            u = region.project(best.u + move)
-            self.queued.append(Start(u, radius, Origin.NEIGHBOUR, earlier, held))
+    def next_start(self) -> Start:
+        """Return one that is queued, or else a restart."""
+        queue = self._queued or self.neighbours.starts
+        return queue.pop() if queue else self._hop() or self._new_place()
+
+    def plan_neighbourhood_search(self, best: Point, archive: Archive, gate: bool) -> None:
+        """Queue the discrete neighbours of `best`, whose run has left this `archive`."""
+        self._queued, self._beside_best = [], archive
+        self.neighbours.surround(best, archive, gate)
 
     def polish(self, point: Point, vetted: bool, radius: float = POLISH_RADIUS) -> Start:
         """Return a start that takes a good point to convergence."""
@@ -111,9 +101,9 @@ class Starts:
         """Queue `start` again, from the `end` of its run if that is valid, with no old points."""
         self._context.archive, self._beside_best = Archive(ARCHIVE_SIZE), None
         u = self._context.region.project(end.u) if end.valid else start.u
-        self.queued.append(replace(start, u=u, borrowed=None, held=None, rivals=None, adopted=()))
+        self._queued.append(replace(start, u=u, borrowed=None, held=None, rivals=None, adopted=()))
 
-    def hop(self) -> Start | None:
+    def _hop(self) -> Start | None:
         """Return a start near the best of several optima, if it is the turn of one.
 
         Good optima tend to lie together, at any scale. With no budget, it would only delay the end.
@@ -129,7 +119,7 @@ class Starts:
         u = context.region.project(record.u + share * (self.random_place() - record.u))
         return Start(u, share * first_radius(context), Origin.LEAD)
 
-    def new_place(self) -> Start:
+    def _new_place(self) -> Start:
         """Return the user's start the first time, and an unexplored place after that."""
         context = self._context
         self.fresh += 1
@@ -196,7 +186,9 @@ class Starts:
         bounds[(violations * (multipliers == 0)).any(1)] = np.inf
         if bounds.min() < end.fun - FOLLOW_UP_LEAD * context.resolution(end):
             self._followed_up += 1
-            self.queued.append(Start(archive.u[bounds.argmin()].copy(), POLISH_RADIUS, Origin.LEAD))
+            self._queued.append(
+                Start(archive.u[bounds.argmin()].copy(), POLISH_RADIUS, Origin.LEAD)
+            )
 
     def _box(self) -> tuple[Floats, Floats]:
         region, record = self._context.region, self._context.record

@@ -7,11 +7,10 @@ import numpy as np
 
 from esmf._types import Floats
 from esmf.campaign.context import Context
-from esmf.campaign.errand import Errand
-from esmf.campaign.lane import Lane, Ticket
-from esmf.campaign.outcome import Ending, Outcome
+from esmf.campaign.run import Run, Ticket
 from esmf.steps.noise.twins import twin_of
 from esmf.strategy.point import Point
+from esmf.strategy.protocol import Request
 
 # The shares of the way to the far point. Hills show at the long ones, and ripples at the short.
 SHARES = np.array([0, 1 / 8, 1 / 4, 1 / 2, 1])
@@ -21,7 +20,7 @@ SLACK, DEVIATIONS = 0.03, 2.5
 COARSE = 0.025
 
 
-class Line(Errand):
+class Transect(Run):
     """Unless the values are exact, it ends with a twin of the far point."""
 
     def __init__(self, context: Context, origin: Point, far: Floats) -> None:
@@ -29,12 +28,27 @@ class Line(Errand):
         points = region.project(origin.u + np.outer(SHARES[1:], far - origin.u))
         if context.noise.is_open and not region.lattice.discrete.all():
             points = np.vstack([points, twin_of(points[-1], region, context.scale.axes_at(far))])
-        super().__init__(points, "transect", float(SHARES[1]))
+        super().__init__(Request(points, "transect"), context.budget, float(SHARES[1]))
+
+    @classmethod
+    def across(cls, context: Context, far: Floats) -> Self | None:
+        """Return one from the best point towards `far`, or None if there can be no straight one."""
+        region, origin = context.region, context.record
+        assert origin is not None
+        coarse = region.lattice.spacing(origin.u) > COARSE * (region.upper - region.lower)
+        end = np.where(coarse, origin.u, far)
+        return None if coarse.all() else cls(context, origin, region.project(end))
+
+    def propose(self) -> Ticket:
+        """Return the next point. The twin is marked, so that it stays out of the local models."""
+        ticket = super().propose()
+        if ticket.slot == SHARES.size - 1:
+            ticket.phase = "noise"
+        return ticket
 
     def receive(self, points: list[Point]) -> None:
         """Note what the values show of the noise, and of the ground."""
-        context, self.outcome = self._context, Outcome(Ending.STALLED, self._origin)
-        points = [self._origin, *points]
+        context, points, self.has_ended = self._context, [self._origin, *points], True
         places = np.flatnonzero([point.valid for point in points])
         table = np.array([point.values for point in points if point.valid])
         gap = 0.0
@@ -55,25 +69,3 @@ def _bulge(shares: Floats, values: Floats) -> float:
         float(values[j] - np.interp(shares[j], shares[[i, k]], values[[i, k]]))
         for i, j, k in combinations(range(shares.size), 3)
     )
-
-
-class Transect(Lane[Line]):
-    """The lane of such a line."""
-
-    @classmethod
-    def across(cls, context: Context, far: Floats) -> Self | None:
-        """Return one from the best point towards `far`, or None if there can be no straight one."""
-        region, origin = context.region, context.record
-        assert origin is not None
-        coarse = region.lattice.spacing(origin.u) > COARSE * (region.upper - region.lower)
-        if coarse.all():
-            return None
-        end = region.project(np.where(coarse, origin.u, far))
-        return cls(Line(context, origin, end), -1, context.budget)
-
-    def propose(self) -> Ticket | None:
-        """Return the next point. The twin is marked, so that it stays out of the local models."""
-        ticket = super().propose()
-        if ticket is not None and ticket.slot == SHARES.size - 1:
-            ticket.phase = "noise"
-        return ticket

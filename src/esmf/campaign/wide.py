@@ -8,10 +8,11 @@ from scipy.optimize import nnls
 
 from esmf._types import EPS, Floats
 from esmf.campaign.context import Context
-from esmf.campaign.outcome import Ending, Outcome
+from esmf.campaign.run import Run
 from esmf.steps.descent.models import BELOW_TOLERANCE
 from esmf.strategy.cma import Cma
 from esmf.strategy.point import Archive, Point
+from esmf.strategy.protocol import Request
 
 # A limit within this many standard deviations of the population gets a multiplier, and its
 # penalty is this stiff: in a nearby run, and in a global one, where stiffness would let ripples in.
@@ -36,32 +37,37 @@ STIFFENING = 1.2
 MARGIN, SETTLED = 0.3, 0.5
 
 
-class WideRun:
+class WideRun(Run):
     """Finds the large-scale structure that local runs miss, and crosses ripples and kinks.
 
     It learns a scale for each variable, and ranks on an augmented Lagrangian. A `nearby` run
     follows one valley to its end, and learns from its worst steps too. Across many optima those
     are bad by chance; such a run stops once it has chosen its basin.
-    """
 
-    phase = "wide"
+    Attributes
+    ----------
+    best, find : Point
+        The best point so far, and the one that it would hand over.
+    """
 
     def __init__(
         self, context: Context, mean: Floats, axes: Floats, sigma: float, popsize: int, nearby: bool
     ) -> None:
-        self._context = context
-        self._mean, self.sigma = mean, sigma
+        self._context, self.nearby = context, nearby
+        self._mean, self._sigma = mean, sigma
         self._natural = self._axes = axes
         self._cma = Cma(mean.size, popsize, active=nearby)
-        self._drawn = mean[None]
-        self.nearby = nearby
         self._rival = context.record
         self._recent = Archive(max(GENERATIONS * popsize, MEMORY * (mean.size + 5)))
-        self.best = Point(mean, None)
+        self.best = self.find = Point(mean, None)
         self._stiffness = np.ones(context.limits.lower.size)
         self._smallest, self._idle, self._flat = math.inf, 0, False
-        self.iterations = 0
-        self.outcome: Outcome | None = None
+        super().__init__(self._generation(), context.budget, sigma)
+
+    @property
+    def iterations(self) -> int:
+        """Its generations so far."""
+        return self._served
 
     @property
     def step(self) -> float:
@@ -88,14 +94,9 @@ class WideRun:
             return True
         return self.best.standing < (rival.violation, rival.fun - self._context.resolution(rival))
 
-    def request(self) -> Floats:
-        """Return a generation, mirrored at the bounds."""
+    def _generation(self) -> Request:
         self._drawn = self._draw(self._cma.popsize)
-        return self._context.region.project(self._drawn)
-
-    def can_go_on(self) -> bool:
-        """Say that it needs its own offspring."""
-        return False
+        return Request(self._context.region.project(self._drawn), "wide")
 
     def spare(self) -> Floats:
         """Return one more offspring."""
@@ -136,9 +137,10 @@ class WideRun:
         self._mean = self._mean + self.sigma * self._axes * (cma.weights @ steps[: cma.parents])
         steps = cma.shorten(steps)
         self._axes = self._axes * cma.axis_factors(steps)
-        self.sigma *= cma.update(steps)
-        self.iterations += 1
+        self._sigma *= cma.update(steps)
         self._end_if_spent(ranked[0], valid, values)
+        if not self.has_ended:
+            self.request = self._generation()
 
     def _end_if_spent(self, leader: Point, valid: list[Point], values: Floats) -> None:
         step, cma = self.step, self._cma
@@ -149,14 +151,14 @@ class WideRun:
         finest = max(finest, BELOW_TOLERANCE * self._context.options.tol)
         self._flat = len(valid) > 2 and bool((np.ptp(values, 0) <= 10 * EPS * abs(values[0])).all())
         stagnant = self._idle > PATIENCE * (1 + 3 * cma.n / cma.popsize)
-        late = self._context.is_closing
-        if step <= (finest if self.nearby else BASIN_STEP):
-            # The ranking may have brought the population to the optimum from outside the limits.
-            best = self.best
-            outside = best.violation > 0 or leader.fun < best.fun - self._context.resolution(best)
-            self.outcome = Outcome(Ending.STALLED, leader if outside else self.best)
-        elif self._flat or stagnant or late or self._outclassed(valid) or not step < RUNAWAY_STEP:
-            self.outcome = Outcome(Ending.STALLED, self.best)
+        best, arrived = self.best, step <= (finest if self.nearby else BASIN_STEP)
+        # The ranking may have brought the population to the optimum from outside the limits.
+        outside = arrived and (
+            best.violation > 0 or leader.fun < best.fun - self._context.resolution(best)
+        )
+        self.find = leader if outside else best
+        in_vain = self._flat or stagnant or self._outclassed(valid) or not step < RUNAWAY_STEP
+        self.has_ended = arrived or in_vain or self._context.is_closing
 
     def _outclassed(self, valid: list[Point]) -> bool:
         """Whether the population has drawn together at a place worse than the best point."""

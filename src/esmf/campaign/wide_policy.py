@@ -80,9 +80,9 @@ class WidePolicy:
             vouched = outcome.settled or self._optima.certificate(record) is not None
             self._polish_failed = record.violation == 0 and not vouched
 
-    def note_end(self, run: WideRun, outcome: Outcome) -> bool:
+    def note_end(self, run: WideRun) -> bool:
         """See the end of a wide run. Return whether its best point is worth a local run."""
-        find, checked, record = outcome.point, self._under_check, self._context.record
+        find, checked, record = run.find, self._under_check, self._context.record
         self.last, self._polish_failed = run, False
         self._account.close_turn(run.yielded)
         self._global_run_paid |= run.yielded and not run.nearby

@@ -8,9 +8,7 @@ import numpy as np
 
 from esmf._types import Flags, Floats
 from esmf.campaign.engine import Engine
-from esmf.campaign.errand import Errand
-from esmf.campaign.lane import Lane, Ticket
-from esmf.campaign.outcome import Ending, Outcome
+from esmf.campaign.run import Run, Ticket
 from esmf.campaign.verdict import LIMITS, Verdict
 from esmf.front.members import Front, objectives
 from esmf.front.smoothing import Smoothing
@@ -22,6 +20,7 @@ from esmf.status import Status
 from esmf.steps.noise.twins import twin_of
 from esmf.strategy.budget import Budget
 from esmf.strategy.point import Archive, Point
+from esmf.strategy.protocol import Request
 from esmf.strategy.weighted_merit import spread
 
 ARCHIVE_SIZE = 5000
@@ -35,20 +34,20 @@ MOST_WAITING = 1000
 BEFORE_THE_TWIN, NOISE_THAT_MATTERS = 2, 1e-3
 
 
-class Course(Errand):
+class Course(Run):
     """A run that consists of one of the tracer's courses. Idle workers get courses of their own."""
 
-    def __init__(self, tracer: Tracer) -> None:
+    def __init__(self, tracer: Tracer, budget: Budget) -> None:
         self._course = tracer.next_course()
-        first = next(self._course)
-        super().__init__(first.points, first.phase, tracer.state.sigma)
+        super().__init__(next(self._course), budget, tracer.state.sigma)
+        self.number = 0
 
     def receive(self, points: list[Point]) -> None:
         """Take the result of its one point, and ask for the next."""
         try:
-            self.points, self.phase, _ = self._course.send(points)
+            self.request = self._course.send(points)
         except StopIteration:
-            self.outcome = Outcome(Ending.STALLED, points[0])
+            self.has_ended = True
 
 
 class FrontEngine(Engine):
@@ -67,10 +66,10 @@ class FrontEngine(Engine):
         super().__init__(region, replace(options, noise=False), rng, limits, budget, start)
         self._noise, self._is_declared = options.noise, options.noise_is_declared
         self._smoothing: Smoothing | None = None
-        self._twin: tuple[Lane[Errand], Point] | None = None
+        self._twin: tuple[Run, Point] | None = None
         self.front, self._archive = Front(), Archive(ARCHIVE_SIZE)
         self._tracer: Tracer | None = None
-        self._courses: list[Lane[Course]] = []
+        self._courses: list[Course] = []
         self._failures: list[Point] = []
         self._earlier: deque[Floats] = deque(maxlen=CHECKS + 1)
         self._tolerance, self._converged, self._traced = 0.0, False, 0
@@ -85,7 +84,7 @@ class FrontEngine(Engine):
         """Under noise, the standard errors of the members, by their places in the history."""
         return {} if self._smoothing is None else self._smoothing.errors
 
-    def _next_ticket(self) -> Ticket | None:
+    def _next_ticket(self) -> Ticket:
         context, record = self.context, self.context.record
         if not self.front.members and record and context.on_edge(record) and self.optima.found:
             self._tolerance = context.options.feasibility_tol  # The limits leave no interior.
@@ -100,18 +99,19 @@ class FrontEngine(Engine):
         if is_open and self._twin is None and self._traced >= BEFORE_THE_TWIN:
             (point,) = self._archive.latest(1)
             twin = twin_of(point.u, context.region, context.scale.axes_at(point.u))
-            self._twin = Lane(Errand(twin[None], "noise"), 0, context.budget), point
+            self._twin = Run(Request(twin[None], "noise"), context.budget), point
+            self._twin[0].number = 0
             return self._twin[0].propose()
         self._tracer.is_noisy = self._smoothing is not None
-        if (lane := next((each for each in self._courses if not each.waiting), None)) is None:
-            lane = Lane(Course(self._tracer), 0, context.budget)
-            self._courses = [*self._courses[-MOST_WAITING:], lane]
-        return lane.propose()
+        if (course := next((each for each in self._courses if not each.waiting), None)) is None:
+            course = Course(self._tracer, context.budget)
+            self._courses = [*self._courses[-MOST_WAITING:], course]
+        return course.propose()
 
     def note(self, point: Point, ticket: Ticket | None) -> None:
         """Count a paid evaluation, and let it join the front if it can."""
         super().note(point, ticket)
-        if ticket is not None and self._twin is not None and ticket.lane is self._twin[0]:
+        if ticket is not None and self._twin is not None and ticket.run is self._twin[0]:
             self._compare_twins(point, self._twin[1])
             if self._smoothing is None:
                 return
@@ -127,7 +127,7 @@ class FrontEngine(Engine):
             return
         if not point.valid:
             self._tracer.state.keep(point)
-        self._tracer.see(point, gain, ticket is not None and isinstance(ticket.lane.run, Course))
+        self._tracer.see(point, gain, ticket is not None and isinstance(ticket.run, Course))
         self._traced += 1
         if self._traced % (WINDOW * (point.u.size + 5) // CHECKS) == 1:
             self._earlier.append(self.front.values)
@@ -164,9 +164,9 @@ class FrontEngine(Engine):
         """Let each run and each course that has its results decide."""
         if self._tracer is None:
             super().advance()
-        for lane in self._courses:
-            lane.advance()
-        self._courses = [lane for lane in self._courses if lane.run.outcome is None]
+        for course in self._courses:
+            course.advance()
+        self._courses = [course for course in self._courses if not course.has_ended]
 
     def verdict(self, best: Point | None, reason: Status) -> Verdict:
         """Return the status. The answer is the `front`; without one, the least infeasible point."""
