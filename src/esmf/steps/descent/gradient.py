@@ -30,8 +30,9 @@ EXTRA_TURN = 20
 # Its gains grow as it learns, so it promises a multiple of the latest: this one at kinks, and else
 # the square of the directions that no limit pins down, counted in units of this many.
 AT_KINKS, FEW = 100.0, 4
-# Steps end on the model's kinks, so they are moved at random by this share of their length.
-JITTER = 1e-3
+# Steps end on the model's kinks, so they are moved at random by this share of their length; and
+# keep inside the limits by twice that. It may cost no more than the second share of their gain.
+JITTER, JITTER_COST = 1e-3, 0.05
 # A difference is this share of the last step, and at least this many box widths.
 DIFFERENCE, LEAST_DIFFERENCE = 1e-5, 1e-10
 # Differences that the region has bent say nothing of a direction with less than this share of them.
@@ -55,7 +56,7 @@ class GradientSource:
         self._state, self._noise, self._axes = state, noise, state.axes
         self._models, self.promise = models, 0.0
         self._bundle, self._multipliers = Bundle(0), np.empty(0)
-        self._radius = self._length = 0.0
+        self._radius = self._length = self._affordable = 0.0
         self._point, self._inherited, self._fruitless = state.iterate, state.iterate, 0
         self._stationary_at: Point | None = None
 
@@ -80,12 +81,16 @@ class GradientSource:
     def _free(self) -> Flags:
         return (self._state.lower < self._state.upper) & ~self._state.region.lattice.discrete
 
+    @property
+    def _jitter(self) -> float:
+        return min(JITTER * self._length, self._affordable)
+
     def take_over(self) -> None:
         """Go on from where another source has left the iterate and σ."""
         state, n = self._state, self._axes.size
         self._radius = max(FIRST_ROOM * state.sigma * state.cma.reach, LEAST_FIRST_RADIUS)
         self._point = self._inherited = state.iterate
-        self._length, self._fruitless = self._radius, 0
+        self._length, self._affordable, self._fruitless = self._radius, math.inf, 0
         if not self._bundle.size:
             size = min(CUTS_PER_VARIABLE * n + EXTRA_CUTS, MOST_NUMBERS / (n * state.values.size))
             self._bundle, self._axes = Bundle(int(size) + 2), state.axes.copy()
@@ -171,7 +176,8 @@ class GradientSource:
         hessian = self._bundle.curvature(self._multipliers)
         if not (hessian.any() or kinked):  # Steepest descent, and not a corner of the box.
             hessian = np.abs(planes.gradients[0, 0]).max() / self._radius * np.eye(len(hessian))
-        step = self._solve(planes, hessian, JITTER * min(self._length, self._radius))
+        self._affordable = self._affordable_jitter(planes, hessian)
+        step = self._solve(planes, hessian, min(self._jitter, JITTER * self._radius))
         if step is None or np.abs(step.d).max() > state.finest_step:
             return step
         # A kink that was taken for curvature also makes steps vanish, so the cuts alone decide.
@@ -183,6 +189,15 @@ class GradientSource:
         self._stationary_at = state.iterate
         state.sigma *= min(1.0, state.finest_step / state.step)
         return None
+
+    def _affordable_jitter(self, planes: Planes, hessian: Floats) -> float:
+        """Along a limit, f may fall by far less than the margin from that limit would cost."""
+        state, step = self._state, self._solve(planes, hessian, 0.0)
+        if step is None or state.iterate.violation or not step.multipliers.any():
+            return math.inf
+        price = np.linalg.norm(planes.gradients[0, 1:], axis=1) @ abs(step.multipliers)
+        gain = state.iterate.fun - step.predicted[0]
+        return float(max(JITTER_COST * gain / price, DIFFERENCE * np.abs(step.d).max()))
 
     def _try(self, step: Step, kinked: bool) -> Evaluating[float]:
         """Evaluate a step, and choose the point of the next cut. Return the gain foreseen."""
@@ -213,7 +228,7 @@ class GradientSource:
 
     def _evaluate(self, step: Step, kinked: bool) -> Evaluating[Point]:
         """Return the result of `step`. One outside the limits is corrected for their curvature."""
-        state, size = self._state, JITTER * self._length
+        state, size = self._state, self._jitter
         point = yield from self._visit(step.d, kinked)
         if point.values is not None and point.violation and step.attainable:
             planes, outside = self._planes(), np.append(0, state.merit.terms(point.values) > 0)
@@ -225,7 +240,7 @@ class GradientSource:
         return point
 
     def _visit(self, d: Floats, jittered: bool) -> Evaluating[Point]:
-        state, size = self._state, jittered * JITTER * self._length / math.sqrt(d.size)
+        state, size = self._state, jittered * self._jitter / math.sqrt(d.size)
         move = (d + size * self._free * state.rng.standard_normal(d.size)) * self._axes
         (point,) = yield from state.evaluate(
             state.region.project(state.iterate.u + move)[None], "line"
