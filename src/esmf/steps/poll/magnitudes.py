@@ -58,7 +58,7 @@ def _scan(state: Workspace, i: int, u: float, material: float) -> Evaluating[flo
                 points.append((yield from at(value)))
         best = min([best, *points], key=rise)
         passed = at_end or size < abs(u - zero) / 100
-        if passed and all(abs(rise(point)) < material for point in points):
+        if passed and all(abs(rise(point, base)) < material for point in points):
             break
         size /= 10
     state.candidates.append(best)
