@@ -50,14 +50,15 @@ def test_a_run_comes_back_from_a_violated_limit_that_levels_off(seed):
     assert result.fun < 3.2
 
 
-def test_switches_that_gate_amounts():
+@pytest.mark.parametrize("seed", range(4))
+def test_switches_that_gate_amounts(seed):
     matrix = np.random.default_rng(1).random((6, 8))
     data = matrix[:, [1, 4, 6]] @ [1, 0.5, 0.8]
     switches = np.repeat([0, 1], 8)
     result = minimize_esmf(
         lambda z: np.square(matrix @ (z[:8] * z[8:]) - data).sum(),
         None, [(0, 2)] * 8 + [(0, 1)] * 8, LinearConstraint(switches, ub=3),
-        integrality=switches, maxfev=1000, f_target=1e-8, rng=0,
+        integrality=switches, maxfev=1000, f_target=1e-8, rng=seed,
     )  # fmt: skip
     assert result.fun <= 1e-8
 

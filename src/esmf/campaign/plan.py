@@ -44,11 +44,13 @@ class Plan:
             self._record, self._gained_at = context.record, context.budget.spent
             if self._exploring:
                 self._account.close_turn(paid=True)
-        # The look around can wait until the descent slows down, if there are evaluations to spare;
-        # or for a vector, whose entries tell a run far more than their sum tells the model.
+        # The look around can wait for a poll, and until the descent slows down, if there are
+        # evaluations to spare; or for a vector, whose entries tell a run far more than their sum
+        # tells the model.
         is_looking = self._exploring or self._transect is not None
         can_wait = context.ample or context.options.combine is not None
-        if can_wait and lead and context.descent_pays and not (is_looking or context.estimate):
+        is_busy = lead and (context.descent_pays or lead.phase == "poll")
+        if can_wait and is_busy and not (is_looking or context.estimate):
             return None
         if (transect := self._look(lead)) is not None:
             return transect

@@ -40,8 +40,6 @@ class Prober:
         self._state, self._space, self._trust, self._borrowed = state, space, trust, borrowed
         self._idle, self.repairs = IdleVariables(state), 0
         self.has_opened = self._retrying = False
-        # Enough points that a run has adopted replace the probes.
-        self._informed = space.whole and len(state.archive) > 2 * self._active.size + 2
 
     @property
     def _active(self) -> Indices:
@@ -56,12 +54,9 @@ class Prober:
     def open(self, surrogate: Surrogate) -> Evaluating[bool]:
         """Probe each variable, unless borrowed points will do. Return whether they did."""
         state, borrowed, self.has_opened = self._state, self._borrowed, True
-        if self._informed:
-            state.merit.calibrate(state.values, state.archive.values)
-        elif borrowed is not None and _borrow(state, surrogate, borrowed, self._trust.radius):
+        if borrowed is not None and _borrow(state, surrogate, borrowed, self._trust.radius):
             return True
-        else:
-            yield from self._probe(surrogate, self._active)
+        yield from self._probe(surrogate, self._active)
         return False
 
     def check_idle_variables(self, surrogate: Surrogate, settled: bool = False) -> Evaluating[bool]:
