@@ -7,6 +7,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import stdtrit
 
 from esmf.campaign.context import Context
 from esmf.campaign.run import Run, Ticket
@@ -17,8 +18,8 @@ from esmf.strategy.protocol import Request
 
 # They are this share of the plan, if that makes enough of them to average.
 SHARE, FEWEST = 0.04, 3
-# Fewer than this may agree by luck, and so never make the error smaller than that of the fit.
-CONVINCING = 8
+# A mean is off by less than two of its errors this often, if their size is known.
+TWO_ERRORS = 0.977
 
 
 class Confirmation:
@@ -63,14 +64,14 @@ class Confirmation:
         if residuals.size < FEWEST or held.point.values is None:
             return
         bias, chance = float(residuals.mean()), float(residuals.var(ddof=1)) / residuals.size
+        chance *= float(stdtrit(residuals.size - 1, TWO_ERRORS) / 2) ** 2  # Few may agree by luck.
         doubt = float(np.square([held.errors[0], bias]).sum())
         if not math.isfinite(doubt + chance):  # The squares have overflowed.
             return
         weight = doubt / (doubt + chance + 1e-300)
         values, errors = held.point.values.copy(), held.errors.copy()
         values[0] += weight * bias
-        least = errors[0] if residuals.size < CONVINCING else min(errors[0], math.sqrt(chance))
-        errors[0] = max(least, math.sqrt(weight * chance))
+        errors[0] = max(min(errors[0], math.sqrt(chance)), math.sqrt(weight * chance))
         self._context.confirmed = held._replace(
             point=replace(held.point, values=values), errors=errors
         )

@@ -41,9 +41,14 @@ class Diagnosis:
         self._log_misfit += LATEST * (math.log(misfit) - self._log_misfit)
 
     @property
+    def is_short(self) -> bool:
+        """Whether the steps are so short that they get nowhere."""
+        return self._trust.radius < CRAWL
+
+    @property
     def crawls(self) -> bool:
         """Whether, despite earlier help, the steps are too short for their gains to count."""
-        return self.relieved and self._trust.radius < CRAWL
+        return self.relieved and self.is_short
 
     @property
     def hindrance(self) -> Hindrance:

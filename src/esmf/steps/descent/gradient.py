@@ -12,7 +12,7 @@ from esmf._types import Flags, Floats
 from esmf.models.subproblem import Step
 from esmf.problem.rows import Limits
 from esmf.steps.descent.bundle import Bundle, Cut, Planes
-from esmf.steps.descent.diagnosis import CRAWL, Hindrance
+from esmf.steps.descent.diagnosis import Hindrance
 from esmf.steps.descent.line_search import is_smooth_towards, search_line
 from esmf.steps.descent.models import ModelSource
 from esmf.steps.noise.knowledge import Noise
@@ -103,10 +103,9 @@ class GradientSource:
         if not (yield from self._noise.rule_out(state)) or self._noise.outliers:
             return False
         # Models that are still gathering points only seem to be stuck, unless there is a kink.
-        young = (
-            not (self._bundle.cuts or state.archive.is_full) and self._radius > FIRST_ROOM * CRAWL
-        )
-        doubtful = young and self._models.diagnosis.hindrance is Hindrance.SHAPE
+        diagnosis = self._models.diagnosis
+        young = not (self._bundle.cuts or state.archive.is_full or diagnosis.is_short)
+        doubtful = young and diagnosis.hindrance is Hindrance.SHAPE
         if doubtful and (yield from is_smooth_towards(state, self._models.last)):
             state.accept_candidate()
             return False

@@ -26,7 +26,7 @@ from esmf.strategy.protocol import Evaluating, Opinion
 # A step shorter than this share of the radius was not stopped by it.
 INTERIOR = 0.9
 # Misses in a row that call for something else.
-MISSES = 8
+MISSES = 5
 # Model steps go on to this share of the tolerance: they are cheap, and a steep f needs them.
 BELOW_TOLERANCE = 1e-2
 # The most that σ falls when the models and a generation agree that the iterate is stationary.

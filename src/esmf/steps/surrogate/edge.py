@@ -83,7 +83,8 @@ class Edge:
             if (not bars_are_modelled if point.barred else self.failures_mark_a_region)
         ]:
             bad = np.vstack([bad, state.steps_to(np.array(places))])
-        self._classifier, self.binds, self.has_corner = None, False, False
+        self._classifier = None
+        self.binds = self.has_corner = self.is_oblique = False
         if len(bad):
             offsets = np.vstack([good, bad])
             count = min(POINTS_PER_VARIABLE * offsets.shape[1], MOST_POINTS)
