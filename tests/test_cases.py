@@ -25,7 +25,7 @@ def test_no_success_at_an_infeasible_or_flat_point(seed):
         return -np.log1p(x[0]) / (1 + 1e4 * x[1]) - np.log1p(x[2]) / (1 + 1e4 * x[3])
 
     share = {"type": "eq", "fun": lambda x: x[0] + x[2] - 1}
-    result = minimize_esmf(rate, [0.5] * 4, [(0, 1)] * 4, share, rng=seed)
+    result = minimize_esmf(rate, [0.5] * 4, [(0, 1)] * 4, share, maxfev=400, rng=seed)
     assert_solved(result, -2 * np.log(1.5), within=EQ_TOL, maxcv=EQ_TOL)
     assert_allclose(result.x, [0.5, 0, 0.5, 0], atol=1e-3)
 
@@ -85,7 +85,7 @@ def test_the_penalty_does_not_run_away(seed):
         return -np.sort(squares, axis=1)[:, 1].sum()
 
     disc = NonlinearConstraint(lambda x: np.linalg.norm(x.reshape(3, 2), axis=1), -np.inf, 3)
-    result = minimize_esmf(crowding, [1, 0, 0, 1, -1, -0.5], None, disc, rng=seed)
+    result = minimize_esmf(crowding, [1, 0, 0, 1, -1, -0.5], None, disc, maxfev=800, rng=seed)
     assert_solved(result, -81, within=81e-4)
 
 

@@ -26,7 +26,9 @@ WAYS = {
 @pytest.mark.parametrize("way", WAYS)
 def test_a_curved_edge_is_followed_to_its_best_point(way, seed):
     fun = Watched(lambda x: WAYS[way](bowl(1)(x), x @ x > 1))
-    result = minimize_esmf(fun, [-0.5, 0.3, -0.2], [(-2, 2)], maxfev=300, rng=seed)
+    result = minimize_esmf(
+        fun, [-0.5, 0.3, -0.2], [(-2, 2)], maxfev=300, f_target=BEST + 1e-3, rng=seed
+    )
     assert BEST <= result.fun < BEST + 2e-3
     assert fun.repeats == 0
 

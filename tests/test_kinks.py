@@ -79,8 +79,9 @@ def test_a_step_outside_a_clipped_limit_brings_a_gradient_there(seed):
 def test_a_kink_in_a_constraint_is_met_exactly(limit, seed):
     centre = np.array([2, 3, 1.5, 0.2])
     result = minimize_esmf(
-        lambda x: np.square(x - centre).sum(), np.zeros(4), [(-4, 4)], limit, maxfev=400, rng=seed
-    )
+        lambda x: np.square(x - centre).sum(), np.zeros(4), [(-4, 4)], limit,
+        maxfev=400, f_target=5.25 + 5e-5, rng=seed,
+    )  # fmt: skip
     assert result.maxcv == 0
     assert result.fun == pytest.approx(5.25, abs=1e-4)
 

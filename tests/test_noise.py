@@ -162,7 +162,7 @@ def test_an_outlier_below_the_true_value_is_not_the_answer(seed):
 )
 @pytest.mark.parametrize("x0", [X0, [0, 0]])
 def test_shape_is_not_taken_for_noise_and_pays_little_for_the_test(fun, x0):
-    result = minimize_esmf(fun, x0, BOX, maxfev=400, rng=1)
+    result = minimize_esmf(fun, x0, BOX, maxfev=250, rng=1)
     assert (result.fun, result.fun_error) == (fun(result.x), 0)
     assert (result.history["phase"] == "noise").sum() <= 20
 

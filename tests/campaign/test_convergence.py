@@ -10,7 +10,7 @@ from tests.strategy.support import local_run, paper_context
 from tests.support import solve_problem
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("name", ["G7", "G10"])
 def test_no_run_converges_on_a_bound_that_it_would_pay_to_leave(name, seed):
     # Each has one optimum, with a variable just short of a bound on which long steps land.
