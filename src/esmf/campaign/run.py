@@ -95,5 +95,6 @@ class Run:
             or waited >= PATIENCE * self._budget.width
             or (waited and self.can_go_on())
         ):
-            self.receive([self._results.get(i) or Point(u, None) for i, u in enumerate(wanted)])
+            results = [self._results.get(i) or Point(u, None) for i, u in enumerate(wanted)]
             self._served, self._results, self._handed = self._served + 1, {}, 0
+            self.receive(results)

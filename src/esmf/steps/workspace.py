@@ -7,10 +7,7 @@ import numpy as np
 from esmf._types import Flags, Floats
 from esmf.models.combinations import COMBINATIONS
 from esmf.steps.findings import Estimate, Forecast
-from esmf.strategy.cma import Cma
-from esmf.strategy.merit import Merit
-from esmf.strategy.point import Archive, Point
-from esmf.strategy.setting import Setting
+from esmf.strategy.point import Point
 from esmf.strategy.state import State
 
 REMEMBERED_FAILURES = 400
@@ -39,17 +36,10 @@ class Workspace(State):
         The iterate is at a kink or an edge that the models cannot follow, so a stall means little.
     """
 
-    def __init__(
-        self,
-        setting: Setting,
-        start: Floats,
-        sigma: float,
-        merit: Merit,
-        cma: Cma,
-        archive: Archive,
-    ) -> None:
-        super().__init__(setting, start, sigma, merit, cma, archive)
-        self.combination, self.revision = COMBINATIONS.get(self.options.combine), setting.revision
+    def __post_init__(self, start: Floats) -> None:
+        super().__post_init__(start)
+        self.combination = COMBINATIONS.get(self.options.combine)
+        self.revision = self.setting.revision
         self.idle: Flags = self.fixed.copy()
         self.lower, self.upper = self.region.lower, self.region.upper
         self.incomplete: deque[Point] = deque(maxlen=REMEMBERED_FAILURES)

@@ -1,6 +1,7 @@
 """The state of one run, as the paper's algorithms know it."""
 
 from collections.abc import Callable
+from dataclasses import InitVar, dataclass
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from esmf.strategy.setting import Setting
 LAG = 10.0
 
 
+@dataclass(eq=False)
 class State:
     """The iterate x_k, the step size σ_k and the distribution C_k, with the points behind them.
 
@@ -33,20 +35,17 @@ class State:
         Results that `accept_candidate` has yet to look at.
     """
 
-    def __init__(
-        self,
-        setting: Setting,
-        start: Floats,
-        sigma: float,
-        merit: Merit,
-        cma: Cma,
-        archive: Archive,
-    ) -> None:
+    setting: Setting
+    start: InitVar[Floats]
+    sigma: float
+    merit: Merit
+    cma: Cma
+    archive: Archive
+
+    def __post_init__(self, start: Floats) -> None:
+        setting, self.iterate = self.setting, Point(start, None)
         self.region, self.scale = setting.region, setting.scale
         self.options, self.rng = setting.options, setting.rng
-        self.setting = setting
-        self.iterate = Point(start, None)
-        self.sigma, self.merit, self.cma, self.archive = sigma, merit, cma, archive
         self.axes = self.scale.axes_at(start)
         self.fixed: Flags = np.zeros(start.size, dtype=bool)
         self.restoring, self.hopeless, self.iterations = False, False, 0

@@ -196,7 +196,7 @@ class GradientSource:
             return math.inf
         price = np.linalg.norm(planes.gradients[0, 1:], axis=1) @ abs(step.multipliers)
         gain = state.iterate.fun - step.predicted[0]
-        return float(max(JITTER_COST * gain / price, DIFFERENCE * np.abs(step.d).max()))
+        return float(max(JITTER_COST * gain / (price + 1e-300), DIFFERENCE * np.abs(step.d).max()))
 
     def _try(self, step: Step, kinked: bool) -> Evaluating[float]:
         """Evaluate a step, and choose the point of the next cut. Return the gain foreseen."""
