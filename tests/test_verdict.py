@@ -18,8 +18,9 @@ def test_a_time_constant_that_is_tiny_within_its_box(x0, seed):
     def misfit(x):
         return np.sum((x[0] * np.exp(-1e-9 * TIMES / x[1]) - 3 * np.exp(-TIMES / 2)) ** 2)
 
-    result = minimize_esmf(misfit, x0, [(0, 10), (1e-12, 1)], maxfev=150, rng=seed)
+    result = minimize_esmf(misfit, x0, [(0, 10), (1e-12, 1)], maxfev=400, rng=seed)
     assert result.success
+    assert result.history["best"][:100].min() < 1e-8
     assert_allclose(result.x, [3, 2e-9], rtol=1e-5)
 
 
