@@ -176,6 +176,22 @@ def test_gradients_leave_a_steep_smooth_fit_to_the_models(seed):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+def test_gradients_that_err_on_a_plateau_do_not_ask_for_one_step_forever(seed):
+    t, x0 = np.arange(0.0, 330, 10), np.array([50, 150, -100, 1, 2.0])
+
+    def curve(x):
+        return x[0] + x[1] * np.exp(-x[3] * t) + x[2] * np.exp(-x[4] * t)
+
+    def misfit(x):
+        with np.errstate(all="ignore"):
+            return np.sum((curve(x) - curve([0.4, 2, -1.5, 0.013, 0.022])) ** 2)
+
+    bounds = np.outer(abs(x0), [-10, 10])
+    result = minimize_esmf(misfit, x0, bounds, restarts=0, maxfev=2500, rng=seed)
+    assert np.sum(result.history["phase"] == "gradient") < 800
+
+
+@pytest.mark.parametrize("seed", SEEDS)
 def test_exact_models_do_not_crawl_along_a_very_narrow_valley(seed):
     rotation = np.linalg.qr(np.random.default_rng(seed).standard_normal((3, 3))).Q
     result = minimize_esmf(

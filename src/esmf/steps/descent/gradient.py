@@ -41,6 +41,8 @@ LEAST_SPAN = 1e-3
 ROOM, FIRST_ROOM, LEAST_FIRST_RADIUS = 4.0, 16.0, 1e-4
 # The fall of the radius after a step that made things worse, and the most after any other.
 SHRINKAGE, SLOW_SHRINKAGE = 0.6, 0.7
+# Its least fall after a poor step. With none, a gradient that errs would ask for that step forever.
+FADING = 0.85
 # A step that ends outside the limits is corrected by this multiple of its error.
 OVERCORRECTION = 1.1
 # A point is stationary if the cuts allow only this share of the fall that one of them would.
@@ -252,6 +254,6 @@ class GradientSource:
         if ratio > GOOD:
             self._radius = max((ROOM if ratio > TRUE else GROWTH) * length, SLOW_SHRINKAGE * radius)
         elif ratio > -1:
-            self._radius = max(min(3 * length, radius), SLOW_SHRINKAGE * radius)
+            self._radius = max(FADING * min(3 * length, radius), SLOW_SHRINKAGE * radius)
         else:
             self._radius = SHRINKAGE * max(min(GROWTH * length, radius), radius / 2)
