@@ -187,7 +187,9 @@ class ModelSource:
         enters = state.iterate.violation > 0 and proposal.step.attainable and trust.misses < 2
         if enters and proposal.length > 0:
             return True
-        if proposal.gain <= max(4 * EPS * abs(state.iterate.fun), state.setting.jitter):
+        # A long sum is off by many roundings, so a gain of that size gets no second try.
+        rounding = (100 if trust.misses else 4) * EPS * abs(state.iterate.fun)
+        if proposal.gain <= max(rounding, state.setting.jitter):
             return False
         if proposal.length < min(state.options.tol, 1e-8) * trust.radius:
             return False  # within the rounding of a subproblem this wide
