@@ -16,7 +16,7 @@ from esmf.steps.descent.diagnosis import Hindrance
 from esmf.steps.descent.line_search import is_smooth_towards, search_line
 from esmf.steps.descent.models import ModelSource
 from esmf.steps.noise.knowledge import Noise
-from esmf.steps.surrogate.radius import GOOD, GROWTH
+from esmf.steps.surrogate.radius import GOOD, GROWTH, POOR
 from esmf.steps.workspace import Workspace
 from esmf.strategy.point import Point
 from esmf.strategy.protocol import Evaluating, Request
@@ -41,8 +41,8 @@ LEAST_SPAN = 1e-3
 ROOM, FIRST_ROOM, LEAST_FIRST_RADIUS = 4.0, 16.0, 1e-4
 # The fall of the radius after a step that made things worse, and the most after any other.
 SHRINKAGE, SLOW_SHRINKAGE = 0.6, 0.7
-# Its least fall after a poor step. With none, a gradient that errs would ask for that step forever.
-FADING = 0.85
+# Two steps are the same if they differ by less than this share of their length.
+SAME_STEP = 0.1
 # A step that ends outside the limits is corrected by this multiple of its error.
 OVERCORRECTION = 1.1
 # A point is stationary if the cuts allow only this share of the fall that one of them would.
@@ -57,7 +57,7 @@ class GradientSource:
     def __init__(self, state: Workspace, noise: Noise, models: ModelSource) -> None:
         self._state, self._noise, self._axes = state, noise, state.axes
         self._models, self.promise = models, 0.0
-        self._bundle, self._multipliers = Bundle(0), np.empty(0)
+        self._bundle, self._multipliers, self._last = Bundle(0), np.empty(0), 0 * state.axes
         self._radius = self._length = self._affordable = 0.0
         self._point, self._inherited, self._fruitless = state.iterate, state.iterate, 0
         self._stationary_at: Point | None = None
@@ -108,7 +108,7 @@ class GradientSource:
         diagnosis = self._models.diagnosis
         young = not (self._bundle.cuts or state.archive.is_full or diagnosis.is_short)
         doubtful = young and diagnosis.hindrance is Hindrance.SHAPE
-        if doubtful and (yield from is_smooth_towards(state, self._models.last)):
+        if doubtful and (yield from is_smooth_towards(state, self._models.missed)):
             state.accept_candidate()
             return False
         if self._point is self._inherited:  # It may lie right on a kink.
@@ -222,7 +222,7 @@ class GradientSource:
             if state.iterate is not origin:
                 self._point, ratio = state.iterate, math.inf
                 self._length = float(np.abs((state.iterate.u - origin.u) / self._axes).max())
-        self._follow_with_radius(ratio)
+        self._follow_with_radius(step.d, ratio)
         reach = max(self._length, state.finest_step) / state.cma.reach
         state.sigma = reach if ratio > GOOD else min(state.sigma, reach)
         return gain
@@ -248,12 +248,14 @@ class GradientSource:
         )
         return point
 
-    def _follow_with_radius(self, ratio: float) -> None:
+    def _follow_with_radius(self, d: Floats, ratio: float) -> None:
         """Shrink slowly, since even a step that fails brings a cut that mends the model."""
-        radius, length = self._radius, self._length
-        if ratio > GOOD:
+        radius, length, last, self._last = self._radius, self._length, self._last, d
+        if ratio < POOR and np.abs(d - last).max() < SAME_STEP * length:
+            self._radius = length / 2  # The last cut mended nothing, as when the gradients err.
+        elif ratio > GOOD:
             self._radius = max((ROOM if ratio > TRUE else GROWTH) * length, SLOW_SHRINKAGE * radius)
         elif ratio > -1:
-            self._radius = max(FADING * min(3 * length, radius), SLOW_SHRINKAGE * radius)
+            self._radius = max(min(3 * length, radius), SLOW_SHRINKAGE * radius)
         else:
             self._radius = SHRINKAGE * max(min(GROWTH * length, radius), radius / 2)

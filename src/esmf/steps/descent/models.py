@@ -52,8 +52,8 @@ class ModelSource:
     ----------
     longest : float
         The longest step that paid since it took over.
-    last : Point
-        The result of the last step.
+    missed : Point
+        The result of the last step that did not become the iterate.
     slopes : ndarray
         Those of the last models, in units of a step.
     """
@@ -74,7 +74,7 @@ class ModelSource:
         self._criticality, self._retreat = CriticalityTest(state), Retreat(state)
         self._spares: Iterator[Floats] = self._prober.beside_the_start()
         self.turn, self.slopes = self._space.size + 3.0, np.zeros((1, self._space.size))
-        self.last, self.longest, self._error, self._trusted = state.iterate, 0.0, 0.0, False
+        self.missed, self.longest, self._error, self._trusted = state.iterate, 0.0, 0.0, False
         self._stationary = self._was_stationary = 0
 
     @cached_property
@@ -223,14 +223,16 @@ class ModelSource:
         self._spares = spares = Spares(state, surrogate, models, proposal, trust)
         (point,) = yield from state.evaluate(proposal.u[None], "model", spares.stand_in)
         point = (spares.stand_in() if point.missing else None) or point
-        self.last = point = yield from surrogate.edge.second_try(point, "model")
+        point = yield from surrogate.edge.second_try(point, "model")
         state.iterations += 1
         self._judge(proposal, point)
         curvature = np.abs(models.hessian(np.append(1.0, surrogate.multipliers))).max()
         self.diagnosis.note_step(self._error, curvature * proposal.length**2)
         moved = state.accept_candidate()
-        if moved and state.iterate is not point:  # another point of the batch won
-            trust.widen(state.distance_to(origin))
+        if state.iterate is not point:
+            self.missed = point
+            if moved:  # another point of the batch won
+                trust.widen(state.distance_to(origin))
         trust.lead_sigma(moved)
         if self._space.whole and trust.misses >= 2 and self._error > PERSISTENT_ERROR * error:
             yield from self._noise.test(state)
