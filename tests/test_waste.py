@@ -130,6 +130,18 @@ def test_a_long_valley_keeps_the_budget_while_it_descends():
     assert np.mean(result.history["phase"] == "wide") < 0.1
 
 
+@pytest.mark.parametrize("seed", SEEDS)
+def test_rugged_ground_elsewhere_does_not_starve_the_first_descent(seed):
+    def valley_among_hills(x):
+        return 100 + rosen(x) + 1e6 * np.sum(np.maximum(abs(x) - 2, 0) * (1 + np.sin(9 * x)))
+
+    result = minimize_esmf(
+        valley_among_hills, np.full(8, -1.2), [(-5, 5)], maxfev=2000, f_target=100.001, rng=seed
+    )
+    assert 0 < np.mean(result.history["phase"] == "wide") < 0.5
+    assert result.nfev < 1100
+
+
 @pytest.mark.parametrize("number", range(2))
 @pytest.mark.parametrize("problem", combined.problems()[:5:2], ids=lambda problem: problem.name)
 def test_no_search_dwells_on_a_point_or_on_a_source_that_gains_nothing(problem, number):

@@ -52,7 +52,9 @@ class WidePolicy:
         """Return `run`'s share of the evaluations, an effort of `idle` after the last gain."""
         if isinstance(run, Survey):
             return 1.0
-        needed = self._context.rugged and self._runs_disagree and not run.nearby
+        # Rugged ground elsewhere says nothing against the basin that the first run is still in.
+        stuck = self._optima.found and self._runs_disagree
+        needed = self._context.rugged and stuck and not run.nearby
         if self._context.descent_pays and not needed:
             return LEAST_RATE
         share = LARGE_WIDE_SHARE if needed or idle >= LOCAL_PATIENCE else WIDE_SHARE
