@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
-from esmf import Optimizer, Status, minimize_esmf, plot, read_checkpoint
+from esmf import Optimizer, Status, minimize_esmf, minimize_pareto, plot, read_checkpoint
+from esmf.results.description import Description
 from esmf.storage import records
 from tests.evaluation.support import assert_same, solve
 from tests.support import bowl
@@ -85,6 +86,20 @@ def test_the_report_owns_up_to_other_optima_failures_and_an_early_end():
     assert "has not shown" in design(maxfev=3).report()
     assert "No design met" in minimize_esmf(lambda x: (x[0], [1.0]), [0], maxfev=3).report()
     assert "None of the 0 evaluations" in Optimizer([0]).result().report()
+
+
+@pytest.mark.parametrize("is_front", [False, True])
+def test_remarks_end_the_first_section_and_evidence_has_its_own(is_front):
+    result = design(maxfev=5)
+    if is_front:
+        result = minimize_pareto(lambda x: np.array([x[0], 1 - x[0]]), None, [(0, 1)], maxfev=5)
+    assert "Measurements" not in result.report()
+    about = Description.of(result)
+    about.remarks, about.evidence = ["It lies past a bound."], ["All 5 rows were used."]
+    about.attach(result)
+    sections = {section.heading: section.sentences for section in result.report().sections}
+    assert sections["Result"][-1] == "It lies past a bound."
+    assert sections["Measurements"] == ["All 5 rows were used."]
 
 
 def test_a_result_that_the_first_release_pickled_has_a_report():

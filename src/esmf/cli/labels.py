@@ -9,7 +9,7 @@ import numpy as np
 from esmf._types import Floats
 from esmf.cli.problem_file import ProblemFile
 from esmf.results.description import Description
-from esmf.results.slices import places
+from esmf.results.slices import places as slice_places
 
 #: What the library's messages say, and what a user of the command line should read.
 OWN_TERMS = {
@@ -28,8 +28,20 @@ OWN_TERMS = {
 AT_LIMIT = 1e-6
 
 
-def labelled(result: Any, problem: ProblemFile, warnings: Iterable[str] = ()) -> Any:
-    """Return `result`, which now knows the names, senses, units and choices, and any data."""
+def labelled(
+    result: Any,
+    problem: ProblemFile,
+    warnings: Iterable[str] = (),
+    *,
+    places: Iterable[str] = (),
+    evidence: Iterable[str] = (),
+    remarks: Iterable[str] = (),
+) -> Any:
+    """Return `result`, which now knows the names, senses, units and choices, and any data.
+
+    `places` names the evaluations of the history, in order. `evidence` and `remarks` are added to
+    the sentences of those names in the result's `Description`.
+    """
     about, signs = Description.of(result), problem.objectives
     if problem.combine == "pareto":
         about.objectives = dict(signs)
@@ -43,6 +55,9 @@ def labelled(result: Any, problem: ProblemFile, warnings: Iterable[str] = ()) ->
     named: list[Any] = [*problem.variables, *problem.outputs, *problem.formulas.values()]
     about.units = {each.name: each.unit for each in named if each.unit}
     about.warnings = list(warnings)
+    about.places = list(places) or about.places
+    about.evidence = [*about.evidence, *evidence]
+    about.remarks = [*about.remarks, *remarks]
     about.curves = [
         {"name": data.output, "at": data.at, "places": data.places, "values": data.values,
          "errors": data.errors, "has_errors": data.has_errors}
@@ -70,7 +85,7 @@ def _along_variables(
 ) -> list[Floats]:
     """Return the values of a formula as each variable in turn moves from `x`."""
     return [
-        np.array([problem.derived_at(name, np.where(moves, v, x)) for v in places(about, i)])
+        np.array([problem.derived_at(name, np.where(moves, v, x)) for v in slice_places(about, i)])
         for i, moves in enumerate(np.eye(x.size, dtype=bool))
     ]
 

@@ -38,6 +38,12 @@ class Description:
     units : dict
         By name.
     warnings : list of str
+    remarks : list of str
+        Sentences about the answer, which end the report's first section.
+    evidence : list of str
+        Sentences about the measurements, such as which were used and which lie outside the bounds.
+    places : list of str
+        What to call each evaluation of the history, such as "reaction.csv, line 12".
     curves : list of dict
         The measurements behind the residuals of a fit, in their order.
     command : str
@@ -66,6 +72,9 @@ class Description:
     objectives: dict[str, float] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
+    evidence: list[str] = field(default_factory=list)
+    places: list[str] = field(default_factory=list)
     curves: list[dict[str, Any]] = field(default_factory=list)
     command: str = ""
     logs: list[int] = field(default_factory=list)
@@ -103,6 +112,10 @@ class Description:
     def with_unit(self, name: str) -> str:
         """Return the `name` of a variable or an output as the head of a column."""
         return f"{name} ({self.units[name]})" if name in self.units else name
+
+    def place_of(self, index: int) -> str:
+        """Return what to call the evaluation at this `index` of the history."""
+        return "".join(self.places[index : index + 1]) or f"evaluation {index + 1}"
 
     def value_text(self, place: int, value: float) -> str:
         """Return the value of one variable as the user would write it."""

@@ -6,7 +6,16 @@ import numpy as np
 
 from esmf.results.description import Description
 from esmf.results.document import Report, Section
-from esmf.results.report import MOST_ROWS, SUMMARY, failures, origin, start_of, wanted, warnings
+from esmf.results.report import (
+    MOST_ROWS,
+    SUMMARY,
+    failures,
+    measurements,
+    origin,
+    start_of,
+    wanted,
+    warnings,
+)
 from esmf.results.wording import with_error
 from esmf.status import Status
 
@@ -19,8 +28,10 @@ def build_front_report(result: Any) -> Report:
     """Return the report on a result of `minimize_pareto`."""
     about, count = Description.of(result), len(result["history"]["failed"])
     said = [*_gain_over_start(result), f"{count} designs were evaluated.", result["message"]]
-    sections = [Section(SUMMARY, said)]
-    found = (_designs, _limits, failures, _certainty) if len(result["x"]) else (failures,)
+    sections = [Section(SUMMARY, [*said, *about.remarks])]
+    found = [measurements, failures]
+    if len(result["x"]):
+        found = [_designs, _limits, *found, _certainty]
     parts = warnings, *found, origin
     return Report.of(sections + [section for part in parts if (section := part(result, about))])
 

@@ -26,9 +26,10 @@ VISIBLE_MARGIN = 1e-3
 def build_report(result: Any) -> Report:
     """Return the report on a result of esmf's."""
     about = Description.of(result)
-    first = [part(result, about) for part in (_summary, warnings, _design, _limits, _outputs)]
+    summary = Section(SUMMARY, [*_summary(result, about), *about.remarks])
+    first = [part(result, about) for part in (warnings, _design, _limits, _outputs, measurements)]
     last = [part(result, about) for part in (_other_optima, failures, _certainty, origin)]
-    sections = [*first, *fit_sections(result, about), *_influence(result, about), *last]
+    sections = [summary, *first, *fit_sections(result, about), *_influence(result, about), *last]
     return Report.of([section for section in sections if section])
 
 
@@ -38,22 +39,22 @@ def start_of(result: Any) -> int:
     return 0 if phases[0] == "given" else int(np.argmax(phases == "start"))
 
 
-def _summary(result: Any, about: Description) -> Section:
+def _summary(result: Any, about: Description) -> list[str]:
     history, unit = result["history"], about.units.get(about.objective, "")
     count, message = len(history["fun"]), result["message"]
     for caveat in caveats(result, about):  # They stand beside the errors.
         message = message.replace(f" {caveat}", "")
     if not np.isfinite(result["fun"]):
-        return Section(SUMMARY, [f"None of the {count} evaluations has given a design.", message])
+        return [f"None of the {count} evaluations has given a design.", message]
     value = with_error(
         about.sign * result["fun"], about.is_noisy * result.get("fun_error", 0.0), unit
     )
     if _violated(result, about).any():
         said = [f"No design met the limits in {count} evaluations."]
-        return Section(SUMMARY, [*said, f"The nearest has {about.objective} = {value}.", message])
+        return [*said, f"The nearest has {about.objective} = {value}.", message]
     aim = "highest" if about.sign < 0 else "lowest"
     found = f"The {aim} {about.noun} found is {value}, after {count} evaluations."
-    return Section(SUMMARY, [_gain_over_start(result, about), found, message])
+    return [_gain_over_start(result, about), found, message]
 
 
 def _gain_over_start(result: Any, about: Description) -> str:
@@ -77,6 +78,11 @@ def _gain_over_start(result: Any, about: Description) -> str:
 def warnings(result: Any, about: Description) -> Section | None:
     """Return the doubts about how the outputs were read."""
     return Section("Warnings", about.warnings) if about.warnings else None
+
+
+def measurements(result: Any, about: Description) -> Section | None:
+    """Return which of the user's measurements were used, and how."""
+    return Section("Measurements", about.evidence) if about.evidence else None
 
 
 def _design(result: Any, about: Description) -> Section:
