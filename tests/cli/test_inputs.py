@@ -91,7 +91,7 @@ def test_a_number_that_overflows_its_field_is_refused_before_any_call(beam):
         ("h if b else 1", "is not a formula"),
         ("sqrt(h, b)", "sqrt takes 1"),
         ("-" * 150 + "h", "nested over 100"),
-        ("h+" * 600 + "h", "over 1000 characters"),
+        ("h+" * 10_000 + "h", "over 20000 characters"),
     ],
     ids=lambda text: text[:20],
 )

@@ -6,20 +6,32 @@ import math
 import operator
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 from esmf.cli.keys import Keys, ProblemError, suggestion
 from esmf.evaluation.reply import ExplainedError
 
-MOST_CHARACTERS, MOST_NESTING = 1000, 100
-OPERATORS: dict[type, Callable[..., float]] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-    ast.Pow: math.pow,
-    ast.USub: operator.neg,
-    ast.UAdd: operator.pos,
+# This is room for a sum of several hundred terms with long names.
+MOST_CHARACTERS = 20_000
+# Nobody writes this many levels on purpose, and Python's parser gives up at twice as many.
+MOST_NESTING = 100
+SYMBOLS: dict[type, str] = {
+    ast.Add: "+",
+    ast.Sub: "-",
+    ast.Mult: "*",
+    ast.Div: "/",
+    ast.Pow: "^",
+    ast.USub: "unary -",
+    ast.UAdd: "unary +",
+}
+OPERATORS: dict[str, Callable[..., float]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "^": math.pow,
+    "unary -": operator.neg,
+    "unary +": operator.pos,
 }
 OF_ONE = "sqrt exp log log10 sin cos tan asin acos atan sinh cosh tanh radians degrees floor ceil"
 #: Each function, with the fewest and the most arguments that it takes.
@@ -32,9 +44,25 @@ FUNCTIONS: dict[str, tuple[Callable[..., float], int, float]] = {
     "max": (max, 2, math.inf),
 }
 CONSTANTS = {"pi": math.pi}
-# Each name is parsed with this in front, so that one such as lambda is no keyword.
+# Each name is parsed as this mark and a number. Python would take a name such as lambda for a
+# keyword, and would change some letters, such as the micro sign.
 MARK = "_"
-NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
+PLAIN_NAME = re.compile(r"[^\W\d]\w*")
+NAME = re.compile(rf"`(?P<quoted>[^`]+)`|(?<![\w.]){PLAIN_NAME.pattern}")
+
+T = TypeVar("T")
+
+
+class Operation(NamedTuple):
+    """An operator or a function, and the number of its operands."""
+
+    name: str
+    operands: int
+
+
+#: A formula is kept as a list of numbers, names and operations, each operation after its operands.
+#: Unlike a tree, that list can be evaluated and copied without recursion, however long it is.
+Token = float | str | Operation
 
 
 class Formula:
@@ -50,101 +78,146 @@ class Formula:
         keys = Keys(
             {"formula": table} if isinstance(table, str) else table, place, ("formula", "unit")
         )
-        self.name, self.text, self.uses = name, keys.need("formula", "text"), set[str]()
+        self.name, self.text = name, keys.need("formula", "text")
         self.unit = keys.get("unit", "text", default="")
-        if len(self.text) > MOST_CHARACTERS:
-            raise keys.error(f"it has over {MOST_CHARACTERS} characters. Split it into several.")
-        # Python would change some letters of a name, such as the micro sign, so each gets a number.
-        self._names: list[str] = NAME.findall(self.text)
-        source = NAME.sub(lambda m: f"{MARK}{self._names.index(m[0])}", " ".join(self.text.split()))
-        try:
-            if "#" in source:
-                raise SyntaxError("a comment must stand outside the quotes")
-            self._tree = ast.parse(
-                source.replace("^", "**").replace("\u2212", "-"), mode="eval"
-            ).body
-        except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
-            cause = getattr(error, "msg", "it is nested too deeply")
-            raise keys.error(f"{self.text!r:.80} is not a formula: {cause}.") from None
-        self._check(self._tree, keys, known, 1)
-
-    def _name_of(self, node: ast.Name) -> str:
-        return self._names[int(node.id.removeprefix(MARK))]
-
-    def _check(self, node: ast.expr, keys: Keys, known: Collection[str], depth: int) -> None:
-        if depth > MOST_NESTING:
-            raise keys.error(f"it is nested over {MOST_NESTING} deep. Split it into several.")
-        parts: list[ast.expr] = []
-        match node:
-            case ast.Constant(value=int() | float()):
-                pass
-            case ast.Name():
-                if (name := self._name_of(node)) in known:
-                    self.uses.add(name)
-                elif name not in CONSTANTS:
-                    cure = suggestion(name, [*known, *CONSTANTS])
-                    raise keys.error(f"{name!r} is unknown. {cure}")
-            case ast.BinOp(left, op, right) if type(op) in OPERATORS:
-                parts = [left, right]
-            case ast.UnaryOp(op, operand) if type(op) in OPERATORS:
-                parts = [operand]
-            case ast.Call(ast.Name() as function, parts, []):
-                if (name := self._name_of(function)) not in FUNCTIONS:
-                    raise keys.error(
-                        f"there is no function {name!r}. {suggestion(name, FUNCTIONS)}"
-                    )
-                if not (least := FUNCTIONS[name][1]) <= len(parts) <= FUNCTIONS[name][2]:
-                    raise keys.error(f"{name} takes {least} arguments, not {len(parts)}.")
-            case _:
-                raise keys.error(
-                    f"{self.text!r:.80} is more than arithmetic. Use numbers with a decimal point, "
-                    "names, + - * / **, brackets, and functions such as sqrt."
-                )
-        for part in parts:
-            self._check(part, keys, known, depth + 1)
+        self._tokens = _Parser(self.text, keys, known).tokens()
+        self.uses = {token for token in self._tokens if isinstance(token, str)}
 
     def value(self, values: Mapping[str, float]) -> float:
         """Return it for these `values`, or raise an error that says why it has none."""
+
+        def apply(name: str, operands: list[float]) -> float:
+            return float((OPERATORS.get(name) or FUNCTIONS[name][0])(*operands))
+
         try:
             if not all(math.isfinite(values[name]) for name in self.uses):
                 return math.nan
-            return self._value(self._tree, values)
+            return self._reduce(float, values.__getitem__, apply)
         except (ArithmeticError, ValueError) as error:
             given = ", ".join(f"{name} = {values[name]:g}" for name in sorted(self.uses))
             raise ExplainedError(f"The formula {self.name} fails for {given}: {error}.") from None
 
-    def _value(self, node: ast.expr, values: Mapping[str, float]) -> float:
+    def degree(self, degrees: Mapping[str, float]) -> float:
+        """Return 0 for a constant, 1 if it is linear and otherwise more, given its names' own."""
+
+        def apply(name: str, operands: list[float]) -> float:
+            if name in ("+", "-", "unary +", "unary -"):
+                return max(operands)
+            is_product = name == "*" or (name == "/" and not operands[1])
+            return sum(operands) if is_product else 2 * sum(operands)
+
+        return self._reduce(lambda _: 0.0, lambda name: degrees.get(name, 0.0), apply)
+
+    def is_of_integers(self, integers: Collection[str]) -> bool:
+        """Return whether it uses only these names, numbers with no point, floor and ceil."""
+        return self._reduce(
+            lambda number: isinstance(number, int),
+            integers.__contains__,
+            lambda name, operands: name in ("floor", "ceil") or all(operands),
+        )
+
+    def _reduce(
+        self,
+        of_number: Callable[[float], T],
+        of_name: Callable[[str], T],
+        of_operation: Callable[[str, list[T]], T],
+    ) -> T:
+        """Work out a property of the formula from those of its numbers and names."""
+        stack: list[T] = []
+        for token in self._tokens:
+            if isinstance(token, Operation):
+                stack[-token.operands :] = [of_operation(token.name, stack[-token.operands :])]
+            else:
+                stack.append(of_name(token) if isinstance(token, str) else of_number(token))
+        return stack[0]
+
+
+class _Parser:
+    """Checks the text of a formula, and turns it into tokens."""
+
+    def __init__(self, text: str, keys: Keys, known: Collection[str]) -> None:
+        self._text, self._keys, self._known = text, keys, known
+        self._names: list[str] = []
+
+    def tokens(self) -> list[Token]:
+        tokens: list[Token] = []
+        waiting = [(self._tree(), 1)]
+        while waiting:
+            node, depth = waiting.pop()
+            if depth > MOST_NESTING:
+                raise self._keys.error(
+                    f"it is nested over {MOST_NESTING} deep. Split it into several."
+                )
+            token, operands = self._read(node)
+            tokens.append(token)
+            # Python reads a + b + c as (a + b) + c, so a left operand is no deeper as written.
+            left = node.left if isinstance(node, ast.BinOp) else None
+            waiting += [(operand, depth + (operand is not left)) for operand in operands]
+        return tokens[::-1]
+
+    def _tree(self) -> ast.expr:
+        if len(self._text) > MOST_CHARACTERS:
+            raise self._keys.error(
+                f"it has over {MOST_CHARACTERS} characters. Split it into several."
+            )
+        source = " ".join(NAME.sub(self._numbered, self._text).split())
+        try:
+            if "#" in source:
+                raise SyntaxError("a comment must stand outside the quotes")
+            if "`" in source:
+                raise SyntaxError("a name must stand between two backticks")
+            return ast.parse(source.replace("^", "**").replace("\u2212", "-"), mode="eval").body
+        except (SyntaxError, ValueError) as error:
+            cause = getattr(error, "msg", error)
+            raise self._misread(f"{self._text!r:.80} is not a formula: {cause}.") from None
+        except (RecursionError, MemoryError):
+            raise self._keys.error(
+                "it has too many terms, or is nested too deeply. Split it into several."
+            ) from None
+
+    def _numbered(self, name: re.Match[str]) -> str:
+        self._names.append(name["quoted"] or name[0])
+        return f" {MARK}{len(self._names) - 1} "
+
+    def _name_of(self, node: ast.Name) -> str:
+        return self._names[int(node.id.removeprefix(MARK))]
+
+    def _read(self, node: ast.expr) -> tuple[Token, list[ast.expr]]:
+        """Return the token for a node, and its operands."""
         match node:
             case ast.Constant(value=int(number) | float(number)):
-                return float(number)
+                return number, []
             case ast.Name():
-                name = self._name_of(node)
-                return values[name] if name in self.uses else CONSTANTS[name]
-            case ast.BinOp(left, op, right):
-                return OPERATORS[type(op)](self._value(left, values), self._value(right, values))
-            case ast.UnaryOp(op, operand):
-                return OPERATORS[type(op)](self._value(operand, values))
-        assert isinstance(node, ast.Call) and isinstance(node.func, ast.Name)
-        function = FUNCTIONS[self._name_of(node.func)][0]
-        return float(function(*(self._value(each, values) for each in node.args)))
+                if (name := self._name_of(node)) in self._known:
+                    return name, []
+                if name in CONSTANTS:
+                    return CONSTANTS[name], []
+                cure = suggestion(name, [*self._known, *CONSTANTS])
+                raise self._misread(f"{name!r} is unknown. {cure}")
+            case ast.BinOp(left, op, right) if type(op) in SYMBOLS:
+                return Operation(SYMBOLS[type(op)], 2), [left, right]
+            case ast.UnaryOp(op, operand) if type(op) in SYMBOLS:
+                return Operation(SYMBOLS[type(op)], 1), [operand]
+            case ast.Call(ast.Name() as function, arguments, []):
+                if (name := self._name_of(function)) not in FUNCTIONS:
+                    cure = suggestion(name, FUNCTIONS)
+                    raise self._misread(f"there is no function {name!r}. {cure}")
+                if not (least := FUNCTIONS[name][1]) <= len(arguments) <= FUNCTIONS[name][2]:
+                    raise self._misread(f"{name} takes {least} arguments, not {len(arguments)}.")
+                return Operation(name, len(arguments)), arguments
+        raise self._misread(
+            f"{self._text!r:.80} is more than arithmetic. Use numbers with a decimal point, "
+            "names, + - * / **, brackets, and functions such as sqrt."
+        )
 
-    def degree(self, degrees: Mapping[str, float], node: ast.expr | None = None) -> float:
-        """Return 0 for a constant, 1 if it is linear and otherwise more, given its names' own."""
-        match node := node or self._tree:
-            case ast.Name():
-                return degrees.get(self._name_of(node), 0)
-            case ast.UnaryOp(operand=operand):
-                return self.degree(degrees, operand)
-            case ast.BinOp(left, op, right):
-                first, second = self.degree(degrees, left), self.degree(degrees, right)
-                if isinstance(op, ast.Add | ast.Sub):
-                    return max(first, second)
-                if isinstance(op, ast.Mult) or (isinstance(op, ast.Div) and not second):
-                    return first + second
-                return 2 * (first + second)
-            case ast.Call(args=arguments):
-                return 2 * sum(self.degree(degrees, each) for each in arguments)
-        return 0
+    def _misread(self, fault: str) -> ProblemError:
+        """Return the error for a `fault` that a name with spaces or signs may have caused."""
+        unusual = [name for name in self._known if not PLAIN_NAME.fullmatch(name)]
+        unquoted = re.sub("`[^`]+`", "", self._text)
+        if suspects := [name for name in unusual if name in unquoted] or unusual:
+            name = max(suspects, key=len)
+            fault += f" Put a name with spaces or signs between backticks, as in `{name}`."
+        return self._keys.error(fault)
 
 
 class Formulas(dict[str, Formula]):
