@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from esmf._types import Floats
+from esmf.cli.counts import formula_texts
 from esmf.cli.inputs import IN_COMMAND, INPUT
 from esmf.cli.keys import ProblemError
 from esmf.cli.problem_file import ProblemFile
@@ -35,10 +36,10 @@ def prepare(problem: ProblemFile, folder: Path, x: Floats) -> list[str]:
     """Write the input files, and return the command."""
     inputs, pairs = problem.inputs, list(zip(problem.variables, x.tolist(), strict=True))
     assert inputs is not None
-    plain = {each.name: each.text(value) for each, value in pairs}
+    plain = {each.name: each.text_for_program(value) for each, value in pairs}
     line = " ".join(plain.values()) + "\n"
     numbers = problem.formulas.extend(problem.values_at(x), inputs.formats)
-    plain |= {name: f"{numbers[name]:.15g}" for name in numbers.keys() - plain.keys()}
+    plain |= formula_texts(problem.formulas, problem.variables, numbers)
     values = numbers | {each.name: plain[each.name] for each, _ in pairs if each.choices}
     try:
         for left_over in folder.iterdir():  # A cluster tries a call again if its worker dies.

@@ -195,3 +195,13 @@ def formatted(name: str, value: float | str, form: str) -> str:
             "the field, or give it fewer digits."
         )
     return text
+
+
+def numeral(text: str, is_count: bool) -> str:
+    """Return the `text` of a number with a decimal point, unless it is a count.
+
+    Fortran's F10.4 supplies a missing point itself, and so reads 5 as 0.0005 and 1e-05 as 1e-9.
+    """
+    if is_count and float(text).is_integer():
+        return str(int(float(text)))
+    return re.sub(r"^(-?\d+)(?=e|$)", r"\1.0", text)

@@ -193,6 +193,7 @@ class NomadFile(ProblemFile):
             low, high, start, step = lows[i], highs[i], starts[i], steps[i]
             if kind[0] == "B":
                 low, high = max(low, 0), min(high, 1)
+            step = int(step) if step.is_integer() else step  # Whole steps are written as counts.
             if step and math.isfinite(low):  # NOMAD's grids count from zero.
                 low = step * math.ceil(low / step - 1e-9)
             if at_start[i] or not math.isnan(fixed[i]):

@@ -3,7 +3,7 @@
 import math
 from typing import Any, NamedTuple, Self
 
-from esmf.cli.inputs import FORMAT, formatted
+from esmf.cli.inputs import FORMAT, formatted, numeral
 from esmf.cli.keys import Keys, ProblemError, suggestion
 from esmf.cli.reading.words import number
 
@@ -18,6 +18,8 @@ class Variable(NamedTuple):
     ----------
     digits : str
         The format to which the program's inputs round it, if any.
+    is_count : bool
+        The problem file gives its values as whole numbers with no point.
     """
 
     name: str
@@ -31,6 +33,7 @@ class Variable(NamedTuple):
     values: tuple[float, ...] = ()
     unit: str = ""
     digits: str = ""
+    is_count: bool = False
 
     @classmethod
     def read(cls, name: str, table: Any, place: str) -> Self:
@@ -67,7 +70,8 @@ class Variable(NamedTuple):
         start = keys.get("start", "a number", default=centre)
         if not (math.isfinite(start) and (low <= start <= high or "start" not in keys)):
             raise keys.error("start must be a number within the bounds. An open range needs one.")
-        return cls(name, low, high, start, integer, log, step)
+        whole_steps = type(step) is int and step > 0 and (type(low) is int or math.isinf(low))
+        return cls(name, low, high, start, integer, log, step, is_count=integer or whole_steps)
 
     @classmethod
     def _read_values(cls, name: str, keys: Keys) -> Self:
@@ -79,7 +83,8 @@ class Variable(NamedTuple):
             raise keys.error("values must be above zero, since log is true.")
         if (start := keys.get("start", "a number", default=values[len(values) // 2])) not in values:
             raise keys.error("start must be one of the values.")
-        return cls(name, values[0], values[-1], start, log=log, values=values)
+        is_count = all(type(value) is int for value in listed)
+        return cls(name, values[0], values[-1], start, log=log, values=values, is_count=is_count)
 
     @classmethod
     def _read_choices(cls, name: str, keys: Keys) -> Self:
@@ -89,7 +94,9 @@ class Variable(NamedTuple):
         start = _as_text(keys.get("start", "text", "a number", "true or false", default=choices[0]))
         if start not in choices:
             raise keys.error(f"start is {start!r}. {suggestion(start, choices)}")
-        return cls(name, 0, len(choices) - 1, choices.index(start), choices=choices)
+        is_count = all(choice.removeprefix("-").isdecimal() for choice in choices)
+        first = choices.index(start)
+        return cls(name, 0, len(choices) - 1, first, choices=choices, is_count=is_count)
 
     @property
     def is_discrete(self) -> bool:
@@ -162,7 +169,7 @@ class Variable(NamedTuple):
         return math.nan if found is None else found
 
     def text(self, value: float) -> str:
-        """Return `value` as the program gets it, with every digit."""
+        """Return `value` as a person would write it, with every digit."""
         if self.choices:
             return self.choices[int(value)]
         if self.integer:
@@ -171,6 +178,11 @@ class Variable(NamedTuple):
             return str(self.values[self.values.index(value)])
         # Sums of steps carry rounding errors that nobody means.
         return f"{value:.14g}" if self.step else repr(float(value))
+
+    def text_for_program(self, value: float) -> str:
+        """Return `value` as a program gets it where no format is given."""
+        text = self.text(value)
+        return text if self.choices else numeral(text, self.is_count)
 
 
 def _as_text(value: Any) -> str:
