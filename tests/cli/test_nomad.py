@@ -4,6 +4,9 @@ import sys
 
 import pytest
 
+from esmf.cli.keys import ProblemError
+from esmf.cli.nomad import NomadFile
+
 # It finds its data where it runs, and prints a line more than NOMAD would read.
 MODEL = """\
 import sys
@@ -52,3 +55,93 @@ def test_types_grids_bounds_and_the_budget_hold_and_ignored_keys_are_named(desk)
 def test_what_would_change_the_problem_is_refused(desk, old, new, message):
     code, said = run(desk, PARAMETERS.replace(old, new))
     assert (code, message in said) == (2, True), said
+
+
+def read(desk, lines, program="model.py"):
+    """Return a problem in three variables. ' / ' separates its further `lines`."""
+    text = f'DIMENSION 3 / BB_EXE "${sys.executable} $-S {program}" / {lines}'
+    return NomadFile(desk.write(p_txt=text.replace(" / ", "\n")).folder / "p.txt")
+
+
+@pytest.mark.parametrize(
+    ("lines", "budget"),
+    [
+        ("MAX_EVAL 10 / MAX_BB_EVAL 40", 10),
+        ("MAX_BB_EVAL 10 / MAX_EVAL 40", 10),
+        ("MAX_BLOCK_EVAL 7", 7),
+        ("MAX_BLOCK_EVAL 7 / BB_MAX_BLOCK_SIZE 3", 21),
+        ("LH_EVAL 12", 12),
+        ("LH_EVAL 0 / MAX_EVAL INF / MAX_BB_EVAL 30# no space", 30),
+        ("MAX_BB_EVAL -1", None),
+    ],
+)
+def test_the_smallest_budget_holds(desk, lines, budget):
+    assert read(desk, f"X0 * 0 / {lines}").arguments()["maxfev"] == budget
+
+
+@pytest.mark.parametrize(
+    ("lines", "start"),
+    [
+        ("X0 0 0-1 1.0 / X0 0 2 3.0", [1, 1, 3]),
+        ("X0 0 0-2 1.0", [1, 1, 1]),
+        ("X0 0 * 1.0 / X0 1 * 2.0", [1, 1, 1]),
+        ("X0 1 [4 5 6] / X0 0 [1 2 3]", [1, 2, 3]),
+        ("X0(1 2 3)#it's the first / X0 (4 5 6)", [1, 2, 3]),
+        ("X0 1 2 3", [1, 2, 3]),
+        ("X0 bob's#2(old).txt  # a file / STATS_FILE 'unclosed", [7, 8, 9]),
+    ],
+)
+def test_the_first_start_is_read_in_each_of_its_forms(desk, lines, start):
+    (desk.folder / "bob's#2(old).txt").write_text("7 8 9\n1 1 1\n")
+    assert read(desk, lines).arguments()["x0"] == start
+
+
+@pytest.mark.parametrize("kinds", ["*I", "* I", "(I I I)", "0-2 i"])
+def test_input_types_need_no_spaces_and_one_objective_is_the_default(desk, kinds):
+    problem = read(desk, f"X0 * 0 / BB_INPUT_TYPE {kinds}")
+    assert (problem.arguments()["integrality"], problem.objectives) == ([True] * 3, {"obj": 1})
+
+
+def test_eqpb_is_an_equality(desk):
+    limits = read(desk, "X0 * 0 / BB_OUTPUT_TYPE OBJ EQPB PB").limits
+    assert [limits[name].violation(-1) > 0 for name in ("c1", "c2")] == [True, False]
+
+
+@pytest.mark.parametrize(
+    ("program", "source"),
+    [
+        ("m(1)#'.py", "open(sys.argv[1])"),
+        ("m(1)#'.py $<", "sys.stdin"),
+        ("$~/m(1)#'.py", "open(sys.argv[1])"),
+        ("$$MODELS/m(1)#'.py", "open(sys.argv[1])"),
+    ],
+)
+def test_the_program_gets_a_start_on_the_lowest_step(desk, monkeypatch, program, source):
+    for name in "HOME", "USERPROFILE", "MODELS":
+        monkeypatch.setenv(name, str(desk.folder))
+    model = f"import sys; print(sum(map(float, {source}.read().split())))"
+    (desk.folder / "m(1)#'.py").write_text(model)
+    read(desk, "GRANULARITY * 0.1 / LOWER_BOUND * 0.3 / X0 * 0.3 / MAX_BB_EVAL 1", program)
+    assert desk.best(file="p.txt") == pytest.approx(0.9)
+
+
+@pytest.mark.parametrize(
+    ("lines", "program", "message"),
+    [
+        ("X0 * 0", "model.py $| $tail", r"BB_EXE has '\$\|', .* in a script"),
+        ("X0 * 0", "model.py $2>log", "BB_EXE .* in a script"),
+        ("CACHE_FILE cache.txt", "model.py", "CACHE_FILE, so give the best point .* as X0"),
+        ("X0 * 0 / LOWER_BOUND 1 2", "model.py", "X0 has 0 for variable 1"),
+        ("X0 * 0 / MAX_EVAL 0", "model.py", "MAX_EVAL must be a positive whole number"),
+        ("X0 'start.txt", "model.py", "X0 has a quote that is not closed"),
+    ],
+)
+def test_a_refusal_names_the_key_and_the_cure(desk, lines, program, message):
+    with pytest.raises(ProblemError, match=message):
+        read(desk, lines, program)
+
+
+def test_a_start_that_was_meant_to_come_from_the_cache_gets_a_remark(desk):
+    problem = read(desk, "CACHE_FILE cache.txt / LOWER_BOUND * 0 / UPPER_BOUND * 2")
+    assert problem.arguments()["x0"] == [1, 1, 1]
+    assert "give that point as X0" in problem.remarks[-1]

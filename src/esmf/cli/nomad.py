@@ -3,23 +3,24 @@
 import math
 import os
 import re
-import shlex
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
+from esmf.cli.inputs import INPUT
 from esmf.cli.keys import ProblemError
+from esmf.cli.nomad_parameters import BRACKETS, INDICES, Parameters
 from esmf.cli.problem_file import ProblemFile
 from esmf.cli.reading.outputs import STDOUT, Reading
 from esmf.cli.reading.text import Text
 from esmf.cli.reading.words import Found, UnreadableError, number
-from esmf.storage.text import decode
 
-LIMITS = {"EB", "PB", "CSTR", "F", "PEB", "RPB"}
+LIMITS = {"EB", "PB", "CSTR", "F", "PEB", "RPB", "EQPB"}
 RECORDED = {"CNT_EVAL", "NOTHING", "EXTRA_O", "-", "BBO_UNDEFINED", "STAT_AVG", "STAT_SUM"}
-#: The keys that have one of esmf's own.
+#: The keys that limit the evaluations. NOMAD stops at the first limit that it reaches.
+BUDGETS = ("MAX_BB_EVAL", "MAX_EVAL", "MAX_SIM_BB_EVAL", "MAX_BLOCK_EVAL", "LH_EVAL")
+#: The other keys that have one of esmf's own.
 SETTINGS = {
-    "MAX_EVAL": "maxfev",
-    "MAX_BB_EVAL": "maxfev",
     "MAX_TIME": "maxtime",
     "SEED": "seed",
     "F_TARGET": "target",
@@ -40,6 +41,8 @@ REFUSED = {
 }
 # A limit of minus infinity is met, but the models need a number.
 SURELY_MET = -1.0
+# Only a shell understands a word with one of these signs.
+SHELL_SIGNS = re.compile(r"[<>|&;`]|\$\(")
 
 
 def is_nomad_file(text: str) -> bool:
@@ -51,23 +54,30 @@ class NomadFile(ProblemFile):
     """The variables are called x0, x1 and so on, and the outputs obj, c1, c2 and so on."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.folder, self._lines = path, path.resolve().parent, _read_lines(path)
+        self._parameters = parameters = Parameters(path)
         self._ignored: list[str] = []
-        self._base = self.folder
         for key, harmless in REFUSED.items():
-            if any(" ".join(words).lower() not in harmless for words in self._take(key)):
-                raise self._error(key, "would change the problem, and esmf lacks it. Take it out")
-        self._size = int(self._number("DIMENSION", self._one("DIMENSION")[0]))
-        if not 0 < self._size <= 10_000:
-            raise self._error("DIMENSION", "must be the number of variables")
-        table = {"command": self._program(), "variables": self._variables()}
-        super().__init__(path, table | self._outputs() | self._settings())
-        if ignored := [*self._ignored, *self._lines]:
+            if any(" ".join(words).lower() not in harmless for words in parameters.values(key)):
+                raise parameters.error(
+                    key, "would change the problem, and esmf lacks it. Take it out"
+                )
+        self._size, has_start = self._dimension(), "X0" in parameters
+        table = self._program() | {"variables": self._variables()}
+        super().__init__(path, table | self._outputs() | self._budget() | self._settings())
+        if ignored := [*self._ignored, *parameters.unused]:
             self.remarks.append(f"These keys of NOMAD's are ignored: {', '.join(ignored)}.")
+        if "CACHE_FILE" in parameters and not has_start:
+            self.remarks.append(
+                "The search starts at the centre of the bounds. To start from the best point in "
+                "CACHE_FILE, give that point as X0."
+            )
 
     def command(self) -> tuple[list[str], dict[str, str], Path | None]:
         """Return the command. It runs in the problem's folder, where its data files are."""
-        return *super().command()[:2], self._base
+        try:
+            return *super().command()[:2], self._parameters.base
+        except ProblemError as error:
+            raise ProblemError(str(error).replace(": command: ", ": BB_EXE: ", 1)) from None
 
     def read(self, folder: Path) -> Reading:
         """Read the first line; or all of the text, if that line is too short."""
@@ -81,91 +91,68 @@ class NomadFile(ProblemFile):
             )
         for output, word in zip(self.outputs, found, strict=False):
             value, is_limited = number(word.word), output.name in self.limits
-            if is_limited and value == -math.inf:
+            if is_limited and value == -math.inf == self.limits[output.name].lower:
                 word = word._replace(word=SURELY_MET)
             elif value is None and not (is_limited or output.name in self.objectives):
                 word = word._replace(word=None)
             reading.add(output, [word])
         return reading
 
-    def _error(self, key: str, text: str) -> ProblemError:
-        return ProblemError(f"{self.path}: {key} {text}.")
+    def _dimension(self) -> int:
+        parameters = self._parameters
+        words = parameters.only("DIMENSION", parameters.values("DIMENSION"))
+        size = parameters.number("DIMENSION", words[0])
+        if not (size.is_integer() and 0 < size <= 10_000):
+            raise parameters.error("DIMENSION", "must be the number of variables")
+        return int(size)
 
-    def _take(self, key: str) -> list[list[str]]:
-        return self._lines.pop(key, [])
+    def _program(self) -> dict[str, Any]:
+        """Return the command. NOMAD appends the input file's name, and gives that to a shell."""
+        parameters = self._parameters
+        written = " ".join(parameters.only("BB_EXE", parameters.words("BB_EXE"))).split()
+        if written and re.fullmatch(r"\$?\w+=.*", written[0]):
+            raise self._needs_a_shell(written[0])
+        if written[-1:] in (["$<"], ["<"]):
+            return {"command": list(map(self._argument, written[:-1])), "stdin": INPUT}
+        return {"command": [*map(self._argument, written), "{input}"]}
 
-    def _one(self, key: str) -> list[str]:
-        if len(lines := self._take(key)) != 1 or not lines[0]:
-            raise self._error(key, "must be given, and only once")
-        return lines[0]
+    def _argument(self, word: str) -> str:
+        """Return one word of BB_EXE as the program would get it from NOMAD."""
+        word = os.path.expandvars(word) if re.match(r"\$\w+[/\\]", word) else word
+        # A dollar sign only keeps NOMAD from putting its folder in front.
+        name = os.path.expanduser(os.path.expandvars(word[1:])) if word.startswith("$") else word
+        is_file = not word.startswith("$") or re.search(r"[/\\]", name)
+        if is_file and (path := self._parameters.find(name)):
+            return os.path.abspath(path)
+        if SHELL_SIGNS.search(name):
+            raise self._needs_a_shell(word)
+        return name
 
-    def _number(self, key: str, word: str) -> float:
-        if (value := math.nan if word == "-" else number(word)) is None:
-            raise self._error(key, f"has {word!r}, which is not a number")
-        if key == "DIMENSION" and not value.is_integer():
-            raise self._error(key, "must be the number of variables")
-        return value
-
-    def _path(self, name: str) -> Path | None:
-        """Find a file from the problem's folder, or from where such a file is usually started."""
-        for folder in self._base, Path.cwd(), *self.folder.parents[:3]:
-            if (folder / name).is_file() or (
-                os.name == "nt" and (folder / f"{name}.exe").is_file()
-            ):
-                self._base = folder
-                return folder / name
-        return None
-
-    def _program(self) -> list[str]:
-        words = []
-        for word in " ".join(self._one("BB_EXE")).split():
-            # A dollar sign only keeps NOMAD from putting its folder in front.
-            word = os.path.expandvars(word) if re.match(r"\$\w+[/\\]", word) else word
-            name = word.removeprefix("$")
-            is_file = not word.startswith("$") or re.search(r"[/\\]", word)
-            words.append(os.path.abspath(path) if is_file and (path := self._path(name)) else name)
-        return [*words, "{input}"]
-
-    def _entries(self, key: str, lines: list[list[str]] | None = None) -> list[str]:
-        """Return a key's word for each variable, with "-" where it has none."""
-        entries = ["-"] * self._size
-        for words in self._take(key) if lines is None else lines:
-            if len(words) == 1 and key != "BB_INPUT_TYPE" and (path := self._path(words[0])):
-                words = ["(", *decode(path.read_bytes()).split()]
-                words = words[: 1 + self._size] if (len(words) - 1) % self._size == 0 else words
-            plain = [word for word in words if word not in "()[]"]
-            indices = len(words) == 2 and re.fullmatch(r"\*|(\d+)(?:-(\d+))?", words[0])
-            if indices:
-                first, last = int(indices[1] or 0), int(indices[2] or indices[1] or self._size - 1)
-                if not first <= last < self._size:
-                    raise self._error(
-                        key, f"has {words[0]}, but indices run from 0 to {self._size - 1}"
-                    )
-                entries[first : last + 1] = [words[1]] * (last + 1 - first)
-            elif len(plain) == self._size:
-                entries = plain
-            elif len(words) == 1 and key == "GRANULARITY":
-                entries = words * self._size
-            else:
-                raise self._error(
-                    key, f"needs {self._size} values, a file of them, or indices and one value"
-                )
-        return entries
+    def _needs_a_shell(self, word: str) -> ProblemError:
+        return self._parameters.error(
+            "BB_EXE",
+            f"has {word!r}, which needs a shell, and esmf uses none. Put the command in a script "
+            "that takes the input file as its argument, and name that script",
+        )
 
     def _numbers(
         self, key: str, missing: float, lines: list[list[str]] | None = None
     ) -> list[float]:
-        values = [self._number(key, word) for word in self._entries(key, lines)]
+        """Return the number that `key`, or these `lines` of it, give to each variable."""
+        parameters = self._parameters
+        lines = parameters.values_or_files(key, self._size) if lines is None else lines
+        values = [parameters.number(key, w) for w in parameters.vector(key, lines, self._size)]
         return [value if math.isfinite(value) else missing for value in values]
 
     def _start(self) -> list[float]:
-        lines, kept = self._take("X0"), list[list[str]]()
+        """Return the first start. A line of X0 may begin with the number of the start."""
+        lines, kept = self._parameters.values_or_files("X0", self._size), list[list[str]]()
         for words in lines:
-            numbered = (
-                len(words) > 2
-                and words[0].isdigit()
-                and (words[1] in "(*" or len(words) == 3 != self._size)
-            )
+            has_indices = len(words) == 3 and INDICES.fullmatch(words[1])
+            if has_indices and words[1].isdigit() and self._size == 3 and len(lines) == 1:
+                has_indices = False  # It is a whole start with no brackets.
+            numbered = len(words) > 2 and words[0].isdigit()
+            numbered &= bool(has_indices) or words[1:2] in (["("], ["["])
             is_whole = len(words) != 2 and not numbered
             if (numbered and words[0] != "0") or (is_whole and kept):
                 self._ignored = ["every X0 after the first"]
@@ -173,40 +160,63 @@ class NomadFile(ProblemFile):
                 kept.append(words[numbered:])
         return self._numbers("X0", math.nan, kept)
 
+    def _fixed_values(self, starts: list[float]) -> list[float]:
+        """Return NaN for a free variable. Indices with no value fix variables at their starts."""
+        key = "FIXED_VARIABLE"
+        lines = self._parameters.values_or_files(key, self._size)
+        alone = [words for words in lines if len(words) == 1 and INDICES.fullmatch(words[0])]
+        at_start = self._numbers(key, 0.0, [[*words, "1"] for words in alone])
+        given = self._numbers(key, math.nan, [words for words in lines if words not in alone])
+        if any(math.isnan(start) for start in compress(starts, at_start)):
+            raise self._parameters.error(key, "gives no value for a variable, so X0 must")
+        return [starts[i] if at_start[i] else given[i] for i in range(self._size)]
+
     def _variables(self) -> dict[str, Any]:
-        lows, highs = (
-            self._numbers("LOWER_BOUND", -math.inf),
-            self._numbers("UPPER_BOUND", math.inf),
-        )
+        parameters, key = self._parameters, "BB_INPUT_TYPE"
+        lows = self._numbers("LOWER_BOUND", -math.inf)
+        highs = self._numbers("UPPER_BOUND", math.inf)
         starts, steps = self._start(), self._numbers("GRANULARITY", 0.0)
-        # With indices alone, a variable is fixed at its start.
-        lines = self._take("FIXED_VARIABLE")
-        alone = [[*w, "1"] for w in lines if len(w) == 1 and re.fullmatch(r"[\d*-]+", w[0])]
-        at_start = self._numbers("FIXED_VARIABLE", 0.0, alone)
-        fixed = self._numbers(
-            "FIXED_VARIABLE", math.nan, [w for w in lines if [*w, "1"] not in alone]
-        )
-        variables = {}
-        for i, kind in enumerate(map(str.upper, self._entries("BB_INPUT_TYPE"))):
-            if kind[:1] not in "RIB-":
-                raise self._error("BB_INPUT_TYPE", f"has {kind}; esmf takes R, I and B")
-            low, high, start, step = lows[i], highs[i], starts[i], steps[i]
+        fixed, variables = self._fixed_values(starts), {}
+        kinds = parameters.vector(key, parameters.values(key), self._size)
+        for i, kind in enumerate(map(str.upper, kinds)):
+            if kind[0] not in "RIB-":
+                raise parameters.error(key, f"has {kind}; esmf takes R, I and B")
+            low, high, start = lows[i], highs[i], starts[i]
+            step = int(steps[i]) if steps[i].is_integer() else steps[i]  # Whole ones give counts.
             if kind[0] == "B":
                 low, high = max(low, 0), min(high, 1)
-            step = int(step) if step.is_integer() else step  # Whole steps are written as counts.
-            if step and math.isfinite(low):  # NOMAD's grids count from zero.
+            if not math.isnan(fixed[i]):
+                low = high = start = fixed[i]
+            self._check_start(i, start, low, high)
+            if step > 0 and math.isfinite(low) and low < high:  # NOMAD's grids count from zero.
                 low = step * math.ceil(low / step - 1e-9)
-            if at_start[i] or not math.isnan(fixed[i]):
-                low = high = start = start if at_start[i] else fixed[i]
+                low = high if math.isclose(low, high) else low
+                start = low if start < low else start
             table: dict[str, Any] = {"bounds": [low, high], "integer": kind[0] in "IB"}
             table |= {} if math.isnan(start) else {"start": start}
             variables[f"x{i}"] = table | ({"step": step} if step else {})
         return variables
 
+    def _check_start(self, i: int, start: float, low: float, high: float) -> None:
+        parameters = self._parameters
+        if low > high:
+            raise parameters.error("LOWER_BOUND", f"of variable {i} is above its UPPER_BOUND")
+        if start < low or start > high:
+            raise parameters.error(
+                "X0", f"has {start:g} for variable {i}. Put that within {low:g} to {high:g}"
+            )
+        if math.isnan(start) and math.isinf(high - low):
+            cure = "Give it a start, or both bounds"
+            if "CACHE_FILE" in parameters:
+                cure = "esmf does not read CACHE_FILE, so give the best point in that file as X0"
+            raise parameters.error("X0", f"has no value for variable {i}. {cure}")
+
     def _outputs(self) -> dict[str, Any]:
-        kinds = [word.upper() for word in self._one("BB_OUTPUT_TYPE") if word not in "()"]
+        parameters, key = self._parameters, "BB_OUTPUT_TYPE"
+        words = parameters.only(key, parameters.values(key) or [["OBJ"]])
+        kinds = [word.upper() for word in words if word not in BRACKETS]
         for kind in set(kinds) - {"OBJ", *LIMITS, *RECORDED}:
-            raise self._error("BB_OUTPUT_TYPE", f"has {kind}, which esmf does not know")
+            raise parameters.error(key, f"has {kind}, which esmf does not know")
         self._ignored += ["CNT_EVAL (every call counts)"] * ("CNT_EVAL" in kinds)
         stems = ["obj" if k == "OBJ" else "c" if k in LIMITS else "other" for k in kinds]
         names = [f"{stem}{stems[: i + 1].count(stem)}" for i, stem in enumerate(stems)]
@@ -214,33 +224,38 @@ class NomadFile(ProblemFile):
         return {
             "outputs": names,
             "minimize": [name for name in names if name.startswith("obj")],
-            "limits": {name: {"max": 0} for name in names if name.startswith("c")},
+            "limits": {
+                name: {"equals" if kind == "EQPB" else "max": 0}
+                for name, kind in zip(names, kinds, strict=True)
+                if kind in LIMITS
+            },
         }
 
+    def _budget(self) -> dict[str, Any]:
+        budgets = {key: self._setting(key) for key in BUDGETS}
+        if blocks := budgets["MAX_BLOCK_EVAL"]:
+            size = max(self._setting("BB_MAX_BLOCK_SIZE"), default=1)
+            budgets["MAX_BLOCK_EVAL"] = [count * size for count in blocks]
+        budgets["LH_EVAL"] = [count for count in budgets["LH_EVAL"] if count]  # Zero turns it off.
+        for key, counts in budgets.items():
+            if any(count < 1 or count % 1 for count in counts):
+                raise self._parameters.error(key, "must be a positive whole number")
+        every = [count for counts in budgets.values() for count in counts]
+        return {"maxfev": min(every)} if every else {}
+
     def _settings(self) -> dict[str, Any]:
-        table: dict[str, Any] = {}
-        for key, own in SETTINGS.items():
-            for words in self._take(key):
-                value = number(words[0]) if len(words) == 1 else None
-                if value is None and words[:1] != ["-"] and own != "seed":
-                    raise self._error(key, "must be one number")
-                if value is None or math.isinf(value) or (value < 0 and own != "target"):
-                    self._ignored.append(key)
-                else:
-                    table[own] = int(value) if value.is_integer() else value
-        return table
+        return {own: value for key, own in SETTINGS.items() for value in self._setting(key)}
 
-
-def _read_lines(path: Path) -> dict[str, list[list[str]]]:
-    """Return the words of each line, by its key."""
-    lines: dict[str, list[list[str]]] = {}
-    for count, line in enumerate(decode(path.read_bytes()).rstrip("\x1a\x00").split("\n"), 1):
-        parser = shlex.shlex(re.sub(r"[()\[\]]|\u00a0", r" \g<0> ", line), posix=True)
-        parser.whitespace_split, parser.escape, parser.whitespace = True, "", " \t\u00a0"
-        try:
-            words = list(parser)
-        except ValueError:
-            raise ProblemError(f"{path}, line {count}: a quote is not closed.") from None
-        if words:
-            lines.setdefault(words[0].upper(), []).append(words[1:])
-    return lines
+    def _setting(self, key: str) -> list[float]:
+        """Return the number on each line of `key`, but for those that turn the key off."""
+        found: list[float] = []
+        for line in self._parameters.values(key):
+            words = [word for word in line if word not in BRACKETS]
+            value = number(words[0]) if len(words) == 1 else None
+            if value is None and words[:1] != ["-"] and key != "SEED":
+                raise self._parameters.error(key, "must be one number")
+            if value is None or not math.isfinite(value) or (value < 0 and key != "F_TARGET"):
+                self._ignored.append(key)
+            else:
+                found.append(int(value) if value.is_integer() else value)
+        return found
