@@ -7,6 +7,7 @@ import sys
 import pytest
 
 from esmf import read_checkpoint
+from tests.evaluation.clusters import cluster_client
 from tests.evaluation.support import is_gone, wait_until
 
 PROBLEM = """\
@@ -72,11 +73,9 @@ def test_a_batch_file_runs_without_its_ending_in_a_folder_with_an_ampersand(desk
     assert desk.best() <= 4
 
 
-def test_a_cluster_outlives_a_worker_that_dies(desk):
-    distributed = pytest.importorskip("distributed")
-    options = {"threads_per_worker": 1, "dashboard_address": None, "silence_logs": 50}
-    with distributed.LocalCluster(n_workers=2, host="127.0.0.1", **options) as cluster:
-        keys = f'scheduler = "{cluster.scheduler_address}"\nasynchronous = true\n'
+def test_a_cluster_outlives_a_worker_that_dies(desk, tmp_path):
+    with cluster_client(tmp_path, workers=2, processes=True) as client:
+        keys = f'scheduler = "{client.scheduler.address}"\nasynchronous = true\n'
         desk.write(keys + PROBLEM.replace("= 3", "= 16"), KILLS_ITS_WORKER)
         assert desk.best() < 1e-3
     result = read_checkpoint("p.esmf")

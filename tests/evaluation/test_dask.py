@@ -2,44 +2,26 @@
 
 import os
 import time
-from contextlib import contextmanager
 
 import psutil
 import pytest
-from distributed import Client, LocalCluster
 
+from tests.evaluation.clusters import cluster_client
 from tests.evaluation.support import X0, assert_same, claim, solve, valley
-
-
-@contextmanager
-def cluster_client(tmp_path_factory, workers, threads):
-    with (
-        LocalCluster(
-            n_workers=workers,
-            threads_per_worker=threads,
-            host="127.0.0.1",
-            dashboard_address="127.0.0.1:0",
-            worker_dashboard_address="127.0.0.1:0",
-            local_directory=str(tmp_path_factory.mktemp("dask")),
-            scheduler_kwargs={"allowed_failures": 1, "dashboard": False},
-        ) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
-        yield client
 
 
 @pytest.fixture(scope="module")
 def client(tmp_path_factory):
-    with cluster_client(tmp_path_factory, workers=2, threads=1) as client:
+    with cluster_client(tmp_path_factory.mktemp("dask"), workers=2, processes=True) as client:
         yield client
 
 
-def test_only_the_point_that_kills_a_worker_of_four_threads_fails(tmp_path_factory):
+def test_only_the_point_that_kills_a_worker_of_four_threads_fails(tmp_path):
     def mortal(x):
         time.sleep(0.1 if list(x) == X0 else 0.4)
         return os._exit(1) if list(x) == X0 else valley(x)
 
-    with cluster_client(tmp_path_factory, workers=1, threads=4) as client:
+    with cluster_client(tmp_path, workers=1, threads=4, processes=True) as client:
         result = solve(mortal, workers=client, maxfev=4, on_error="skip")
     assert list(result.history["failed"]) == [True, False, False, False]
 
