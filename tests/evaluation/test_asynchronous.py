@@ -7,6 +7,7 @@ import shutil
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -114,6 +115,23 @@ def test_a_hung_call_holds_nothing_up(threads, monkeypatch):
     assert (result.nfev, result.nfail) == (200, 1)
     assert "given up" in result.first_error
     assert result.fun == pytest.approx(solve(maxfev=300).fun, abs=1e-6)
+
+
+@pytest.mark.parametrize("left", [1, 3, 6])
+def test_a_resumed_search_waits_for_its_last_call(threads, tmp_path, monkeypatch, left):
+    delays = []
+
+    def fun(x):
+        with suppress(IndexError):
+            time.sleep(delays.pop())
+        return valley(x)
+
+    options = {"workers": threads, "asynchronous": True, "checkpoint": tmp_path / "run"}
+    solve(fun, maxfev=20 - left, **options)
+    monkeypatch.setattr(stream, "LEAST_WAIT", 0.05)
+    delays.append(0.5)
+    result = solve(fun, maxfev=20, **options)
+    assert (result.nfev, result.nfail, delays) == (20, 0, [])
 
 
 def test_an_exception_keeps_the_calls_that_were_under_way(threads):

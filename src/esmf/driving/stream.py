@@ -11,9 +11,12 @@ from esmf.evaluation.gates import Gates, build_gates
 from esmf.evaluation.reply import Reply
 from esmf.storage.checkpoint import Checkpoint, StoredPath
 
-# The last calls of a search are waited for this many times as long as any other took, and at
-# least this many seconds.
-PATIENCE, LEAST_WAIT = 5, 2.0
+# The last calls of a search are waited for this many times as long as the slowest other one took.
+PATIENCE = 5
+# They are waited for at least this many seconds, since the times of quick calls are mostly jitter.
+LEAST_WAIT = 2.0
+# This many timed calls show how long a call can take, however many were not timed.
+ENOUGH_TIMED = 20
 GIVEN_UP = (
     "The search had ended, and this call was given up, since it had run for {} times as long as "
     "the slowest other one."
@@ -44,6 +47,7 @@ class Stream:
         self._jobs.is_stream, self._continues = True, False
         self._out: dict[int, tuple[Floats, float]] = {}
         self._longest = 0.0
+        self._untimed = 0
         self._error: BaseException | None = None
         self.was_stopped = False
 
@@ -70,6 +74,7 @@ class Stream:
         search = self._search
         if self._checkpoint is not None and not self._continues:
             self._checkpoint.begin_leg()
+        self._untimed = search.nfev  # A checkpoint does not record how long its calls took.
         allowed = (search.options.maxfev or math.inf) - search.nfev
         for place, x in enumerate(search.pending):
             if place < allowed and search.reason() is None:
@@ -101,10 +106,17 @@ class Stream:
             if self.was_stopped or search.reason() is not None or not (points := self._ask()):
                 break
             self._start(points[0])
-        self._jobs.deadline = math.inf
-        if 0 < len(out) < min(search.options.batch_size, self._finished):
-            latest = max(began for _, began in out.values())
-            self._jobs.deadline = latest + max(PATIENCE * self._longest, LEAST_WAIT)
+        self._jobs.deadline = self._deadline()
+
+    def _deadline(self) -> float:
+        """Return when to give up the calls that are out, or infinity if they must be waited for."""
+        is_ending = 0 < len(self._out) < self._search.options.batch_size
+        # Quick calls finish first, so the times say little until most calls have been timed.
+        needed = max(len(self._out) + 1, min(self._untimed, ENOUGH_TIMED))
+        if not is_ending or self._finished < needed:
+            return math.inf
+        latest = max(began for _, began in self._out.values())
+        return latest + max(PATIENCE * self._longest, LEAST_WAIT)
 
     def _deliver(self, place: int, reply: Reply) -> bool:
         if place not in self._out:
