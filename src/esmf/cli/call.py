@@ -7,6 +7,7 @@ import stat
 import subprocess
 import sys
 import time
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
@@ -42,7 +43,7 @@ def prepare(problem: ProblemFile, folder: Path, x: Floats) -> list[str]:
     plain |= formula_texts(problem.formulas, problem.variables, numbers)
     values = numbers | {each.name: plain[each.name] for each, _ in pairs if each.choices}
     try:
-        for left_over in folder.iterdir():  # A cluster tries a call again if its worker dies.
+        for left_over in folder.iterdir():  # The folder may have been prepared before.
             remove(left_over) if left_over.name != STOP else None
         (folder / INPUT).write_text(line, "utf-8")
         inputs.write(folder, values, plain)
@@ -54,10 +55,16 @@ def prepare(problem: ProblemFile, folder: Path, x: Floats) -> list[str]:
         raise SetupError(str(error)) from None
 
 
-def call(problem: ProblemFile, folder: Path, x: Floats) -> Reading:
-    """Run the program at `x`, and return its outputs. Raise an error that says why it failed."""
+def call(
+    problem: ProblemFile, folder: Path, x: Floats, is_wanted: Callable[[], bool] = lambda: True
+) -> Reading:
+    """Run the program at `x`, and return its outputs. Raise an error that says why it failed.
+
+    The program is stopped if its folder is removed or gets a file named `STOP`, or if `is_wanted`
+    returns False.
+    """
     try:
-        _run(problem, folder, prepare(problem, folder, x))
+        _run(problem, folder, prepare(problem, folder, x), is_wanted)
     finally:
         _check_disk(folder)
     names = dict.fromkeys([STDOUT, STDERR, *(each.file for each in problem.outputs)])
@@ -84,7 +91,9 @@ def remove(path: Path) -> None:
         path.rmdir()
 
 
-def _run(problem: ProblemFile, folder: Path, command: list[str]) -> None:
+def _run(
+    problem: ProblemFile, folder: Path, command: list[str], is_wanted: Callable[[], bool]
+) -> None:
     assert problem.inputs is not None
     _, environment, place = problem.command()
     with ExitStack() as files:
@@ -104,7 +113,7 @@ def _run(problem: ProblemFile, folder: Path, command: list[str]) -> None:
                 "its first line, which must not end as on Windows."
             ) from None
     try:
-        code = _wait(job, folder, problem.timeout)
+        code = _wait(job, folder, problem.timeout, is_wanted)
     finally:
         job.end()
     if code < 0 and sys.platform != "win32":
@@ -113,9 +122,9 @@ def _run(problem: ProblemFile, folder: Path, command: list[str]) -> None:
         raise ExplainedError(f"The program ended with exit code {code}.")
 
 
-def _wait(job: Job, folder: Path, timeout: float | None) -> int:
+def _wait(job: Job, folder: Path, timeout: float | None, is_wanted: Callable[[], bool]) -> int:
     began = time.monotonic()
-    while not (folder / STOP).exists() and folder.exists():
+    while not (folder / STOP).exists() and folder.exists() and is_wanted():
         with suppress(subprocess.TimeoutExpired):
             return job.process.wait(min(LOOK, timeout or LOOK))
         if timeout and time.monotonic() - began >= timeout:

@@ -13,7 +13,7 @@ from esmf.evaluation.callback import Callback
 from esmf.evaluation.evaluators import Evaluator, Jobs
 from esmf.evaluation.gates import Gates, build_gates
 from esmf.evaluation.progress_bar import ProgressBar
-from esmf.evaluation.reply import Reply
+from esmf.evaluation.reply import OutOfTime, Reply
 from esmf.problem.rows import Rows
 from esmf.status import Status
 from esmf.storage.checkpoint import Checkpoint, StoredPath
@@ -52,12 +52,22 @@ class Driver:
     def run(self) -> OptimizeResult:
         """Return the result, or raise with the result so far attached."""
         try:
-            return self._result(self._loop())
+            return self._result(self._loop_until_maxtime())
         except BaseException as error:
             # Nothing that goes wrong here may hide the user's own exception.
             with suppress(Exception):
                 self._salvage(error)
             raise
+
+    def _loop_until_maxtime(self) -> Status:
+        maxtime = self._search.options.maxtime
+        if self._evaluator is not None and maxtime is not None:
+            self._evaluator.limit_waiting(self._search.began + maxtime)
+        try:
+            return self._loop()
+        except OutOfTime:
+            self._tell_batch()
+            return Status.MAXTIME
 
     def _loop(self) -> Status:
         search, checkpoint = self._search, self._checkpoint
@@ -116,7 +126,9 @@ class Driver:
             self._evaluator.evaluate(Jobs(jobs), self._gates, self._deliver)
             self._idleness.end_round()
             if self._errors:
-                raise self._errors[min(self._errors)]
+                errors = [self._errors[place] for place in sorted(self._errors)]
+                # Running out of time must not hide an error of the user's.
+                raise min(errors, key=lambda error: isinstance(error, OutOfTime))
         self._tell_batch()
         return True
 

@@ -59,6 +59,9 @@ class Evaluator:
             if not deliver(place, self.simulation.run(x, gates)):
                 return
 
+    def limit_waiting(self, end_time: float) -> None:
+        """Wait for workers to appear only until `time.time` reaches `end_time`."""
+
     def close(self) -> None:
         """Stop any workers that this object started."""
 
@@ -95,22 +98,16 @@ class MapEvaluator(Evaluator):
 
 
 class ExecutorEvaluator(Evaluator):
-    """Evaluates on an executor, which stays the user's to shut down.
+    """Evaluates on an executor, which stays the user's to shut down."""
 
-    `knows_running` is False for Dask, whose futures can be cancelled while they run.
-    """
+    # Whether cancelling a future spares a call that is already running.
+    _knows_running = True
 
     def __init__(
-        self,
-        simulation: Simulation,
-        width: int,
-        timeout: float | None,
-        executor: Executor,
-        knows_running: bool = True,
+        self, simulation: Simulation, width: int, timeout: float | None, executor: Executor
     ) -> None:
         super().__init__(simulation, width, timeout)
         self._executor = executor
-        self._knows_running = knows_running
 
     def evaluate(self, jobs: Jobs, gates: Gates, deliver: Deliver) -> None:
         """Deliver replies as they finish. After an error, wait for those already running."""
@@ -127,7 +124,8 @@ class ExecutorEvaluator(Evaluator):
                 # That wait overlooks the futures that a shutdown has cancelled.
                 for future in [future for future in out if future.done()]:
                     place, x = out[future]
-                    if is_alone or place in suspects or not _lost_its_workers(future):
+                    is_suspect = not future.cancelled() and has_killed_workers(future.exception())
+                    if is_alone or place in suspects or not is_suspect:
                         go_on &= self._collect(future, place, x, deliver)
                     else:
                         suspects[place] = x
@@ -151,11 +149,15 @@ class ExecutorEvaluator(Evaluator):
         error = future.exception()
         if error is None:
             return deliver(*future.result())
-        if _lost_its_workers(future):
-            return deliver(place, killed_its_workers(x, error, self.simulation.skip_errors))
-        return deliver(place, Reply(error=error))
+        return deliver(place, self._reply_to(error, x))
+
+    def _reply_to(self, error: BaseException, x: Floats) -> Reply:
+        """Return the reply for an error that comes from the executor, not from the evaluation."""
+        if has_killed_workers(error):
+            return killed_its_workers(x, error, self.simulation.skip_errors)
+        return Reply(error=error)
 
 
-def _lost_its_workers(future: Future[Any]) -> bool:
-    """Whether Dask has given a point up, since several workers died while they had it."""
-    return not future.cancelled() and type(future.exception()).__name__ == "KilledWorker"
+def has_killed_workers(error: BaseException | None) -> bool:
+    """Whether Dask has given a call up, since several workers died while they had it."""
+    return type(error).__name__ == "KilledWorker"

@@ -51,6 +51,13 @@ class ExplainedError(Exception):
     """A failure whose own text says it all, so that a traceback would only distract."""
 
 
+class OutOfTime(BaseException):
+    """A call still had no worker at `maxtime`, so the search ends without it.
+
+    It is no `Exception`, since ``on_error="skip"`` must not count the call as failed.
+    """
+
+
 def format_trace(error: BaseException) -> str:
     """Return `error` as Python would print it."""
     if isinstance(error, ExplainedError):

@@ -12,8 +12,6 @@ from esmf.options import check_number
 
 # Enough points for one call's overhead not to matter, and few enough to waste little.
 VECTORIZED_WIDTH = 32
-# For a cluster that has no workers yet, because they are queued or start on demand.
-EMPTY_CLUSTER_WIDTH = 8
 
 
 def choose_evaluator(
@@ -39,9 +37,10 @@ def choose_evaluator(
         count = 1 if serial else cpu_count() if workers == -1 else int(workers)
         return PoolEvaluator(simulation, count, timeout)
     if hasattr(workers, "get_executor") and hasattr(workers, "nthreads"):
-        width = sum(workers.nthreads().values()) or EMPTY_CLUSTER_WIDTH
-        executor = workers.get_executor(pure=False)
-        return ExecutorEvaluator(simulation, width, timeout, executor, knows_running=False)
+        # Imported late, since nothing else needs asyncio.
+        from esmf.evaluation.dask_evaluator import DaskEvaluator
+
+        return DaskEvaluator(simulation, timeout, workers)
     if hasattr(workers, "submit") and not isinstance(workers, type):
         return ExecutorEvaluator(simulation, _size_of(workers), timeout, workers)
     if callable(workers) and (workers is map or not isinstance(workers, type)):
