@@ -82,4 +82,6 @@ def _outputs(problem: ProblemFile, reading: Reading, x: Floats) -> list[Section]
         raise ExplainedError("The program gave NaN or infinity.")
     said = [f"The misfit to {len(fun)} measurements is {needed[0]:.7g}."] if problem.data else []
     sections = [Section("Outputs", said, table)]
+    if account := [*reading.account, *(line for data in problem.data for line in data.account)]:
+        sections.append(Section("Tables", list(dict.fromkeys(account))))
     return sections + [Section("Warnings", list(reading.doubts.values()))] * bool(reading.doubts)

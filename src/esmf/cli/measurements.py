@@ -1,5 +1,6 @@
 """Measured data, against which a program's curve is held."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ from scipy.interpolate import PchipInterpolator
 from esmf._types import Floats
 from esmf.cli.keys import Keys
 from esmf.cli.reading.words import UnreadableError
-from esmf.storage.tables import read_named_table
+from esmf.storage.tables.reader import read_named_table
 
 # A measurement may lie this share of the curve's span beyond its end, since ends are rounded.
 OVERHANG = 1e-4
@@ -23,9 +24,19 @@ class Measurements:
     at : str or None
         The output that holds the curve's times or positions. With None, rows go by their order.
     places, values, errors : ndarray
+    account : list of str
+        Sentences on the rows that were used, and on those that were not.
     """
 
-    def __init__(self, output: str, table: Any, place: str, folder: Path) -> None:
+    def __init__(
+        self,
+        output: str,
+        table: Any,
+        place: str,
+        folder: Path,
+        units: Mapping[str, str],
+        decimal: str,
+    ) -> None:
         keys = Keys(table, place, ("file", "column", "error", "at", "at_column"))
         self.output, self.at = output, keys.get("at", "text")
         self.path = folder / keys.need("file", "text").replace("\\", "/")
@@ -37,8 +48,14 @@ class Measurements:
         labels = [keys.get("column", "text", default=output)]
         labels += [keys.get("at_column", "text", default=self.at)] * (self.at is not None)
         labels += [error] * isinstance(error, str)
-        data = read_named_table(self.path.read_bytes(), self.path.name, labels)
-        numbers = data.numbers([data.column(label) for label in labels])
+        data = read_named_table(self.path.read_bytes(), self.path.name, labels, decimal)
+        data.sift(columns := [data.column(label) for label in labels], pads=True)
+        for label, name in zip(labels, filter(None, (output, self.at, output)), strict=False):
+            data.expect_unit(label, units.get(name, ""))
+        numbers = data.numbers(columns)
+        for row in np.flatnonzero(np.isnan(numbers[:, 0])).tolist():
+            data.unused[data.places[row]] = f"no {labels[0]}"
+        self.account = data.account()
         self._count, self._rows = len(numbers), np.flatnonzero(~np.isnan(numbers[:, 0]))
         self.values, numbers = numbers[self._rows, 0], numbers[self._rows]
         self.places: Floats = numbers[:, 1] if self.at else 1 + self._rows.astype(float)

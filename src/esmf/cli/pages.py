@@ -12,7 +12,7 @@ from esmf.results.description import Description, is_front
 from esmf.results.document import as_html
 from esmf.results.history import column_label
 from esmf.results.report import IMPORTANCE, SLICES
-from esmf.storage.tables import as_text
+from esmf.storage.tables.labels import as_text
 
 PAGE = """\
 <!doctype html>

@@ -43,7 +43,7 @@ FOR_A_PROGRAM = (
 )
 KEYS = (
     *("command", "outputs", "minimize", "maximize", "variables", "formulas", "limits", "combine"),
-    *("warm_start", "progress", *FOR_A_PROGRAM, *OPTIONS),
+    *("warm_start", "decimal", "progress", *FOR_A_PROGRAM, *OPTIONS),
 )
 
 
@@ -73,6 +73,9 @@ class ProblemFile:
         ]
         self.names = [each.name for each in self.variables]
         self.outputs = self._read_outputs()
+        self.decimal: str = keys.get("decimal", "text", default="")
+        if self.decimal not in ("", ".", ","):
+            raise keys.error('decimal must be "." or ",", the decimal mark of your spreadsheet.')
         self.data = self._read_data()
         single = [each.name for each in self.outputs if not each.is_vector]
         self.formulas = self._read_formulas(single)
@@ -215,9 +218,11 @@ class ProblemFile:
 
     def _read_data(self) -> list[Measurements]:
         data, names = [], [each.name for each in self.outputs]
+        units = {each.name: each.unit for each in self.outputs}
         for name, table in self._keys.table("data").items():
             self._check_name(name, names, "[data]", "an output")
-            data.append(Measurements(name, table, f"{self.path}, [data] {name}", self.folder))
+            place = f"{self.path}, [data] {name}"
+            data.append(Measurements(name, table, place, self.folder, units, self.decimal))
             for curve in filter(None, (name, data[-1].at)):
                 self._check_name(curve, names, f"[data] {name}", "an output")
                 output = self.outputs[names.index(curve)]

@@ -4,9 +4,11 @@ import csv
 import io
 import math
 import os
+import re
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +19,10 @@ from esmf.cli.reading.outputs import Output
 from esmf.cli.reading.words import number
 from esmf.cli.variables import Variable
 from esmf.results.history import column_label
-from esmf.storage.tables import Table, as_text, key, read_named_table
+from esmf.storage.tables.labels import as_text, key
+from esmf.storage.tables.numbers import AMBIGUOUS
+from esmf.storage.tables.reader import read_named_table
+from esmf.storage.tables.table import USUAL_DELIMITER, Table
 from esmf.storage.text import find_encoding
 
 ERROR_LABELS = "{} error", "{}_error", "{} ±", "± {}", "{} +/-", "{} se", "{}_se"
@@ -37,57 +42,75 @@ class Worksheet:
 
     def __init__(self, path: Path, problem: ProblemFile) -> None:
         self.path, self._problem = path, problem
+        self._things: list[Variable | Output] = [*problem.variables, *problem.outputs]
         try:
             self._data = path.read_bytes() if path.exists() else b""
         except PermissionError:
             raise self._is_open_elsewhere() from None
         self.rows: list[Row] = []
         self._table: Table | None = None
+        self._numeric: list[int] = []
+        self._labels = [each.name for each in self._things]
         if self._data.strip(b"\xef\xbb\xbf\xff\xfe\x00 \r\n"):
-            self._labels = {name: name for name in self._names}
             # A table of esmf's own calls a name such as "phase" "phase_".
-            own = [column_label(name) for name in self._names]
-            if b"feasible,failed" in self._data[:10_000]:
-                self._labels = dict(zip(self._names, own, strict=True))
-            # A row of choices that waits for its results would look like a row of units.
-            units = not all(each.choices for each in problem.variables)
-            self._table = read_named_table(self._data, path.name, [*self._labels.values()], units)
+            if re.search(b"feasible[,;]failed", self._data[:10_000]):
+                self._labels = list(map(column_label, self._labels))
+            self._table = read_named_table(self._data, path.name, self._labels, problem.decimal)
             self.rows = self._read(self._table)
 
-    @property
-    def _names(self) -> list[str]:
-        return [*self._problem.names, *(each.name for each in self._problem.outputs)]
+    def account(self) -> list[str]:
+        """Return sentences that say how many rows were used, and name those that were not."""
+        return self._table.account() if self._table else []
 
     def _read(self, table: Table) -> list[Row]:
         problem, n = self._problem, len(self._problem.names)
-        columns = [table.column(label) for label in self._labels.values()]
+        columns = [table.column(label) for label in self._labels]
+        settings = dict(zip(columns, problem.variables, strict=False))
+        outputs = dict(zip(columns[n:], problem.outputs, strict=True))
         errors = [
             table.find(*(form.format(name) for form in ERROR_LABELS)) for name in problem.objectives
         ]
-        numeric = [
-            j for j, each in zip(columns, problem.variables, strict=False) if not each.choices
-        ]
-        numeric += [*columns[n:], *(j for j in errors if j is not None)]
+        choices = {j: partial(_is_choice, each) for j, each in settings.items() if each.choices}
+        self._numeric = [j for j in (*columns, *errors) if j is not None and j not in choices]
+        table.sift(self._numeric, choices, pads=True)
+        for label, each in zip(self._labels, self._things, strict=True):
+            table.expect_unit(label, each.unit)
+        numbers = table.numbers(self._numeric, partial(self._censored, table, outputs))
         rows = []
-        for place, cells, found in zip(
-            table.places, table.rows, table.numbers(numeric), strict=True
-        ):
-            if not any(cells[j] for j in columns):
-                continue  # It holds only a note.
-            values, where = (
-                dict(zip(numeric, found.tolist(), strict=True)),
-                f"{table.name}, {place}",
-            )
-            pairs = zip(problem.variables, columns, strict=False)
-            x = np.array([_setting(each, cells[j], values.get(j), where) for each, j in pairs])
-            results = {
-                o.name: [values[j]] for o, j in zip(problem.outputs, columns[n:], strict=True)
-            }
-            marked = any(cells[j] and math.isnan(values[j]) for j in columns[n:])
-            is_whole = marked or all(cells[j] for j in columns[n:])
+        for place, cells, found in zip(table.places, table.rows, numbers, strict=True):
+            if all(cells[j] == "" for j in columns):
+                table.unused[place] = "only a note"
+                continue
+            values = dict(zip(self._numeric, found.tolist(), strict=True))
+            where = f"{table.name}, {place}"
+            x = np.array([_setting(v, cells[j], values.get(j), where) for j, v in settings.items()])
+            has_failed = any(cells[j] != "" and math.isnan(values[j]) for j in outputs)
+            blank = [each.name for j, each in outputs.items() if cells[j] == "" and not has_failed]
+            if blank:
+                table.unused[place] = f"no {blank[0]} yet"
+            results = None if blank else {each.name: [values[j]] for j, each in outputs.items()}
             error = [math.nan if j is None else values[j] for j in errors]
-            rows.append(Row(where, x, results if is_whole else None, error))
+            rows.append(Row(where, x, results, error))
         return rows
+
+    def _censored(
+        self, table: Table, outputs: dict[int, Output], column: int, sign: str, bound: float
+    ) -> float:
+        """Return the bound in a cell such as ">2000", if any value beyond it would do the same."""
+        problem, beyond = self._problem, math.inf if sign[0] in ">≥" else -math.inf
+        name = outputs[column].name if column in outputs else None
+        needed = problem.formulas.behind([*problem.objectives, *problem.limits.keys() - {name}])
+        if name is None or name in needed:
+            raise ValueError("is only a bound, and the search needs the number itself")
+        value = bound if sign in (">=", "<=", "≥", "≤") else math.nextafter(bound, beyond)
+        if limit := problem.limits.get(name):
+            edges = (limit.lower - limit.tolerance, limit.upper + limit.tolerance)
+            if len({(end < edges[0], end > edges[1]) for end in (value, beyond)}) > 1:
+                raise ValueError("is only a bound, and does not show whether the limit is met")
+        remark = f"In {table.name}, a bound on {name} such as {sign}{bound:g} counts as that value."
+        if not any(f"a bound on {name} " in each for each in table.remarks):
+            table.remarks.append(remark)
+        return value
 
     def check_free(self) -> None:
         """Refuse to go on while a spreadsheet has the file open, since its next save would win."""
@@ -103,23 +126,25 @@ class Worksheet:
         newline = next((end for end in ("\r\n", "\n", "\r") if end in before), "\r\n")
         text = io.StringIO(newline * bool(before and before[-1] not in "\r\n"), newline="")
         text.seek(0, os.SEEK_END)
-        delimiter = table.delimiter if table else ","
+        delimiter = table.delimiter if table else USUAL_DELIMITER[problem.decimal or "."]
         if delimiter is None:
             raise ProblemError(f"{self.path} has only spaces between its cells. Save it as CSV.")
         writer = csv.writer(text, delimiter=delimiter, lineterminator=newline)
         if table is None:
-            things: list[Variable | Output] = [*problem.variables, *problem.outputs]
-            header = [each.name + f" ({each.unit})" * bool(each.unit) for each in things]
+            header = [each.name + f" ({each.unit})" * bool(each.unit) for each in self._things]
             writer.writerow(map(as_text, header))
-            table = Table("", header, [], [])
-        mark = table.decimal_mark([table.column(name) for name in self._names])
+            table = Table("", header, [], [], delimiter, problem.decimal)
+        known = table.marks(self._numeric).decimal
+        mark = known or ",."[delimiter != ";"]
         for x in points:
             cells = [""] * len(table.header or ())
-            for each, value in zip(problem.variables, x.tolist(), strict=True):
+            for label, each, value in zip(
+                self._labels, problem.variables, x.tolist(), strict=False
+            ):
                 plain = each.text(value).removesuffix(".0").replace(".", mark)
-                cells[table.column(each.name)] = (
-                    as_text(each.text(value)) if each.choices else plain
-                )
+                # Another zero keeps 1,369 from being taken for a thousand when it is read again.
+                plain += "0" * bool(not known and AMBIGUOUS.fullmatch(plain))
+                cells[table.column(label)] = as_text(each.text(value)) if each.choices else plain
             writer.writerow(cells)
         self._write(text.getvalue(), encoding)
 
@@ -155,20 +180,35 @@ class Worksheet:
         )
 
 
-def _setting(variable: Variable, cell: str, value: float | None, where: str) -> float:
+def _setting(variable: Variable, cell: Any, value: float | None, where: str) -> float:
     if value is not None:
         if not math.isfinite(value):
             raise ProblemError(
                 f"{where}: {variable.name} has no value. Fill it in, or delete the row."
             )
         return value
-    # A spreadsheet may have changed a choice's case or its decimal mark.
-    for form in str, key, number:
+    if (choice := _choice(variable, str(cell))) is None:
+        raise ProblemError(
+            f"{where}: {variable.name} is {cell!r}. {suggestion(str(cell), variable.choices)}"
+        )
+    return choice
+
+
+def _is_choice(variable: Variable, cell: str) -> bool:
+    return _choice(variable, cell) is not None
+
+
+def _choice(variable: Variable, cell: str) -> int | None:
+    """Return its index. A spreadsheet may have changed a choice's case or its decimal mark."""
+    for form in str, _folded, number:
         found = [
             i for i, each in enumerate(variable.choices) if form(each) == form(cell.lstrip("'"))
         ]
         if len(found) == 1 and form(cell) is not None:
             return found[0]
-    raise ProblemError(
-        f"{where}: {variable.name} is {cell!r}. {suggestion(cell, variable.choices)}"
-    )
+    return None
+
+
+def _folded(text: str) -> tuple[bool, str]:
+    """A row that was commented out with # must not pass for the choice that follows the mark."""
+    return text.startswith("#"), key(text)

@@ -7,7 +7,8 @@ from itertools import count, takewhile
 from esmf.asking.search import Search
 from esmf.problem.constraints import Block
 from esmf.results.history import column_label
-from esmf.storage.tables import Table, key
+from esmf.storage.tables.labels import key
+from esmf.storage.tables.table import Table
 
 OBJECTIVE_LABELS = "f", "objective", "value", "y", "cost", "loss"
 

@@ -11,12 +11,13 @@ import numpy as np
 from esmf.asking.search import Search
 from esmf.storage.checkpoint import StoredPath
 from esmf.storage.columns import Columns
-from esmf.storage.tables import Table, read_table
+from esmf.storage.tables.reader import read_table
+from esmf.storage.tables.table import Table
 from esmf.storage.text import decode
 
 FORMS = (
-    "an earlier result, a table, the path of a checkpoint or a CSV file, or a list of (x, fun) "
-    "or (x, fun, constr)"
+    "an earlier result, a table, the path of a checkpoint, a CSV file or a workbook, or a list of "
+    "(x, fun) or (x, fun, constr)"
 )
 
 #: What errors call an evaluation, and its (x, fun) or (x, fun, constr).
@@ -106,6 +107,7 @@ def _from_table(search: Search, table: Table, sizes: Sequence[int] | None) -> li
     if table.header is None and not len(table.rows):
         return []
     columns, nonlinear = Columns(search).find(table, sizes)
+    table.sift(columns)
     n, end, items = search.size, len(columns) - sum(nonlinear), []
     for place, row in zip(table.places, table.numbers(columns), strict=True):
         if not np.isnan(row).all():  # A DataFrame keeps the empty rows of a spreadsheet.

@@ -11,6 +11,9 @@ from esmf.storage.text import decode, find_encoding
 # Larger files are read in pieces of this size. A match may be as long as the overlap.
 PIECE, OVERLAP = 2**23, 2**16
 
+#: A line that is not blank, after its number.
+Line = tuple[int, str]
+
 
 class Text:
     """The file `name` in a call's `folder`."""
@@ -19,7 +22,7 @@ class Text:
         self.name, self._path = name, folder / name
         try:
             with self._path.open("rb") as file:
-                self._opening, self._size = file.read(PIECE), self._path.stat().st_size
+                self._opening, self.size = file.read(PIECE), self._path.stat().st_size
         except OSError as error:
             raise UnreadableError(f"{name} cannot be read: {error.strerror}.") from None
 
@@ -27,17 +30,21 @@ class Text:
     def head(self) -> str:
         """All of the text, or the first piece of a large one."""
         text = _plain(decode(self._opening))
-        return text if self._size <= PIECE else text.rpartition("\n")[0]
+        return text if self.size <= PIECE else text.rpartition("\n")[0]
 
     @cached_property
-    def tail(self) -> tuple[str, int | None]:
-        """All of the text, or its last piece; and the number of its first line, if known."""
-        if self._size <= PIECE:
-            return self.head, 1
+    def tail(self) -> str:
+        """All of the text, or the last piece of a large one."""
+        if self.size <= PIECE:
+            return self.head
         with self._path.open("rb") as file:
-            file.seek((self._size - PIECE) // 4 * 4)
+            file.seek((self.size - PIECE) // 4 * 4)
             data = find_encoding(self._opening)[0] + file.read()
-        return _plain(decode(data)).partition("\n")[2], None
+        return _plain(decode(data)).partition("\n")[2]
+
+    def whole(self) -> str:
+        """Return all of the text, however large it is."""
+        return "".join(piece for piece, _ in self._pieces())
 
     def matches(self, pattern: str) -> Iterator[Found]:
         """Yield what the last group of each match holds; or with no group, the match."""
@@ -56,12 +63,12 @@ class Text:
 
     def last_matches(self, pattern: str) -> Iterator[Found]:
         """Yield those in the tail, unless it has none."""
-        (text, first), compiled = self.tail, re.compile(pattern, re.MULTILINE)
-        if first is not None or not compiled.search(text):
+        text, compiled = self.tail, re.compile(pattern, re.MULTILINE)
+        if self.size <= PIECE or not compiled.search(text):
             return self.matches(pattern)
         return (Found(each[1] or "", text, each.start()) for each in compiled.finditer(text))
 
-    def lines(self) -> Iterator[tuple[int, str]]:
+    def lines(self) -> Iterator[Line]:
         """Yield those that are not blank, with their numbers."""
         count = 0
         for piece, _ in self._pieces():
@@ -70,9 +77,15 @@ class Text:
                 if line.strip():
                     yield count, line
 
+    def last_lines(self) -> Iterator[tuple[int | None, str]]:
+        """Yield those in the tail, with their numbers if it is all of the text."""
+        if self.size <= PIECE:
+            return self.lines()
+        return ((None, line) for line in self.tail.split("\n") if line.strip())
+
     def _pieces(self) -> Iterator[tuple[str, bool]]:
-        if self._size <= PIECE:
-            yield self.head, True
+        if self.size <= PIECE:
+            yield self.tail, True
             return
         with self._path.open(encoding=find_encoding(self._opening)[1], errors="replace") as file:
             while piece := file.read(PIECE):

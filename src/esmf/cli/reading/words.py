@@ -1,7 +1,24 @@
-"""Numbers as programs print them."""
+"""The numbers on a line that a program has printed, in fixed fields or between spaces."""
 
 import re
 from typing import Any, NamedTuple
+
+from esmf.storage.tables.numbers import read_number
+
+# Fortran drops the letter to make room for a third digit in the exponent.
+BARE_EXPONENT = re.compile(r"^([-+]?\d?\.\d+)([-+][1-3]\d\d)$")
+NOT_A_NUMBER = re.compile(r"(?i)[-+]?(nan\(\w*\)|nan[qs]|1\.#(IND|QNAN|INF)\d*)")
+#: Where two full fields have surely run together: before the sign of a second number, and between
+#: numbers that each have an exponent of two digits.
+SEAM = re.compile(
+    r"""
+    ( \.\d* (?:[eEdD][-+]?\d+)? ) (?= [-+]\d*\.\d )
+    | ( \d\d\.\d+ | [eEdD][-+]\d\d ) (?= -\d )
+    | ( [eEdD][-+]\d\d ) (?= \d?\.\d+[eEdD][-+]\d\d (?! \d (?!\.) ) )
+    """,
+    re.VERBOSE,
+)
+DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[.-]\d\d?[.-]\d{4}")
 
 
 class UnreadableError(Exception):
@@ -9,12 +26,19 @@ class UnreadableError(Exception):
 
 
 class Found(NamedTuple):
-    """A `word` that should be a number, at `offset` in a `text` that begins at line `first`."""
+    """A `word` that should be a number, at `offset` in a `text` that begins at line `first`.
+
+    Attributes
+    ----------
+    fault : str
+        Why its line cannot be trusted, with the cure. The value must not depend on such a line.
+    """
 
     word: Any
     text: str = ""
     offset: int = 0
     first: int | None = None
+    fault: str = ""
 
     @property
     def source(self) -> str:
@@ -27,38 +51,59 @@ class Found(NamedTuple):
 
 
 def number(word: Any) -> float | None:
-    """Read a number as C, Fortran or a German locale prints it."""
+    """Return the number that C, Fortran or a German locale has printed, or else None."""
     if not isinstance(word, str):
         return float(word) if isinstance(word, int | float) else None
     try:
-        return None if "_" in word else float(word)
+        return read_number(word)
     except ValueError:
-        pass
-    text = re.sub(r"(?<=[\d.])[dD](?=[-+]?\d)", "e", word.strip().replace("\u2212", "-"))
-    # Fortran drops the letter to make room for a third digit in the exponent.
-    text = re.sub(r"^([-+]?\d?\.\d+)([-+][1-3]\d\d)$", r"\1e\2", text)
-    text = re.sub(r"(?i)^[-+]?(nan\(\w*\)|1\.#(IND|QNAN|INF)\d*)$", "nan", text)
-    if not re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", text):  # That comma may group thousands.
-        text = text.replace(",", ".")
-    try:
-        return float(text)
-    except ValueError:
-        return None
+        if bare := BARE_EXPONENT.match(word := word.strip()):
+            return float(f"{bare[1]}e{bare[2]}")
+        return float("nan") if NOT_A_NUMBER.fullmatch(word) else None
 
 
 def is_overflow(word: str) -> bool:
-    """Whether `word` is what Fortran prints for a number that is too wide for its field."""
-    return re.fullmatch(r"\*{3,}", word) is not None
+    """Return whether `word` is what Fortran prints for a number that is too wide for its field."""
+    return bool(word) and not word.strip("*")
 
 
 def cells_in(line: str, commas_part: bool = True) -> list[str]:
     """Return the numbers on a line, or none if it holds anything else.
 
-    Fixed fields may have run together, and some of them may have overflowed.
+    Fixed fields are parted where that is sure, and some of them may have overflowed. Unless
+    `commas_part`, a lone word such as 1,5 has a decimal comma.
     """
-    line = re.sub(r"(\.\d*(?:[eEdD][-+]?\d+)?)(?=[-+]\d*\.\d)|(\*{3,})", r"\1 \2 ", line)
+    # Fewer than three stars that stand apart are more often a mark than an overflow.
+    line = re.sub(r"\*{3,}|(?<=\d)\*+|\*+(?=\d)", r" \g<0>** ", SEAM.sub(r"\g<0> ", line))
     words = re.sub(r",\s|[;\[\]]", " ", line + " ").split()
-    if len(words) == 1 and (commas_part or number(words[0]) is None):
+    if len(words) == 1 and (commas_part or "." in words[0] or number(words[0]) is None):
         words = words[0].split(",")
     known = [word for word in words if not is_overflow(word)]
     return words if known and all(number(word) is not None for word in known) else []
+
+
+def is_damaged(line: str) -> bool:
+    """Return whether a line with no `cells_in` it is made of nothing but the parts of numbers."""
+    has_only_parts = re.fullmatch(r"[-+.,;*\s\deEdD]*", line) is not None
+    is_ornament = re.search(r"--|\.\.\.|\+\+", line) is not None
+    return has_only_parts and not is_ornament and re.search(r"\d", DATE.sub("", line)) is not None
+
+
+def cut_like(line: str, model: str) -> list[str]:
+    """Return the numbers on `line`, if its fields are those of the `model` line; or else none.
+
+    That parts 15.000120.000, where the line above shows two fields with three decimals each.
+    """
+    fields = list(re.finditer(r"\s*\S+", model))
+    if "." not in model or len(line.rstrip()) != fields[-1].end():
+        return []
+    cells = [line[field.start() : field.end()].strip() for field in fields]
+    for cell, field in zip(cells, fields, strict=True):
+        is_alike = _decimals(cell) == _decimals(field[0]) and len(cell.split()) == 1
+        if not (is_overflow(cell) or (is_alike and number(cell) is not None)):
+            return []
+    return cells
+
+
+def _decimals(word: str) -> int:
+    return len(word) - word.index(".") if "." in word else 0
