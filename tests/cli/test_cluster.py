@@ -9,7 +9,12 @@ from pathlib import Path
 import pytest
 
 from esmf import read_checkpoint
-from tests.evaluation.clusters import cluster_client, lose_workers, stop_scheduler
+from tests.evaluation.clusters import (
+    cluster_client,
+    lose_workers,
+    retire_busy_workers,
+    stop_scheduler,
+)
 from tests.evaluation.support import is_gone, wait_until
 
 both_modes = pytest.mark.parametrize("mode", ["", "asynchronous = true"], ids=["rounds", "async"])
@@ -73,8 +78,7 @@ def test_only_the_attempt_that_counts_is_read_and_kept(desk, client, mode, kept)
     with ThreadPoolExecutor(1) as thread:
         search = thread.submit(desk.esmf, "run")
         first = held_program(desk)
-        busy = [worker for worker, tasks in client.processing().items() if tasks]
-        client.retire_workers(busy, close_workers=True)
+        retire_busy_workers(client)
         search.result()
     wait_until(lambda: is_gone(first))
     result = read_checkpoint("p.esmf")
@@ -113,7 +117,7 @@ def test_a_lost_scheduler_gives_one_message_and_ends_the_programs(desk, client, 
 
 
 def run_until_the_workers_are_lost(desk, client):
-    """Let a call finish, retire all workers, and return what the run printed."""
+    """Let a call finish, take all workers away, and return what the run printed."""
     with ThreadPoolExecutor(1) as thread:
         search = thread.submit(desk.esmf, "run")
         wait_until(Path("p.calls/best").exists)
@@ -133,9 +137,8 @@ def test_maxtime_ends_the_wait_for_workers(desk, client, mode):
 
 @pytest.mark.usefixtures("short_grace")
 def test_the_timeout_ends_the_wait_for_workers(desk, client):
-    write_problem(desk, client, "timeout = 1", "maxfev = 6", "workers = 6")
+    write_problem(desk, client, "timeout = 1", "maxfev = 6", "workers = 6", hold_txt="")
     with ThreadPoolExecutor(1) as thread:
-        (desk.folder / "hold.txt").touch()
         search = thread.submit(desk.esmf, "run")
         held_program(desk)
         lose_workers(client)

@@ -9,7 +9,7 @@ from tests.evaluation.support import wait_until
 
 
 @contextmanager
-def cluster_client(folder, workers, threads=1, processes=False):
+def cluster_client(folder, workers, threads=1, processes=False, retries=1):
     """Yield a client. Workers in this process start at once, but a test cannot kill them."""
     with (
         # By default a LocalCluster removes a worker for good if it is absent 15 s after it died.
@@ -24,13 +24,18 @@ def cluster_client(folder, workers, threads=1, processes=False):
             dashboard_address="127.0.0.1:0",
             worker_dashboard_address="127.0.0.1:0",
             local_directory=str(folder),
-            scheduler_kwargs={"allowed_failures": 1, "dashboard": False},
+            scheduler_kwargs={"allowed_failures": retries, "dashboard": False},
             # The limit would be on the memory of the whole test process.
             memory_limit=0,
         ) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
         yield client
+
+
+def retire_busy_workers(client):
+    busy = [worker for worker, tasks in client.processing().items() if tasks]
+    client.retire_workers(busy, close_workers=True)
 
 
 def lose_workers(client):

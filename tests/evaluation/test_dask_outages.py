@@ -1,5 +1,6 @@
 """A search in Python on a Dask cluster that loses its workers or its scheduler."""
 
+import asyncio
 import threading
 import warnings
 from concurrent.futures import CancelledError, ThreadPoolExecutor
@@ -7,8 +8,14 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor
 import pytest
 
 from esmf import Status, read_checkpoint
-from tests.evaluation.clusters import cluster_client, lose_workers, stop_scheduler
-from tests.evaluation.support import assert_same, solve, valley, wait_until
+from esmf.evaluation import dask_executor
+from tests.evaluation.clusters import (
+    cluster_client,
+    lose_workers,
+    retire_busy_workers,
+    stop_scheduler,
+)
+from tests.evaluation.support import X0, assert_same, claim, solve, valley, wait_until
 
 pytestmark = pytest.mark.usefixtures("short_grace")
 both_modes = pytest.mark.parametrize("asynchronous", [False, True], ids=["rounds", "asynchronous"])
@@ -30,6 +37,28 @@ def after_six_calls(action, client):
             action(client)
 
     return callback
+
+
+@both_modes
+def test_a_call_on_a_retired_worker_counts_once(tmp_path, asynchronous):
+    held, release = tmp_path / "held", tmp_path / "release"
+
+    def fun(x):
+        if claim(held):
+            wait_until(release.exists)
+            return -1.0
+        return valley(x)
+
+    with cluster_client(tmp_path, workers=2) as client, ThreadPoolExecutor(1) as thread:
+        options = {"workers": client, "batch_size": 1, "asynchronous": asynchronous, "maxfev": 4}
+        search = thread.submit(solve, fun, **options)
+        try:
+            wait_until(held.exists)
+            retire_busy_workers(client)
+            result = search.result()
+        finally:
+            release.touch()
+    assert (result.nfev, result.nfail, result.history["fun"][0]) == (4, 0, valley(X0))
 
 
 def test_the_search_warns_once_and_goes_on_when_a_worker_comes_back(client):
@@ -78,6 +107,21 @@ def test_only_maxtime_limits_the_wait_for_the_first_worker(tmp_path):
     ):
         result = solve(workers=client, eval_timeout=0.01, maxtime=0.5)
     assert (result.status, result.nfev, result.success) == (Status.MAXTIME, 0, False)
+
+
+@pytest.mark.usefixtures("an_hour_later")
+def test_a_scheduler_that_does_not_answer_is_named(tmp_path, monkeypatch):
+    async def never_answer(workers=None):
+        await asyncio.Event().wait()
+
+    def fall_silent(_):
+        lose_workers(client)
+        client.cluster.scheduler.handlers["ncores"] = never_answer
+        monkeypatch.setattr(dask_executor, "ANSWER_TIME", 0.1)
+
+    with cluster_client(tmp_path, workers=1) as client, pytest.warns(match="does not answer"):
+        result = solve(workers=client, maxtime=3000, callback=fall_silent)
+    assert result.status == Status.MAXTIME
 
 
 @both_modes

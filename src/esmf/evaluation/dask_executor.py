@@ -65,6 +65,7 @@ class DaskExecutor(Executor):
         self._how_to_resume = how_to_resume
         self._has_had_workers = threads > 0
         self._has_warned = False
+        self._is_silent = False
         self._counted_at = -math.inf
         self._empty_since = math.inf
 
@@ -107,7 +108,8 @@ class DaskExecutor(Executor):
         try:
             workers = await asyncio.wait_for(self._client.nthreads(), ANSWER_TIME)
         except (OSError, RuntimeError):  # The scheduler is silent, or the client is closing.
-            workers = {}
+            workers = None
+        self._is_silent = workers is None
         if workers:
             self._note_workers()
         else:
@@ -134,9 +136,16 @@ class DaskExecutor(Executor):
             )
 
     def _describe_wait(self) -> str:
-        state = "has lost all its workers" if self._has_had_workers else "has no workers yet"
+        if self._is_silent:
+            state, awaited = "does not answer", "it"
+        elif self._has_had_workers:
+            state, awaited = "has lost all its workers", "one"
+        else:
+            state, awaited = "has no workers yet", "one"
         until = " until maxtime" if self.end_time < math.inf else ""
-        text = f"The Dask cluster at {self._address} {state}. The search waits for one{until}."
+        text = (
+            f"The Dask cluster at {self._address} {state}. The search waits for {awaited}{until}."
+        )
         if self._has_had_workers and self._timeout < math.inf:
             text += f" A call that has waited for {self._timeout:g} s counts as failed."
         return text
