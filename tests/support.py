@@ -1,5 +1,8 @@
 """What the tests of the core share."""
 
+import functools
+import inspect
+
 import numpy as np
 import pytest
 
@@ -7,6 +10,36 @@ from esmf import minimize_esmf
 
 two_seeds = pytest.mark.parametrize("seed", [1, 2])
 both_presets = pytest.mark.parametrize("preset", ["default", "paper"])
+
+
+def pass_rate(needed, of):
+    """Let a test pass if it holds for `needed` of the first `of` values of its argument `seed`.
+
+    A search's path depends on the last bits of the machine's linear algebra, so each machine draws
+    its own sample. Measure the true rate first, and leave so much room that a false failure has a
+    chance of about one in a thousand. Seeds are tried only until the outcome is certain.
+    """
+
+    def decorate(test):
+        @functools.wraps(test)
+        def over_seeds(**arguments):
+            failures = []
+            for seed in range(of):
+                try:
+                    test(seed=seed, **arguments)
+                except AssertionError as failure:
+                    failures.append(seed)
+                    if len(failures) > of - needed:
+                        failure.add_note(f"Seeds {failures} failed; {needed} of {of} must pass.")
+                        raise
+                if seed + 1 - len(failures) == needed:
+                    return
+
+        others = [p for name, p in inspect.signature(test).parameters.items() if name != "seed"]
+        over_seeds.__signature__ = inspect.Signature(others)
+        return over_seeds
+
+    return decorate
 
 
 class Watched:
