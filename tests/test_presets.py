@@ -3,16 +3,16 @@
 import pytest
 
 from esmf import Status, testproblems
-from tests.support import solve_problem, target_of, two_seeds
+from tests.support import pass_rate, solve_problem, target_of, two_seeds
 
 
 @pytest.mark.parametrize("name", ["G6", "G8", "G11", "G12"])
-def test_the_papers_algorithm_solves_most_runs_from_the_centre(name):
+@pass_rate(3, of=5)
+def test_the_papers_algorithm_solves_most_runs_from_the_centre(name, seed):
     problem = testproblems.get(name)
     options = {"preset": "paper", "maxfev": 20_000, "f_target": target_of(problem)}
-    results = [solve_problem(problem, rng=seed, **options) for seed in range(1, 6)]
-    solved = [result.status is Status.TARGET_REACHED for result in results]
-    assert sum(solved) >= 3, [(result.fun, result.maxcv) for result in results]
+    result = solve_problem(problem, rng=1 + seed, **options)
+    assert result.status is Status.TARGET_REACHED, (result.fun, result.maxcv)
 
 
 def test_the_papers_algorithm_has_no_models_and_no_restarts():

@@ -41,18 +41,23 @@ def threads():
         yield pool
 
 
+@pytest.fixture(scope="module")
+def minimum():
+    return solve(maxfev=300).fun
+
+
 def stored_points(path):
     records = [json.loads(line[9:]) for line in path.read_text().splitlines()[2:]]
     return [tuple(record["x"]) for record in records if "x" in record]
 
 
-def test_it_converges_and_the_checkpoint_shows_the_same_search(threads, tmp_path):
+def test_it_converges_and_the_checkpoint_shows_the_same_search(threads, tmp_path, minimum):
     fun, path = Uneven(), tmp_path / "run"
     result = solve(
         fun, workers=threads, asynchronous=True, maxfev=None, restarts=0, checkpoint=path
     )
     assert result.success
-    assert result.fun == pytest.approx(solve(maxfev=300).fun, abs=1e-7)
+    assert result.fun == pytest.approx(minimum, abs=1e-7)
     assert sorted(fun.points) == sorted(set(points_of(result)))
     assert_same(esmf.read_checkpoint(path), result)
 
@@ -99,7 +104,7 @@ solve(slow, workers=ThreadPoolExecutor(4), asynchronous=True, maxfev=60, checkpo
     assert "given" not in result.history["phase"]
 
 
-def test_a_hung_call_holds_nothing_up(threads, monkeypatch):
+def test_a_hung_call_holds_nothing_up(threads, monkeypatch, minimum):
     monkeypatch.setattr(stream, "LEAST_WAIT", 0.3)
     release, calls = threading.Event(), iter(range(1000))
 
@@ -114,7 +119,7 @@ def test_a_hung_call_holds_nothing_up(threads, monkeypatch):
         release.set()
     assert (result.nfev, result.nfail) == (200, 1)
     assert "given up" in result.first_error
-    assert result.fun == pytest.approx(solve(maxfev=300).fun, abs=1e-6)
+    assert result.fun == pytest.approx(minimum, abs=1e-6)
 
 
 @pytest.mark.parametrize("left", [1, 3, 6])

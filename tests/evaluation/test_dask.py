@@ -21,7 +21,7 @@ def test_only_the_point_that_kills_a_worker_of_four_threads_fails(tmp_path):
         time.sleep(0.1 if list(x) == X0 else 0.4)
         return os._exit(1) if list(x) == X0 else valley(x)
 
-    with cluster_client(tmp_path, workers=1, threads=4, processes=True) as client:
+    with cluster_client(tmp_path, workers=1, threads=4, processes=True, retries=0) as client:
         result = solve(mortal, workers=client, maxfev=4, on_error="skip")
     assert list(result.history["failed"]) == [True, False, False, False]
 
