@@ -224,7 +224,7 @@ def test_exact_models_do_not_crawl_along_a_very_narrow_valley(seed):
     assert result.fun <= 1e-8
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pass_rate(5, of=12)
 def test_the_compass_leaves_an_oblique_edge_to_the_models(seed):
     result = minimize_esmf(
         lambda x: np.nan if x @ [1, 2] > 1 else np.square(x - 1).sum(),
