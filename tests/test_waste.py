@@ -78,12 +78,13 @@ def infected(rates):
     return solve_ivp(change, (0, 60), [762, 1, 0], t_eval=np.linspace(0, 60, 20)).y[1]
 
 
-def test_a_solver_s_jitter_is_not_sampled_as_noise():
+@pass_rate(2, of=7)
+def test_a_solver_s_jitter_is_not_sampled_as_noise(seed):
     data = infected([1.7, 0.45]) * (1 + 0.05 * np.random.default_rng(0).standard_normal(20))
     plain, exact = (
         minimize_esmf(
             lambda x: infected(x) - data, [1, 0.5], [(0.01, 3), (0.01, 1)],
-            combine="squares", rng=0, **options,
+            combine="squares", rng=seed, **options,
         )
         for options in ({}, {"noise": False})
     )  # fmt: skip
