@@ -206,10 +206,12 @@ def test_declared_noise_gives_an_error_bar_for_rounded_points(seed, noise):
 
     fun = noisy(truth, seed, 1.0)
     optimizer = Optimizer(None, [(40, 120), (1, 10), (0.1, 2)], noise=noise, batch_size=4, rng=seed)
-    for _ in range(8):
+    for turn in range(8):
         for x in optimizer.ask(4).round(1):
             optimizer.tell(x, fun(x))
-        assert optimizer.result().fun_error > 0
+        early = optimizer.result()
+        may_wait = noise is True and turn < 2 and "noise is not known yet" in early.message
+        assert early.fun_error > 0 or may_wait
     result = optimizer.result()
     assert 0.1 < result.fun_error < 2
     assert result.fun == pytest.approx(truth(result.x), abs=3 * result.fun_error)
