@@ -128,15 +128,16 @@ class ESMF(Algorithm):  # type: ignore[misc]
         """Return pymoo's result. If the search stopped by itself, `message` says why.
 
         Under noise it holds the recommended point, whose `F`, `G` and `H` are estimates. Their
-        standard errors are ``result.opt.get("F_error")``, "G_error" and "H_error".
+        standard errors are ``result.opt.get("F_error")``, "G_error" and "H_error". Until the
+        noise is known, it holds the best point as measured, with no errors.
         """
         if not hasattr(self, "_optimizer"):  # a snapshot in the history
             return super().result()
         own, best = self._optimizer.result(), self._best
         if own.x.ndim == 2:
-            if own.fun_error.any():
+            if (own.fun_error > 0).any():
                 self.opt: Population = Population(list(self._estimated_front(own)))
-        elif own.get("fun_error") or any(errors.any() for errors in own.get("constr_error", ())):
+        elif (np.hstack([own.get("fun_error", 0.0), *own.get("constr_error", ())]) > 0).any():
             best = self._estimated_individual(own)
             self.opt = Population(best)
         result = super().result()

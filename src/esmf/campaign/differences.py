@@ -16,7 +16,7 @@ LARGEST_SHARE = 0.15
 
 
 class Differences:
-    """Moves each continuous variable of the answer twice."""
+    """Moves each variable of the answer twice, but for categories."""
 
     def __init__(self, context: Context) -> None:
         self._context = context
@@ -27,11 +27,15 @@ class Differences:
         context, budget, region = self._context, self._context.budget, self._context.region
         if context.options.combine != "squares":
             return None
-        free = ~region.lattice.discrete
+        free = ~region.lattice.choices
         count = len(LENGTHS) * np.count_nonzero(free)
         if context.record and budget.left == count <= LARGEST_SHARE * budget.spent:
             u = context.record.u
-            moves = np.vstack([h * np.diag(context.scale.axes_at(u))[free] for h in LENGTHS])
+            # A shorter move than one step, or one digit of a format, would be rounded away.
+            least = np.maximum(region.lattice.spacing(u), region.variables.resolution(u))
+            lengths = np.maximum(np.outer(np.abs(LENGTHS), context.scale.axes_at(u)), least)
+            signed = np.sign(LENGTHS)[:, None] * lengths
+            moves = np.vstack([np.diag(each)[free] for each in signed])
             moves[((u + moves < region.lower) | (u + moves > region.upper)).any(1)] *= -1
             self._run = Run(Request(region.project(u + moves), "gradient"), budget)
         return None if self._run is None or self._run.waiting else self._run.propose()

@@ -123,6 +123,11 @@ def _slices(along: list[Slice], result: Any, about: Description) -> Figure:
         else:
             panel.fill_between(each.places, low, high, color=BLUE, alpha=0.2, label="± 2 errors")
         panel.plot(each.places, middle, "o" if i in about.levels else "-", c=BLUE, label="estimate")
+        is_broken = np.array([bool(remark) for remark in each.remarks])
+        if is_broken.any():
+            panel.plot(
+                each.places[is_broken], middle[is_broken], "x", c=RED, ms=5, label="past a limit"
+            )
         panel.plot(result["x"][i], sign * values[1 + row], "D", c=ORANGE, mec="k", label="design")
         for limit in {about.row_lower[row], about.row_upper[row]} if row >= 0 else ():
             if np.isfinite(limit):
@@ -132,5 +137,7 @@ def _slices(along: list[Slice], result: Any, about: Description) -> Figure:
             panel.set_xticks(each.places, list(map(_literal, about.choices[i])), rotation=30)
         panel.set(xlabel=_label(about, about.names[i]), ylabel=_label(about, names[labels[k]]))
         panel.label_outer()
-    figure.legend(*panels[-1, 0].get_legend_handles_labels(), **LEGEND_STYLE)
+    drawn = (zip(*panel.get_legend_handles_labels(), strict=True) for panel in panels.flat)
+    handles = {label: handle for pairs in drawn for handle, label in pairs}
+    figure.legend(handles.values(), handles.keys(), **LEGEND_STYLE)
     return figure

@@ -9,7 +9,8 @@ import numpy as np
 from esmf._types import Floats
 from esmf.cli.problem_file import ProblemFile
 from esmf.results.description import Description
-from esmf.results.slices import places as slice_places
+from esmf.results.slices import paths
+from esmf.results.suspects import suspicions
 
 #: What the library's messages say, and what a user of the command line should read.
 OWN_TERMS = {
@@ -43,6 +44,8 @@ def labelled(
     the sentences of those names in the result's `Description`.
     """
     about, signs = Description.of(result), problem.objectives
+    # The sentences on suspect results are written anew below, in the terms of the file.
+    message = result["message"].removeprefix(" ".join(suspicions(result, about))).strip()
     if problem.combine == "pareto":
         about.objectives = dict(signs)
     elif problem.data:
@@ -66,28 +69,22 @@ def labelled(
     about.row_lower, about.row_upper = about.row_lower.copy(), about.row_upper.copy()
     for name in problem.cheap:
         _show_limit(result, about, problem.rows.index(name), problem.limits[name])
-    if result.get("importance") is not None:
+    if along := paths(result, about):
         shown = (name for name in problem.derived if name in (*signs, *problem.limits))
-        about.computed = {
-            name: _along_variables(name, problem, about, result["x"]) for name in shown
-        }
+        about.computed = {name: _formula_along(name, problem, along) for name in shown}
     about.attach(result)
-    message = result["message"]
     for theirs, ours in OWN_TERMS.items():
         message = message.replace(theirs, ours)
     message = re.sub(r"\bfun\b", lambda _: about.objective, message)
-    result["message"] = message
+    result["message"] = " ".join([*suspicions(result, about), message])
     return result
 
 
-def _along_variables(
-    name: str, problem: ProblemFile, about: Description, x: Floats
-) -> list[Floats]:
-    """Return the values of a formula as each variable in turn moves from `x`."""
-    return [
-        np.array([problem.derived_at(name, np.where(moves, v, x)) for v in slice_places(about, i)])
-        for i, moves in enumerate(np.eye(x.size, dtype=bool))
-    ]
+def _formula_along(name: str, problem: ProblemFile, along: dict[int, Floats]) -> dict[int, Floats]:
+    """Return the values of a formula at the points of each slice."""
+    return {
+        i: np.array([problem.derived_at(name, x) for x in points]) for i, points in along.items()
+    }
 
 
 def _show_limit(

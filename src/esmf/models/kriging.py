@@ -91,6 +91,17 @@ class Kernel:
         """Return the Matérn part of the covariances between two sets of points."""
         return self._matern(self._logs, a, b)[0]
 
+    def matrix(self, points: Floats) -> Floats:
+        """Return the covariances of the `points` with each other, without the noise."""
+        features = _features(points)
+        return self.matern(points, points) + (features * self.spectrum) @ features.T
+
+    def stretched(self, factor: float) -> Self:
+        """Return the kernel with all its lengths multiplied by `factor`."""
+        kernel = copy.copy(self)
+        kernel._logs = self._logs + np.log(factor) * (np.arange(self._logs.size) < self._n)
+        return kernel
+
     def learnt(self, sample: Sample) -> Self:
         """Return the kernel moved towards the greatest posterior density."""
         data, kernel = (sample.standard()[0], _features(sample.points)), copy.copy(self)
@@ -200,11 +211,20 @@ class Kriging:
 
     def predict(self, points: Floats) -> tuple[Floats, Floats]:
         """Return the means and the standard errors, with one row for each of `points`."""
+        cross, _, left = self._covariances(points)
+        return self._mean + cross @ self._weights, np.sqrt(np.outer(left, self._variances))
+
+    def unexplained(self, points: Floats) -> Floats:
+        """Return the share of the prior's variance that is left at each of `points`."""
+        _, prior, left = self._covariances(points)
+        return left / prior
+
+    def _covariances(self, points: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return those with the sample, and the prior and the posterior variance of each point."""
         features = _features(points)
         cross = self._kernel.matern(points, self._points) + features @ self._loadings.T
         prior = 1 + features**2 @ self._spectrum
-        left = np.maximum(prior - squared_lengths(cross, self._root), 1e-14 * prior)
-        return self._mean + cross @ self._weights, np.sqrt(np.outer(left, self._variances))
+        return cross, prior, np.maximum(prior - squared_lengths(cross, self._root), 1e-14 * prior)
 
 
 def _features(points: Floats) -> Floats:

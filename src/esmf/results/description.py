@@ -48,12 +48,20 @@ class Description:
         The measurements behind the residuals of a fit, in their order.
     command : str
         The command line that asked for the report.
-    logs, categories, discrete : list of int
+    suspects : dict
+        By index in the history, the output that may have been mistyped; see `find_suspects`.
+    logs, categories, discrete, unbounded : list of int
         The variables of these kinds.
+    totals : list of list of float
+        The coefficients of each sum that no point may change, such as the total of a mixture.
+    leading : list of int
+        The variables that seem to matter most, even if that is too unsure to state their shares.
+    outside : dict
+        For each leading variable, which points of its slice break a constraint that needs no call.
     levels : dict
         The values of each discrete variable that has few.
     computed : dict
-        By name, the outputs that are formulas of the variables: their values at each one's places.
+        By name, the outputs that are formulas of the variables: their values along each slice.
     is_noisy : bool
         Standard errors come from more than rounding or jitter.
     """
@@ -77,11 +85,16 @@ class Description:
     places: list[str] = field(default_factory=list)
     curves: list[dict[str, Any]] = field(default_factory=list)
     command: str = ""
+    suspects: dict[int, int] = field(default_factory=dict)
     logs: list[int] = field(default_factory=list)
     categories: list[int] = field(default_factory=list)
     discrete: list[int] = field(default_factory=list)
+    unbounded: list[int] = field(default_factory=list)
+    totals: list[list[float]] = field(default_factory=list)
+    leading: list[int] = field(default_factory=list)
+    outside: dict[int, Flags] = field(default_factory=dict)
     levels: dict[int, list[float]] = field(default_factory=dict)
-    computed: dict[str, list[Floats]] = field(default_factory=dict)
+    computed: dict[str, dict[int, Floats]] = field(default_factory=dict)
     is_noisy: bool = True
 
     @classmethod
@@ -108,6 +121,11 @@ class Description:
         """Which rows have a limit. The others are only recorded."""
         flags: Flags = np.isfinite(self.row_lower) | np.isfinite(self.row_upper)
         return flags
+
+    @property
+    def shares(self) -> list[int]:
+        """The variables that are part of one of the `totals`."""
+        return np.flatnonzero(np.any(self.totals, axis=0)).tolist()
 
     def with_unit(self, name: str) -> str:
         """Return the `name` of a variable or an output as the head of a column."""

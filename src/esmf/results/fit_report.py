@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from esmf._types import Floats
 from esmf.results.description import Description
 from esmf.results.document import Section
+from esmf.results.uncertainty import widening
 from esmf.results.wording import listed
 
 RESIDUALS = "Residuals"
@@ -22,13 +23,23 @@ def caveats(result: Any, about: Description) -> list[str]:
     if (errors := result.get("x_error")) is None:
         return []
     names, said = np.array(about.names), []
-    is_free = (about.lower < about.upper) & ~np.isin(np.arange(names.size), about.discrete)
-    if np.isnan(errors[is_free]).any():
+    is_free, is_known = about.lower < about.upper, ~np.isnan(errors)
+    if not result["vector"].size or len(about.categories) == is_free.sum():
+        return []
+    if not (is_free & is_known).any():
         return [
-            "The evaluations near the answer are too few, or too rough, to give standard errors."
+            "The evaluations near the answer are too few or too rough, or it is too far from the "
+            "best fit, to give standard errors."
         ]
-    if result["vector"].size <= is_free.sum():
+    if (freedom := result["vector"].size - int((is_free & is_known).sum())) <= 0:
         return ["There are no more residuals than parameters, so no standard error can be given."]
+    if (factor := widening(freedom)) > 1:
+        said.append(
+            f"So few residuals hardly show the scatter, so the standard errors are widened "
+            f"{factor:.2g} times, by Student's t."
+        )
+    if fixed := names[is_free & ~is_known].tolist():
+        said.append(f"The standard errors hold for {listed(fixed)} as in the design.")
     if (lost := np.isinf(errors)).any():
         verb = "cannot tell apart" if lost.sum() > 1 else "do not fix"
         said.append(f"The data {verb} {listed(names[lost].tolist())}, so no error can be given.")

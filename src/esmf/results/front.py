@@ -9,6 +9,7 @@ from esmf.campaign.verdict import LIMITS, Verdict
 from esmf.options import Options
 from esmf.problem.rows import Rows
 from esmf.problem.variables import Variables
+from esmf.results.error_bars import with_stated_errors
 from esmf.results.history import (
     build_history,
     column_label,
@@ -17,9 +18,10 @@ from esmf.results.history import (
 )
 from esmf.results.ledger import Evaluation, Ledger
 from esmf.results.result import Result, describe, filled, write_message
+from esmf.results.suspects import find_suspects, suspicions
 from esmf.status import Status
 
-NOISY = " The outputs are noisy, so the objectives are estimates; see fun_error."
+NOISY = "The outputs are noisy, so the objectives are estimates; see fun_error."
 
 
 def front_fields(
@@ -57,17 +59,25 @@ def build_front_result(
     for label, column in zip(map(column_label, names), vectors.T, strict=True):
         history[label + "_" * (label in history)] = column
     history["front"] = np.isin(np.arange(size), [each.index for each in members])
+    about = describe(variables, rows, options)
+    about.objectives = dict.fromkeys(names, 1.0)
+    about.is_noisy = any(each.error is not None for each in members)
+    with np.errstate(all="ignore"):
+        members, reason_for_nan = with_stated_errors(
+            members, history, about, ledger, options, verdict.success
+        )
     result = filled(
         Result(),
         **front_fields(members, rows, n, count),
         success=verdict.success and bool(members),
         status=verdict.status,
-        message=_message(verdict, len(members), ledger, options)
-        + NOISY * any(each.error is not None for each in members),
+        message=_message(verdict, len(members), ledger, options),
         history=history,
     )
-    about = describe(variables, rows, options)
-    about.objectives = dict.fromkeys(names, 1.0)
+    with np.errstate(all="ignore"):
+        about.suspects = find_suspects(result, about, ledger)
+    said = [*suspicions(result, about), result["message"], reason_for_nan or NOISY * about.is_noisy]
+    result["message"] = " ".join(filter(None, said))
     about.attach(result)
     return result
 

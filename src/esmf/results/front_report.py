@@ -8,8 +8,8 @@ from esmf.results.description import Description
 from esmf.results.document import Report, Section
 from esmf.results.report import (
     MOST_ROWS,
-    SUMMARY,
     failures,
+    first_section,
     measurements,
     origin,
     start_of,
@@ -28,7 +28,7 @@ def build_front_report(result: Any) -> Report:
     """Return the report on a result of `minimize_pareto`."""
     about, count = Description.of(result), len(result["history"]["failed"])
     said = [*_gain_over_start(result), f"{count} designs were evaluated.", result["message"]]
-    sections = [Section(SUMMARY, [*said, *about.remarks])]
+    sections = [first_section(result, about, said)]
     found = [measurements, failures]
     if len(result["x"]):
         found = [_designs, _limits, *found, _certainty]
@@ -79,7 +79,7 @@ def _limits(result: Any, about: Description) -> Section | None:
 
 def _certainty(result: Any, about: Description) -> Section:
     said = ["Each design meets the limits, and no design that was tried beats it in every way."]
-    if np.any(result.get("fun_error", 0)):
+    if about.is_noisy and np.any(result.get("fun_error", 0)):
         said = ["The outputs are noisy, so the designs were chosen by a model's estimates."]
     if result["status"] == Status.EXHAUSTED:
         said.append("Every possible design was tried, so this is the whole front.")

@@ -10,6 +10,7 @@ from esmf.results.description import Description
 from esmf.results.document import Report, Section
 from esmf.results.fit_report import caveats, fit_sections
 from esmf.results.slices import output_names, slices
+from esmf.results.suspects import suspicions
 from esmf.results.wording import SHOWN_ERROR, listed, with_error
 from esmf.status import Status
 
@@ -26,11 +27,18 @@ VISIBLE_MARGIN = 1e-3
 def build_report(result: Any) -> Report:
     """Return the report on a result of esmf's."""
     about = Description.of(result)
-    summary = Section(SUMMARY, [*_summary(result, about), *about.remarks])
+    summary = first_section(result, about, _summary(result, about))
     first = [part(result, about) for part in (warnings, _design, _limits, _outputs, measurements)]
     last = [part(result, about) for part in (_other_optima, failures, _certainty, origin)]
     sections = [summary, *first, *fit_sections(result, about), *_influence(result, about), *last]
     return Report.of([section for section in sections if section])
+
+
+def first_section(result: Any, about: Description, sentences: list[str]) -> Section:
+    """Return the `sentences`, after any doubt about a result that decides them."""
+    doubts = suspicions(result, about)
+    others = [sentence.removeprefix(" ".join(doubts)).strip() for sentence in sentences]
+    return Section(SUMMARY, [*doubts, *others, *about.remarks])
 
 
 def start_of(result: Any) -> int:
@@ -110,9 +118,7 @@ def _design(result: Any, about: Description) -> Section:
 
 
 def _influence(result: Any, about: Description) -> list[Section]:
-    if (shares := result.get("importance")) is None:
-        return []
-    if shares.size == 1:
+    if (shares := result.get("importance")) is None or shares.size == 1:
         return _along(result, about)
     order = [i for i in np.argsort(-shares, kind="stable") if about.lower[i] < about.upper[i]]
     table = [
@@ -136,7 +142,8 @@ def _along(result: Any, about: Description) -> list[Section]:
     if not (found := slices(result, about)):
         return []
     names = output_names(about)
-    table = [["variable", "at", *(about.with_unit(names[label]) for label in found[0].curves)]]
+    heads = (about.with_unit(names[label]) for label in found[0].curves)
+    table = [["variable", "at", *heads, ""]]
     for each in found:
         i, count = each.variable, each.places.size
         for k in np.unique(np.linspace(0, count - 1, SLICE_ROWS).round().astype(int)).tolist():
@@ -146,12 +153,18 @@ def _along(result: Any, about: Description) -> list[Section]:
                 error = max((high[k] - low[k]) / 4, 1e-3 * abs(value))
                 is_exact = names[label] in about.computed
                 cells.append(f"{value:.4g}" if is_exact else with_error(value, error))
-            table.append([about.with_unit(about.names[i]) * (k == 0), *cells])
+            table.append([about.with_unit(about.names[i]) * (k == 0), *cells, each.remarks[k]])
     said = [
         "These are a model's estimates, not evaluations.",
         "One variable moves, and the others stay as in the design.",
         "Far from it, they can be off by more than their errors.",
     ]
+    if any(each.variable in about.shares for each in found):
+        shares = listed([about.names[i] for i in about.shares])
+        said[1] = (
+            f"One variable moves at a time. Where it is one of {shares}, the rest of those make "
+            "room in proportion, so that their total stays as in the design."
+        )
     if exact := [names[label] for label in found[0].curves if names[label] in about.computed]:
         said.append(f"The values of {listed(exact)} are exact, since a formula gives them.")
     return [Section(SLICES, said, table)]
@@ -194,7 +207,7 @@ def _limits(result: Any, about: Description) -> Section | None:
         if violated[i]:
             margin, gain = f"violated by {-margins[i]:.3g}", ""
         elif active[i]:
-            is_kept = about.is_noisy and errors[i] and margins[i] > VISIBLE_MARGIN * sizes[i]
+            is_kept = about.is_noisy and errors[i] > 0 and margins[i] > VISIBLE_MARGIN * sizes[i]
             margin = f"{margin}, kept for the noise" if is_kept else "binds"
             gain = _gain(about, i, limits[i], prices[i])
         elif about.has_two_values(result, i):
@@ -294,6 +307,8 @@ def _certainty(result: Any, about: Description) -> Section:
         said.append("The evaluations do not show which variables matter most over their ranges.")
     errors = np.append(result.get("fun_error", 0.0), _flat(result, "constr_error"))
     sizes = abs(np.append(result["fun"], _flat(result, "constr")))
+    if about.is_noisy and np.isnan(errors).any():
+        said.append("The noise is not known yet, so a value with no ± may be well off.")
     if about.is_noisy and (errors > SHOWN_ERROR * sizes).any():
         said.append(
             "The outputs are noisy. Values with ± are estimates, with their standard errors."

@@ -1,5 +1,7 @@
 """The result of a search, and the message that explains it."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.optimize import OptimizeResult
 
@@ -10,6 +12,7 @@ from esmf.options import Options
 from esmf.problem.rows import UNDECLARED, Rows
 from esmf.problem.variables import Variables
 from esmf.results.description import Description, is_front
+from esmf.results.error_bars import stated_errors
 from esmf.results.fit_report import caveats
 from esmf.results.front_report import build_front_report
 from esmf.results.history import (
@@ -19,14 +22,17 @@ from esmf.results.history import (
     largest_violation,
     variable_columns,
 )
-from esmf.results.importance import importance
+from esmf.results.importance import influence
 from esmf.results.ledger import Evaluation, Ledger
+from esmf.results.measured import Measured
+from esmf.results.mixtures import totals
 from esmf.results.report import build_report
-from esmf.results.sensitivity import noisy_sensitivities, sensitivities
+from esmf.results.sensitivity import binding_cheap_normals, noisy_sensitivities, sensitivities
+from esmf.results.slices import leading_variables, outside, paths
+from esmf.results.suspects import find_suspects, suspicions
 from esmf.results.uncertainty import covariance
 from esmf.results.wording import SHOWN_ERROR, listed
 from esmf.status import Status
-from esmf.steps.findings import Estimate
 
 MESSAGES = {
     Status.RUNNING: "The search has not ended yet.",
@@ -141,10 +147,8 @@ def build_result(
     region, unused = context.region, context.scale.unused
     variables, estimate = region.variables, verdict.estimate
     best = None if verdict.answer is None else ledger.evaluations[verdict.answer.index]
-    errors = np.zeros(1 + len(rows.names))
     if estimate is not None:
         best = ledger.estimated(estimate.point)
-        errors[np.append(0, 1 + rows.watched)] = estimate.errors
     constr = np.full(len(rows.names), np.nan) if best is None else constraint_values(best, rows)
     active, multipliers = np.zeros(constr.size, dtype=bool), np.full(constr.size, np.nan)
     if best is not None and best.valid and constr.size:
@@ -164,13 +168,13 @@ def build_result(
         Result(),
         x=(variables.decode(region.start) if best is None else best.x).copy(),
         fun=np.nan if best is None else best.fun,
-        fun_error=float(errors[0]),
+        fun_error=0.0,
         success=verdict.success,
         status=verdict.status,
-        message=write_message(verdict, reason, best, ledger, options),
+        message="",
         maxcv=float(largest_violation(constr, rows)),
         constr=rows.split(constr),
-        constr_error=rows.split(errors[1:]),
+        constr_error=[],
         active=[part != 0 for part in rows.split(active.astype(float))],
         multipliers=rows.split(multipliers),
         optima=_optima(optima, ledger),
@@ -181,19 +185,43 @@ def build_result(
         result["vector"] = np.array(best.vector if best and known else [])
     about = describe(variables, rows, options)
     about.is_noisy = verdict.is_noisy
-    about.attach(result)
     with np.errstate(all="ignore"):
+        errors, reason_for_nan = stated_errors(result, about, verdict, ledger, context)
+        result.update(fun_error=float(errors[0]), constr_error=rows.split(errors[1:]))
         _keep_true_binds(result, about)
-        is_fit = options.combine == "squares" and best is not None
-        matrix = covariance(ledger, variables, best) if is_fit and best else None
+        matrix = None
+        if options.combine == "squares" and best is not None:
+            is_limited = active.any() or len(
+                binding_cheap_normals(region, variables.encode(best.x))
+            )
+            matrix = covariance(ledger, variables, best, bool(is_limited))
         result["x_covariance"] = matrix
         result["x_error"] = None if matrix is None else np.sqrt(matrix.diagonal())
-        result["importance"] = importance(context.model.picture(), region)
+        _explain_influence(result, about, context)
+        about.suspects = find_suspects(result, about, ledger)
+    about.attach(result)
+    noise = [*_uncertainty(result, about, verdict), reason_for_nan]
+    said = [
+        *suspicions(result, about),
+        write_message(verdict, reason, best, ledger, options, noise),
+    ]
     if names := [about.names[i] for i in variables.ordered[unused[: variables.ordered.size]]]:
-        result["message"] += f" {listed(names)} had no effect wherever the search tried."
-    if verdict.success:
-        result["message"] = " ".join([result["message"], *caveats(result, about)])
+        said.append(f"{listed(names)} had no effect wherever the search tried.")
+    result["message"] = " ".join([*said, *caveats(result, about)])
     return result
+
+
+def _explain_influence(result: OptimizeResult, about: Description, context: Context) -> None:
+    """Add the importance, and what the report's slices must know of the region."""
+    region, x, picture = context.region, result["x"], context.model.picture()
+    result["importance"] = None
+    if picture is None or not np.isfinite(result["fun"]):
+        return
+    about.totals = totals(region, x).tolist()
+    if found := influence(picture, region, about, Measured(result["history"], about), x):
+        result["importance"] = found.shares if found.is_supported else None
+        about.leading = leading_variables(found.shares)
+        about.outside = {i: outside(region, x, each) for i, each in paths(result, about).items()}
 
 
 def _keep_true_binds(result: OptimizeResult, about: Description) -> None:
@@ -229,6 +257,7 @@ def describe(variables: Variables, rows: Rows, options: Options) -> Description:
         logs=np.flatnonzero(variables.log).tolist(),
         categories=np.flatnonzero(variables.categorical).tolist(),
         discrete=np.flatnonzero(variables.step).tolist(),
+        unbounded=variables.ordered[~variables.boxed[: variables.ordered.size]].tolist(),
         levels={
             i: variables.values_of(i)
             for i, count in enumerate(variables.levels())
@@ -238,9 +267,14 @@ def describe(variables: Variables, rows: Rows, options: Options) -> Description:
 
 
 def write_message(
-    verdict: Verdict, reason: Status, best: Evaluation | None, ledger: Ledger, options: Options
+    verdict: Verdict,
+    reason: Status,
+    best: Evaluation | None,
+    ledger: Ledger,
+    options: Options,
+    on_noise: Sequence[str] = (),
 ) -> str:
-    """Return the sentences that explain the `verdict`, and say what to try."""
+    """Return the sentences that explain the `verdict`, with those `on_noise`, and what to try."""
     status, sentences = verdict.status, [MESSAGES[verdict.status]]
     target = options.f_target
     if status is Status.MAXFEV and options.maxfev is None:
@@ -251,8 +285,7 @@ def write_message(
         sentences.append(_confirmation(verdict.certificate, reason, options))
     if status is Status.NOISE_FLOOR and not verdict.is_noisy:
         sentences = ["Converged as far as the digits of the outputs allow."]
-    if verdict.estimate is not None and verdict.is_noisy:
-        sentences += _uncertainty(verdict.estimate, verdict.feasible)
+    sentences += filter(None, on_noise)
     if verdict.success and target is not None and -np.inf < target < best.fun:
         sentences.append("f_target was not reached.")
     if not verdict.feasible:
@@ -276,17 +309,25 @@ def _may_be_an_objective(ledger: Ledger, rows: Rows) -> bool:
     return not ((values < 0).any() and (values > 0).any())
 
 
-def _uncertainty(estimate: Estimate, feasible: bool) -> list[str]:
-    assert estimate.point.values is not None
-    errors = estimate.errors * (estimate.errors > SHOWN_ERROR * abs(estimate.point.values))
-    error, sentences = errors[0], []
-    if error:
-        sentences.append(f"fun is noisy: its value at x has a standard error of {error:.2g}.")
-    if errors[1:].any():
+def _uncertainty(result: OptimizeResult, about: Description, verdict: Verdict) -> list[str]:
+    """Return what the noise means for the answer, as far as its errors are known."""
+    if (estimate := verdict.estimate) is None or not verdict.is_noisy:
+        return []
+    errors = np.concatenate([[result["fun_error"]], *result["constr_error"]])
+    is_shown = errors > SHOWN_ERROR * abs(np.concatenate([[result["fun"]], *result["constr"]]))
+    sentences = []
+    if is_shown[0]:
+        sentences.append(f"fun is noisy: its value at x has a standard error of {errors[0]:.2g}.")
+    if is_shown[1:].any():
         sentences.append("Some constraints are noisy; see constr_error.")
-    if feasible and not estimate.confident:
+    is_close = (about.margins(result)[1] < errors[1:]) & (about.row_lower < about.row_upper)
+    if verdict.feasible and not estimate.confident:
         sentences.append("No point is inside the limits with the confidence asked for.")
-    elif feasible and estimate.settled and estimate.regret:
+    elif verdict.feasible and (is_close & is_shown[1:]).any():
+        sentences.append(
+            "The answer is within one standard error of a limit, and may truly break it."
+        )
+    elif verdict.feasible and estimate.settled and estimate.regret:
         sentences.append(f"More evaluations might lower fun by about {estimate.regret:.1g}.")
     return sentences
 

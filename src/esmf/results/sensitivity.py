@@ -48,7 +48,7 @@ def sensitivities(
     )
     bound = on_upper | on_lower
     pinned = region.matrix[region.row_lower == region.row_upper]
-    fixed = np.vstack([pinned, _binding_cheap_normals(region, u)])
+    fixed = np.vstack([pinned, binding_cheap_normals(region, u)])
     normals = np.vstack(
         [slopes[1:][solvable] / reach[solvable, None], np.eye(u.size)[bound], fixed]
     )
@@ -77,7 +77,8 @@ def noisy_sensitivities(
     return active, multipliers
 
 
-def _binding_cheap_normals(region: Region, u: Floats) -> Floats:
+def binding_cheap_normals(region: Region, u: Floats) -> Floats:
+    """Return the unit normals of the cheap constraints that bind at `u`."""
     if (cheap := region.all_cheap) is None:
         return np.empty((0, u.size))
     values, slopes = cheap.values(u), cheap.slopes(u)

@@ -1,20 +1,38 @@
-"""The objective and the binding limits along single variables through the answer, as estimates."""
+"""The objective and the limits along single variables through the answer, as estimates."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from esmf._types import Floats
+from esmf._types import Flags, Floats
 from esmf.box.evidence import Evidence
 from esmf.box.model import learn
 from esmf.box.sites import Site, Sites
 from esmf.models.kriging import Kriging
+from esmf.problem.region import Region
 from esmf.problem.rows import Limits
 from esmf.results.description import Description
+from esmf.results.measured import Measured
+from esmf.results.mixtures import moved
+from esmf.results.wording import listed
 from esmf.strategy.point import Point
 
-# A leading variable has at least this share of the importance.
-MOST_LEADING, LEAST_SHARE, MOST_LIMITS, POINTS = 4, 0.02, 3, 41
+# Slices are made along at most this many variables,
+MOST_LEADING = 4
+# each of which has at least this share of the importance.
+LEAST_SHARE = 0.02
+# The places along a continuous variable.
+POINTS = 41
+# Of the limits that take a model, this many of the tightest are checked along each slice.
+MOST_CHECKED = 8
+# This many limits get curves of their own.
+MOST_SHOWN = 3
+# A model's estimate counts as past a limit from this share of the limit's size.
+VISIBLE = 1e-3
+# A point is outside the region from this distance, in box widths.
+OUTSIDE = 1e-6
+# What a slice calls a broken constraint that has no row in the history.
+UNNAMED = "a limit on the variables"
 
 
 class Curve(NamedTuple):
@@ -26,40 +44,99 @@ class Curve(NamedTuple):
 
 
 class Slice(NamedTuple):
-    """The `places` of the `variable`, and by their labels in the history, the outputs there."""
+    """The outputs along one `variable`.
+
+    Attributes
+    ----------
+    points : ndarray, shape (k, n)
+    curves : dict
+        The outputs that are shown, by their labels in the history.
+    remarks : list of str
+        For each point, which limits it breaks or may break; empty if there are none.
+    """
 
     variable: int
-    places: Floats
+    points: Floats
     curves: dict[str, Curve]
+    remarks: list[str]
+
+    @property
+    def places(self) -> Floats:
+        """The values that the variable takes."""
+        return self.points[:, self.variable]
+
+
+def leading_variables(shares: Floats | None) -> list[int]:
+    """Return those that deserve a slice, given each one's share of the importance."""
+    if shares is None:
+        return []
+    order = np.argsort(-shares, kind="stable")[:MOST_LEADING].tolist()
+    return [i for i in order if shares[i] >= LEAST_SHARE]
+
+
+def paths(result: Any, about: Description) -> dict[int, Floats]:
+    """Return the points of the slice along each leading variable."""
+    found = {}
+    # A result that an earlier release stored has only its importance.
+    for i in about.leading or leading_variables(result.get("importance")):
+        spaced = np.geomspace if i in about.logs else np.linspace
+        values = np.array(about.levels.get(i) or spaced(about.lower[i], about.upper[i], POINTS))
+        points = moved(about, np.tile(result["x"], (values.size, 1)), i, values)
+        if (is_possible := np.isfinite(points).all(1)).sum() > 1:
+            found[i] = points[is_possible]
+    return found
+
+
+def outside(region: Region, x: Floats, points: Floats) -> Flags:
+    """Return which of the `points` along a slice through `x` are outside the `region`."""
+    if region.cheap is None and not len(region.matrix):
+        return np.zeros(len(points), dtype=bool)
+    variables, cheap = region.variables, region.cheap
+    _, slopes, limits = region.rows_at(variables.encode(x))
+    places = np.array([variables.encode(point) for point in points])
+    values = places @ region.matrix.T
+    slack = OUTSIDE * np.linalg.norm(slopes, axis=1)
+    if cheap is not None:
+        values = np.hstack([values, [cheap.values(u) for u in places]])
+        # These see the shares of a mixture rounded to their steps, which changes its total.
+        rounding = abs(slopes) @ region.lattice.spacing(variables.encode(x)) / 2
+        slack += rounding * np.append(np.zeros(len(region.matrix)), cheap.equalities)
+    flags: Flags = ~(limits.violations(values) <= slack).all(1)
+    return flags
 
 
 def slices(result: Any, about: Description) -> list[Slice]:
     """Return one for each leading variable. The history is fitted as the search's own model was."""
-    if (shares := result.get("importance")) is None:
+    if not (along := paths(result, about)):
         return []
-    order = np.argsort(-shares, kind="stable")[:MOST_LEADING]
-    found = [Slice(i, places(about, i), {}) for i in order.tolist() if shares[i] >= LEAST_SHARE]
-    n, history = len(about.names), result["history"]
-    values = np.concatenate([[result["fun"]], *result["constr"]])
-    binding = np.flatnonzero(np.concatenate([np.empty(0, bool), *result["active"]]) & about.limited)
-    known = np.column_stack([history[label] for label in about.columns[:n]])
-    usable = (
-        ~history["failed"]
-        & ~history.huge
-        & ((about.lower <= known) & (known <= about.upper)).all(1)
-    )
-    for label, row in [("fun", -1), *((about.columns[n + i], i) for i in binding[:MOST_LIMITS])]:
-        if computed := about.computed.get(output_names(about)[label]):
-            for each in found:
-                exact = computed[each.variable] * (about.sign if row < 0 else 1.0)
-                each.curves[label] = Curve(exact, exact, exact)
-            continue
-        good = usable & np.isfinite(history[label])
-        sites = Sites(_shares(about, known[:1]).shape[1])
-        for z, value in zip(_shares(about, known[good]), history[label][good, None], strict=True):
-            sites.add(Site(z, value, Point(z, value)))
-        _add_curves(found, label, sites, about, result["x"], values[1 + row])
-    return [each for each in found if "fun" in each.curves]
+    measured, n = Measured(result["history"], about), len(about.names)
+    if not (objective := _curves("fun", result["fun"], along, result, measured, about)):
+        return []
+    _, margins, sizes = about.margins(result)
+    values, rows = np.concatenate([np.empty(0), *result["constr"]]), {}
+    for rank, row in enumerate(_tightest_first(about, margins, sizes)):
+        if rank < MOST_CHECKED or about.row_names[row] in about.computed:
+            rows[row] = _curves(about.columns[n + row], values[row], along, result, measured, about)
+    breaches = {
+        row: {i: _breaches(about, row, curve, sizes[row]) for i, curve in curves.items()}
+        for row, curves in rows.items()
+        if curves
+    }
+    is_active = np.concatenate([np.empty(0, bool), *result["active"]])
+    shown = [
+        row for row in breaches if is_active[row] or np.hstack([*breaches[row].values()]).any()
+    ]
+    # A total that the slices keep would be a flat line.
+    shown = [
+        row for row in shown if np.ptp(np.hstack([*rows[row].values()])) > about.row_slack[row]
+    ]
+    found = []
+    for i, points in along.items():
+        curves = {about.columns[n + row]: rows[row][i] for row in shown[:MOST_SHOWN]}
+        grades = {about.row_names[row]: each[i] for row, each in breaches.items()}
+        remarks = _remarks(grades, about.outside.get(i, np.zeros(len(points), dtype=bool)))
+        found.append(Slice(i, points, {"fun": objective[i], **curves}, remarks))
+    return found
 
 
 def output_names(about: Description) -> dict[str, str]:
@@ -68,46 +145,65 @@ def output_names(about: Description) -> dict[str, str]:
     return {"fun": about.objective, **dict(rows)}
 
 
-def _add_curves(
-    found: list[Slice], label: str, sites: Sites, about: Description, x: Floats, value: float
-) -> None:
-    size = sites.members[0].z.size
-    evidence = Evidence(
-        sites.members, [], Limits(np.empty(0), np.empty(0)), None, np.ones(size, bool)
-    )
+def _tightest_first(about: Description, margins: Floats, sizes: Floats) -> list[int]:
+    """Return the limited rows. No model is exact enough to check an equality, so none is asked."""
+    is_computed = np.isin(about.row_names, list(about.computed))
+    rows = np.flatnonzero(about.limited & (is_computed | (about.row_lower < about.row_upper)))
+    order: list[int] = rows[np.argsort(margins[rows] / sizes[rows], kind="stable")].tolist()
+    return order
+
+
+def _breaches(about: Description, row: int, curve: Curve, size: float) -> Floats:
+    """Return 2 where the row surely breaks its limit, 1 where only its estimate does, or else 0."""
+    slack = about.row_slack[row] + VISIBLE * size * (curve.low < curve.high)
+    lower, upper = about.row_lower[row] - slack, about.row_upper[row] + slack
+    is_likely = (curve.middle < lower) | (curve.middle > upper)
+    grades: Floats = 1.0 * is_likely + ((curve.high < lower) | (curve.low > upper))
+    return grades
+
+
+def _remarks(grades: dict[str, Floats], is_outside: Flags) -> list[str]:
+    remarks = []
+    for k in range(len(is_outside)):
+        likely, sure = ([name for name in grades if grades[name][k] == g] for g in (1, 2))
+        said = [f"may break the limit on {listed(likely)}"] if likely else []
+        if sure or is_outside[k]:
+            said.insert(0, f"breaks the limit on {listed(sure)}" if sure else f"breaks {UNNAMED}")
+        remarks.append("; ".join(said))
+    return remarks
+
+
+def _curves(
+    label: str,
+    value: float,
+    along: dict[int, Floats],
+    result: Any,
+    measured: Measured,
+    about: Description,
+) -> dict[int, Curve]:
+    """Return one output along each variable, given its `value` at the answer; or else nothing."""
+    if computed := about.computed.get(output_names(about)[label]):
+        sign = about.sign if label == "fun" else 1.0
+        return {i: Curve(*[sign * computed[i]] * 3) for i in along}
+    column, size = result["history"][label], measured.z.shape[1]
+    is_used, sites = measured.is_usable & np.isfinite(column), Sites(size)
+    for z, values in zip(measured.z[is_used], column[is_used, None], strict=True):
+        sites.add(Site(z, values, Point(z, values)))
+    no_limits = Limits(np.empty(0), np.empty(0))
+    evidence = Evidence(sites.members, [], no_limits, None, np.ones(size, bool))
     if not evidence.varies:
-        return
+        return {}
     try:
         lesson = learn(lambda: evidence, size)
         warp = evidence.warps()[lesson.warp]
         model = Kriging(lesson.objective, evidence.objective([warp]))
     except (np.linalg.LinAlgError, ValueError):  # The values have overflowed.
-        return
-    for each in found:
-        points = np.tile(x, (1 + each.places.size, 1))
-        points[1:, each.variable] = each.places
-        means, errors = (part.ravel() for part in model.predict(_shares(about, points)))
+        return {}
+    found = {}
+    for i, points in along.items():
+        places = measured.shares(np.vstack([result["x"], points]))
+        means, errors = (part.ravel() for part in model.predict(places))
         # The value at the answer is known better than this model knows it.
         means = means[1:] - means[0] + warp.forward(np.array(value))
-        each.curves[label] = Curve(*(warp.backward(means + k * errors[1:]) for k in (0, -2, 2)))
-
-
-def places(about: Description, i: int) -> Floats:
-    """Return the values that variable `i` takes in its slice."""
-    low, high = about.lower[i], about.upper[i]
-    if i in about.levels:
-        return np.array(about.levels[i])
-    return (np.geomspace if i in about.logs else np.linspace)(low, high, POINTS)
-
-
-def _shares(about: Description, points: Floats) -> Floats:
-    """Return points as shares of the box, with a column for each choice of a category."""
-    columns = []
-    for i in np.flatnonzero(about.lower < about.upper).tolist():
-        if i in about.categories:
-            columns += [1.0 * (points[:, i] == level) for level in about.levels[i]]
-            continue
-        scale = np.log if i in about.logs else np.asarray
-        low, high = scale([about.lower[i], about.upper[i]])
-        columns.append((scale(points[:, i]) - low) / (high - low))
-    return np.column_stack(columns)
+        found[i] = Curve(*(warp.backward(means + k * errors[1:]) for k in (0, -2, 2)))
+    return found

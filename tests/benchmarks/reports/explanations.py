@@ -57,6 +57,14 @@ def peak(x):
     return -np.exp(-np.sum((x.T - 0.6) ** 2 * [12, 4, 1, 0.2], axis=-1))
 
 
+def quartic(x):
+    return np.sum([1, 3, 0.3, 2] * (x.T - [0.5, -0.2, 0.7, 0.1]) ** 4, axis=-1)
+
+
+def steep_bowl(x):
+    return np.sum([4, 1, 2] * (x.T - [0.1, -0.6, 0.4]) ** 2, axis=-1) ** 2
+
+
 FUNCTIONS = {
     "tuning": {
         ishigami: [(-np.pi, np.pi)] * 3,
@@ -67,6 +75,8 @@ FUNCTIONS = {
     },
     "reporting": {
         sobol_g: [(0, 1)] * 6,
+        quartic: [(-1, 1)] * 4,
+        steep_bowl: [(-1, 1)] * 3,
         friedman: [(0, 1)] * 7,
         circuit: [(50, 150), (25, 70), (0.5, 3), (1.2, 2.5), (0.25, 1.2), (50, 300)],
         piston: [(30, 60), (0.005, 0.02), (0.002, 0.01), (1e3, 5e3), (9e4, 11e4), (290, 296),
@@ -89,10 +99,13 @@ def has_right_order(found, truth):
 
 
 def order_of(fun, bounds, number):
-    """Return whether the order is right after 20n evaluations, or None if none is given."""
+    """Return whether the order is right after 20n evaluations, and the largest miss of a share."""
     x0 = np.random.default_rng(number).uniform(*np.transpose(bounds))
     found = esmf.minimize_esmf(fun, x0, bounds, maxfev=20 * len(bounds), rng=number).importance
-    return None if found is None else has_right_order(found, total_effects(fun, bounds))
+    if found is None:
+        return None, np.nan
+    truth = total_effects(fun, bounds)
+    return has_right_order(found, truth), float(abs(found - truth).max())
 
 
 def errors_of(name, number):
@@ -121,9 +134,10 @@ def main():
         rows = []
         for fun, bounds in FUNCTIONS[options.half].items():
             tasks = [(fun, bounds, first + k) for k in range(10)]
-            found = runner.starmap(order_of, tasks, options.jobs)
-            rows.append([fun.__name__, *(str(found.count(each)) for each in (True, False, None))])
-        print(tables.markdown(["function", "right", "wrong", "not given"], rows))
+            orders, misses = zip(*runner.starmap(order_of, tasks, options.jobs), strict=True)
+            counts = [*map(orders.count, (True, False, None)), sum(miss > 0.2 for miss in misses)]
+            rows.append([fun.__name__, *map(str, counts)])
+        print(tables.markdown(["function", "right", "wrong", "not given", "off by over 0.2"], rows))
         return
     from tests.benchmarks.real import nist
 

@@ -77,6 +77,11 @@ class Noise:
         )
 
     @property
+    def was_tested(self) -> bool:
+        """Whether twins, or the user, have said if there is any noise."""
+        return self._ruled_out or self._tested or self._glanced
+
+    @property
     def noisy_rows(self) -> Indices:
         """The rows that are known to be noisy."""
         levels = self.declared if self.levels is None else self.levels
