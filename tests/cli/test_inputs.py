@@ -1,9 +1,12 @@
 """Formats, standard input and formulas."""
 
+import copy
 import csv
 import math
 import random
 import re
+import shutil
+from pathlib import Path
 
 import pytest
 
@@ -136,3 +139,44 @@ variables = { x = { bounds = [0, 4] } }
 
 def test_a_no_break_space_in_the_file_is_a_space(beam):
     assert beam.write(PROBLEM.replace("maxfev = ", "maxfev\u00a0=\u00a0")).esmf("check")[0] == 0
+
+
+COLUMNS = {"oil (%)": 40.0, "oil": 3.0, "#2": 5.0, "a-b": 7.0, "x^2  y": 11.0}
+
+
+def test_any_name_can_stand_between_backticks():
+    formula = Formula("f", "`oil (%)`/`#2` - `a-b`*oil + `x^2  y`", "here", COLUMNS)
+    assert (formula.value(COLUMNS), formula.uses) == (8 - 21 + 11, set(COLUMNS))
+
+
+@pytest.mark.parametrize(
+    ("text", "name"),
+    [("2 * oil (%)", "oil (%)"), ("'oil (%)'", "oil (%)"), ("`oil (%)", "oil (%)"), ("a-b", "a-b")],
+)
+def test_the_error_for_such_a_name_shows_the_backticks(text, name):
+    with pytest.raises(ProblemError, match=re.escape(f"backticks, as in `{name}`")):
+        Formula("f", text, "here", COLUMNS)
+
+
+@pytest.mark.parametrize("count", [150, 600])
+def test_a_long_sum_is_linear_and_can_be_copied(count):
+    values = {f"share of part {k}": float(k) for k in range(count)}
+    formula = Formula("f", " + ".join(f"0.5 * `{name}`" for name in values), "here", values)
+    assert copy.deepcopy(formula).value(values) == count * (count - 1) / 4
+    assert formula.degree(dict.fromkeys(values, 1.0)) == 1
+
+
+def test_a_checkpoint_of_release_0_3_with_a_coarse_format_resumes(desk):
+    problem = """command = ["python", "model.py", "{b:.3f}", "{h:.6f}"]
+outputs = ["f"]
+minimize = "f"
+maxfev = 9
+variables = { b = { bounds = [0.1234, 2] }, h = { bounds = [0.1, 4] } }
+"""
+    desk.write(problem, "print(99)")
+    shutil.copy(Path(__file__).parents[1] / "storage/samples/checkpoint-1-formats.txt", "p.esmf")
+    said = desk.esmf("run", "--csv", "all.csv")[1]
+    assert "1.013049, after 9 evaluations" in said
+    with open("all.csv", encoding="utf-8-sig") as file:
+        assert [row["feasible"] for row in csv.DictReader(file)] == ["True"] * 9
+    assert not (desk.folder / "p.1.esmf").exists()

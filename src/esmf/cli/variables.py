@@ -6,9 +6,10 @@ from typing import Any, NamedTuple, Self
 from esmf.cli.inputs import FORMAT, formatted, numeral
 from esmf.cli.keys import Keys, ProblemError, suggestion
 from esmf.cli.reading.words import number
+from esmf.problem.digits import written_range
 
-# A format that leaves a variable at most this many values makes it a stepped one.
-FEW_VALUES = 10_000
+# The significant digits that a sum of steps has for sure.
+STEP_DIGITS = 14
 
 
 class Variable(NamedTuple):
@@ -19,7 +20,7 @@ class Variable(NamedTuple):
     digits : str
         The format to which the program's inputs round it, if any.
     is_count : bool
-        The problem file gives its values as whole numbers with no point.
+        The problem file gives its values as whole numbers with no point, or the format d does.
     """
 
     name: str
@@ -139,17 +140,13 @@ class Variable(NamedTuple):
         if self.is_discrete:
             self._check_grid(form)
             return self
-        if form[-1] not in "fF" or self.lower == self.upper:
-            return self._replace(digits=form)
-        step = 10.0 ** -int(form[1:-1] or 6)
-        if not (self.upper - self.lower) / step <= FEW_VALUES:
-            return self._replace(digits=form)
-        low = float(format(step * math.ceil(self.lower / step - 1e-9), form))
-        if low + step > self.upper + 1e-9 * step:
+        low, high = self.lower, self.upper
+        first, last = written_range(low, high, form)
+        if low < high and not low <= first < last <= high:
             raise ProblemError(
                 f"The format {form} leaves {self.name} no range. Give it more digits."
             )
-        return self._replace(lower=low, step=step, start=max(self.start, low))
+        return self._replace(digits=form, is_count=any(each.endswith("d") for each in formats))
 
     def _check_grid(self, form: str) -> None:
         step = self.step or 1
@@ -165,7 +162,7 @@ class Variable(NamedTuple):
 
     def number(self, value: float) -> float:
         """Return `value` as a formula sees it: for a choice, its own number or else NaN."""
-        found = number(self.choices[int(value)]) if self.choices else value
+        found = number(self.text(value)) if self.choices or self.step else value
         return math.nan if found is None else found
 
     def text(self, value: float) -> str:
@@ -176,8 +173,12 @@ class Variable(NamedTuple):
             return str(int(value))
         if self.values:
             return str(self.values[self.values.index(value)])
-        # Sums of steps carry rounding errors that nobody means.
-        return f"{value:.14g}" if self.step else repr(float(value))
+        if not self.step:
+            return repr(float(value))
+        # Sums of steps carry rounding errors that nobody means, such as 5.6e-17 for zero.
+        lowest = abs(self.lower) if math.isfinite(self.lower) else 0
+        decimals = STEP_DIGITS - 1 - math.floor(math.log10(max(abs(value), lowest, self.step)))
+        return f"{round(value, decimals) + 0.0:.{STEP_DIGITS}g}"
 
     def text_for_program(self, value: float) -> str:
         """Return `value` as a program gets it where no format is given."""

@@ -21,6 +21,8 @@ LEAST_SIZE = 1e-3
 MOST_COUPLED = 30
 # A step towards the set aims this share of the violation inside it, and at least this far.
 OVERSHOOT, LEAST_DEPTH = 1e-3, 1e-14
+# Each solve of a model step takes the same differences again, so this many values are kept.
+REMEMBERED = 1000
 
 
 class CheapRows:
@@ -30,7 +32,7 @@ class CheapRows:
     """
 
     def __init__(self, variables: Variables, declared: Sequence[Declared], eq_tol: Floats) -> None:
-        self._variables = variables
+        self._variables, self._recent = variables, dict[bytes, Floats]()
         self._functions = [function for _, function in declared if function is not None]
         blocks = [
             replace(block, keep_feasible=block.keep_feasible & False) for block, _ in declared
@@ -56,7 +58,11 @@ class CheapRows:
 
     def values(self, u: Floats) -> Floats:
         """Return the signed rows at the legal point nearest to `u`."""
-        return self._values_at(self._variables.decode(u))
+        if (values := self._recent.get(key := u.tobytes())) is None:
+            if len(self._recent) >= REMEMBERED:
+                self._recent.clear()
+            values = self._recent[key] = self._values_at(self._variables.decode(u))
+        return values.copy()
 
     def slopes(self, u: Floats) -> Floats:
         """Return their gradients, shape (m, n), with a secant for each discrete coordinate."""
@@ -97,7 +103,8 @@ class CheapRows:
         if not (0 < (unit := np.abs(needed).max()) < 1e100 and np.isfinite(matrix).all()):
             return
         lattice = variables.lattice
-        for held in [lattice.discrete, lattice.choices][: 1 + bool(lattice.stepped.size)]:
+        has_integers = bool((lattice.discrete & ~lattice.choices).any())
+        for held in [lattice.discrete, lattice.choices][: 1 + has_integers]:
             low, high = np.where(held, 0.0, [variables.u_lower - u, variables.u_upper - u]) / unit
             ends = np.append(high, top / unit), np.append(low, bottom / unit)
             step, _, flag, _ = daqp.solve(np.eye(u.size), np.zeros(u.size), matrix, *ends)

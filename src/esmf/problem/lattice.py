@@ -16,22 +16,34 @@ CATEGORY_HEIGHT = 0.5 / np.sqrt(2)
 
 
 class Lattice:
-    """Rounding to legal values, and the moves from one legal value to the next."""
+    """Rounding to legal values, and the moves from one legal value to the next.
+
+    Attributes
+    ----------
+    discrete : ndarray of bool, shape (n,)
+        The coordinates that are searched by moves between their values.
+    rounded : ndarray of bool, shape (n,)
+        Those that are searched as continuous ones, although they lie on a grid.
+    gridded : ndarray of bool, shape (n,)
+        Those of either kind.
+    """
 
     def __init__(self, variables: Variables) -> None:
         self._variables = variables
         self.groups = variables.groups
-        self.stepped = np.flatnonzero(variables.step[variables.ordered])
         self.choices = np.arange(variables.size) >= variables.ordered.size
-        self.discrete = self.choices.copy()
-        self.discrete[self.stepped] = True
+        self.rounded, self.gridded = np.zeros_like(self.choices), self.choices.copy()
+        self.rounded[~self.choices] = variables.rounded[variables.ordered]
+        self.gridded[~self.choices] = (variables.rounded | (variables.step > 0))[variables.ordered]
+        self.discrete = self.gridded & ~self.rounded
+        self.stepped = np.flatnonzero(self.gridded & ~self.choices)
         self.present = bool(self.discrete.any())
 
     def snap(self, u: Floats) -> Floats:
-        """Return `u` with each discrete coordinate at its nearest legal value."""
-        if not self.present:
+        """Return `u` with each coordinate that has a grid at its nearest legal value."""
+        if not self.gridded.any():
             return u
-        return np.where(self.discrete, self._variables.encode(self._variables.decode(u)), u)
+        return np.where(self.gridded, self._variables.encode(self._variables.decode(u)), u)
 
     def snap_rows(self, points: Floats) -> Floats:
         """Do that for many `points` at once, for the declared variables and to within rounding."""
@@ -41,12 +53,12 @@ class Lattice:
             points[:, group] = CATEGORY_HEIGHT * np.eye(group.stop - group.start)[chosen]
         return points
 
-    def neighbours(self, u: Floats) -> Floats:
-        """Return the points one step, or one change of category, from `u`, shape (k, n)."""
+    def neighbours(self, u: Floats, rounded_too: bool = False) -> Floats:
+        """Return the points one discrete step or change of category from `u`, shape (k, n)."""
         variables = self._variables
         x = variables.decode(u)
         moved = []
-        for i in np.flatnonzero(variables.step):
+        for i in np.flatnonzero(np.where(variables.rounded, rounded_too, variables.step)):
             if variables.categorical[i]:
                 values = np.arange(variables.lower[i], variables.upper[i] + 1)
             else:
@@ -56,7 +68,7 @@ class Lattice:
                 other[i] = value
                 other = variables.legal(other)
                 if other[i] != x[i]:
-                    moved.append(np.where(self.discrete, variables.encode(other), u))
+                    moved.append(np.where(self.gridded, variables.encode(other), u))
         return np.array(moved).reshape(-1, u.size)
 
     def spacing(self, u: Floats) -> Floats:
@@ -65,7 +77,8 @@ class Lattice:
         if self.stepped.size:
             variables = self._variables
             i = variables.ordered[self.stepped]
-            step, x = variables.step[i], variables.decode(u)[i]
+            point = variables.decode(u)
+            step, x = variables.steps_at(point)[i], point[i]
             for k in np.flatnonzero(np.isin(i, list(variables.lists))) if variables.lists else ():
                 step[k] = abs(variables.beside(i[k], x[k]) - x[k]).max()
             log = variables.log[i]
@@ -82,26 +95,28 @@ class LearntLattice(Lattice):
 
     def __init__(self, known: Lattice, centres: Floats, widths: Floats) -> None:
         super().__init__(known._variables)
-        self._known, self._gridded = known, np.flatnonzero(widths)
-        self._centres, self._widths = centres[self._gridded], widths[self._gridded]
+        self._known, self._learnt = known, np.flatnonzero(widths)
+        self._centres, self._widths = centres[self._learnt], widths[self._learnt]
         self.discrete = known.discrete | (widths > 0)
-        self.stepped, self.present = np.flatnonzero(self.discrete & ~self.choices), True
+        self.gridded, self.rounded = known.gridded | self.discrete, known.rounded & ~self.discrete
+        self.stepped, self.present = np.flatnonzero(self.gridded & ~self.choices), True
 
     def snap(self, u: Floats) -> Floats:
-        """Return `u` with each discrete coordinate at its nearest legal value."""
-        snapped, i = self._known.snap(u).copy(), self._gridded
+        """Return `u` with each coordinate that has a grid at its nearest legal value."""
+        snapped, i = self._known.snap(u).copy(), self._learnt
         on_grid = self._centres + self._widths * np.rint((u[i] - self._centres) / self._widths)
         snapped[i] = np.clip(on_grid, self._variables.u_lower[i], self._variables.u_upper[i])
         return snapped
 
-    def neighbours(self, u: Floats) -> Floats:
-        """Return the points one step, or one change of category, from `u`, shape (k, n)."""
-        moves = np.eye(u.size)[self._gridded] * self._widths[:, None]
+    def neighbours(self, u: Floats, rounded_too: bool = False) -> Floats:
+        """Return the points one discrete step or change of category from `u`, shape (k, n)."""
+        moves = np.eye(u.size)[self._learnt] * self._widths[:, None]
         others = np.array([self.snap(other) for other in np.vstack([u + moves, u - moves])])
-        return np.vstack([self._known.neighbours(u), others[(others != self.snap(u)).any(1)]])
+        declared = self._known.neighbours(u, rounded_too)
+        return np.vstack([declared, others[(others != self.snap(u)).any(1)]])
 
     def spacing(self, u: Floats) -> Floats:
         """Return the length of one step of each coordinate at `u`; zero if it is continuous."""
         spacing = self._known.spacing(u)
-        spacing[self._gridded] = self._widths
+        spacing[self._learnt] = self._widths
         return spacing

@@ -124,7 +124,7 @@ class Region:
         matrix = np.zeros((len(self._x_matrix), self.size))
         matrix[:, : variables.ordered.size] = self._x_matrix[:, variables.ordered] * variables.scale
         self._row_size = np.abs(self._x_matrix) @ np.abs(variables.start) + np.abs(matrix).sum(1)
-        continuous = matrix[:, ~self.lattice.discrete].any(axis=1)
+        continuous = matrix[:, ~self.lattice.gridded].any(axis=1)
         # Whole steps can land exactly on a limit, so a row of them alone is not pulled in.
         margin = ROUNDING_MARGIN * self._row_size * (continuous & ~self._thin)
         self._forgiving = self._thin | ~continuous
@@ -207,10 +207,9 @@ class Region:
             steps = cheap.steps_inward(u, slopes, linear)
             trials = (self._project_linear(u + step / 3**k) for step in steps for k in range(4))
             nearer = next((each for each in trials if distance(each) < PROGRESS * before), None)
-            if nearer is None and self.lattice.present:
-                nearer = min(
-                    self._project_linear(self.lattice.neighbours(u)), key=distance, default=u
-                )
+            if nearer is None and self.lattice.gridded.any():
+                neighbours = self.lattice.neighbours(u, rounded_too=True)
+                nearer = min(self._project_linear(neighbours), key=distance, default=u)
             if nearer is None or not distance(nearer) < before:
                 break
             u = nearer
@@ -218,7 +217,7 @@ class Region:
 
     def _project_linear(self, u: Floats) -> Floats:
         clipped: Floats = np.minimum(np.maximum(u, self.lower), self.upper)
-        if not (len(self.matrix) or self.lattice.present):
+        if not (len(self.matrix) or self.lattice.gridded.any()):
             return clipped
         if u.ndim == 2:
             return np.array([self._project_linear(row) for row in u]).reshape(u.shape)
@@ -235,10 +234,11 @@ class Region:
         return np.clip(points, self.lower, self.upper)
 
     def _nearest(self, u: Floats) -> Floats | None:
-        if self._norm == 1 or self.lattice.stepped.size:
+        stepped = self.lattice.stepped
+        if self._norm == 1 or self.lattice.discrete[stepped].any() or self.matrix[:, stepped].any():
             u = self._nearest_in_l1(u)
         # After the LP this only removes its tolerance, which is far coarser than rounding.
-        fixed = self.lattice.discrete
+        fixed = self.lattice.gridded
         step, _, flag, _ = daqp.solve(
             np.eye(self.size),
             np.zeros(self.size),
@@ -252,10 +252,11 @@ class Region:
     def _nearest_in_l1(self, u: Floats) -> Floats:
         """Solve the LP in the distances moved up and down, in whole steps where need be."""
         origin = self.lattice.snap(np.clip(u, self.lower, self.upper))
-        unit = np.where(self.lattice.discrete, self.lattice.spacing(origin), 1.0)
+        spacing = self.lattice.spacing(origin)
+        unit = np.where(spacing > 0, spacing, 1.0)
         used = np.tile(self.matrix.any(axis=0), 2)
         room = np.concatenate([self.upper - origin, origin - self.lower]) / np.tile(unit, 2)
-        whole = np.tile(self.lattice.discrete, 2)
+        whole = np.tile(spacing > 0, 2)
         at_origin = self.matrix @ origin
         solution = milp(
             np.tile(unit, 2),

@@ -22,6 +22,9 @@ LOOSE_BOX, LOOSE_AROUND_ZERO = 1e5, 1e8
 ALIKE = 10.0
 # Forgives rounding when counting how many steps fit between two bounds.
 GRID_SLACK = 1e-9
+# A variable with up to this many steps is searched as an integer is, by moves to its neighbours.
+# With more, that would crawl, so it is searched as a continuous one whose values get rounded.
+FEW_STEPS = 100
 # The covariance, the probes and the history all grow with the number of coordinates.
 MAX_COORDINATES = 5000
 
@@ -31,6 +34,12 @@ class Variables:
 
     Coordinates are measured from the start in widths of the box. A pinned variable has no
     coordinate, and a category has one for each choice.
+
+    Attributes
+    ----------
+    rounded : ndarray of bool
+        The variables that are searched as continuous ones, although a format or a fine step
+        rounds their values.
     """
 
     def __init__(self, x0: Floats | None, lower: Floats, upper: Floats, options: Options) -> None:
@@ -40,9 +49,11 @@ class Variables:
         whole = _flags(options.integrality, n, "integrality") | self.categorical
         self._read_grid(lower, upper, whole, options)
         self._check_kinds()
-        self._formats = {i: form for i, form in enumerate(options._formats or ()) if form}
-        for i, form in self._formats.items():
-            self.lower[i], self.upper[i] = written_range(self.lower[i], self.upper[i], form)
+        self._read_formats(options)
+        self.rounded = ~whole & (self.step > 0)
+        self.rounded[list(self._formats)] = True
+        self.rounded[list(self.lists)] = False
+        self.rounded &= self.upper - self.lower > FEW_STEPS * self.step
 
         centre = self.lower / 2 + self.upper / 2 if x0 is None else x0.copy()
         if x0 is None:
@@ -86,6 +97,15 @@ class Variables:
         i = self._stepped
         rungs = np.floor((self.upper[i] - self._anchor[i]) / self.step[i] + GRID_SLACK)
         self.upper[i] = np.minimum(self.upper[i], self._anchor[i] + rungs * self.step[i])
+
+    def _read_formats(self, options: Options) -> None:
+        """Narrow the bounds to what each format can hold. One that leaves few values is a step."""
+        self._formats = {i: form for i, form in enumerate(options._formats or ()) if form}
+        for i, form in self._formats.items():
+            self.lower[i], self.upper[i] = written_range(self.lower[i], self.upper[i], form)
+            step = last_place(1.0, form)
+            if form[-1] in "fF" and self.upper[i] - self.lower[i] <= FEW_STEPS * step:
+                self.step[i], self._anchor[i] = step, self.lower[i]
 
     def _check_kinds(self) -> None:
         if (wrong := np.flatnonzero(self.log & ((self.lower <= 0) | self.categorical))).size:
@@ -152,19 +172,22 @@ class Variables:
         # Adding zero turns -0.0 into 0.0, so that one point has one byte string.
         return np.minimum(np.maximum(x, self.lower), self.upper) + 0.0
 
+    def steps_at(self, x: Floats) -> Floats:
+        """Return each variable's step, or the last digit that its format leaves of it at `x`."""
+        steps = self.step.copy()
+        for i, form in self._formats.items():
+            steps[i] = last_place(x[i], form)
+        return steps
+
     def resolution(self, u: Floats) -> Floats:
-        """Return the last digit that a format leaves of each coordinate at `u`; or else zero."""
-        digits = np.zeros(self.start.size)
-        if self._formats:
-            x = self.decode(u)
-            for i, form in self._formats.items():
-                digits[i] = last_place(x[i], form) / (x[i] if self.log[i] else 1.0)
-        return np.pad(digits[self.ordered] / self.scale, (0, self.size - self.ordered.size))
+        """Return the length of one step of each `rounded` coordinate at `u`; or else zero."""
+        rounded = self.lattice.rounded
+        return self.lattice.spacing(u) * rounded if rounded.any() else np.zeros(self.size)
 
     def accept(self, x: Floats) -> Floats | None:
         """Return `x` with rounding off its grid removed, or None if it is no legal point."""
         legal = self.legal(x)
-        return legal if (np.abs(legal - x) <= GRID_SLACK * self.step).all() else None
+        return legal if (np.abs(legal - x) <= GRID_SLACK * self.steps_at(legal)).all() else None
 
     def encode(self, x: Floats) -> Floats:
         """Return the coordinates of a legal point."""
@@ -214,7 +237,8 @@ class Variables:
     def beside(self, i: int, value: float) -> Floats:
         """Return the values of a stepped variable below and above `value`, to be made `legal`."""
         sides, values = np.array([-1, 1]), self.lists.get(i)
-        found: Floats = value + self.step[i] * sides
+        step = last_place(value, self._formats[i]) if i in self._formats else self.step[i]
+        found: Floats = value + step * sides
         if values is not None:
             found = values.take(np.searchsorted(values, value) + sides, mode="clip")
         return found

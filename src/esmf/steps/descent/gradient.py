@@ -35,6 +35,8 @@ AT_KINKS, FEW = 100.0, 4
 JITTER, JITTER_COST = 1e-3, 0.05
 # A difference is this share of the last step, and at least this many box widths.
 DIFFERENCE, LEAST_DIFFERENCE = 1e-5, 1e-10
+# A variable that is rounded to more than this share of the first radius has no tiny differences.
+COARSE = 1e-3
 # Differences that the region has bent say nothing of a direction with less than this share of them.
 LEAST_SPAN = 1e-3
 # The radius is this multiple of a step that came true, and of the last that the models tried.
@@ -52,7 +54,7 @@ TRUE = 0.9
 
 
 class GradientSource:
-    """Takes one cut and one step in turn. Discrete variables stay as they are."""
+    """Takes one cut and one step in turn. Discrete and coarsely rounded variables do not move."""
 
     def __init__(self, state: Workspace, noise: Noise, models: ModelSource) -> None:
         self._state, self._noise, self._axes = state, noise, state.axes
@@ -61,6 +63,7 @@ class GradientSource:
         self._radius = self._length = self._affordable = 0.0
         self._point, self._inherited, self._fruitless = state.iterate, state.iterate, 0
         self._stationary_at: Point | None = None
+        self._coarse = np.zeros(state.axes.size, dtype=bool)
 
     @property
     def turn(self) -> float:
@@ -81,7 +84,8 @@ class GradientSource:
 
     @property
     def _free(self) -> Flags:
-        return (self._state.lower < self._state.upper) & ~self._state.region.lattice.discrete
+        state = self._state
+        return (state.lower < state.upper) & ~state.region.lattice.discrete & ~self._coarse
 
     @property
     def _jitter(self) -> float:
@@ -91,6 +95,8 @@ class GradientSource:
         """Go on from where another source has left the iterate and σ."""
         state, n = self._state, self._axes.size
         self._radius = max(FIRST_ROOM * state.sigma * state.cma.reach, LEAST_FIRST_RADIUS)
+        resolution = state.region.variables.resolution(state.iterate.u) / state.axes
+        self._coarse = resolution > COARSE * self._radius
         self._point = self._inherited = state.iterate
         self._length, self._affordable, self._fruitless = self._radius, math.inf, 0
         if not self._bundle.size:

@@ -10,6 +10,7 @@ from esmf._types import EPS, Floats, Indices
 from esmf.models.outputs import Outputs
 from esmf.steps.descent.criticality import CriticalityTest
 from esmf.steps.descent.diagnosis import Diagnosis
+from esmf.steps.descent.grid_check import GridCheck
 from esmf.steps.descent.probing import Prober
 from esmf.steps.descent.retreat import Retreat
 from esmf.steps.descent.spares import Spares
@@ -71,6 +72,7 @@ class ModelSource:
         self._state, self._noise, self._trust = state, noise, TrustRegion(state, radius)
         self._space = Subspace(state, np.arange(state.axes.size) if block is None else block)
         self._prober = Prober(state, self._space, self._trust, borrowed)
+        self._grid_check = GridCheck(state, self._trust, self._prober)
         self._criticality, self._retreat = CriticalityTest(state), Retreat(state)
         self._spares: Iterator[Floats] = self._prober.beside_the_start()
         self.turn, self.slopes = self._space.size + 3.0, np.zeros((1, self._space.size))
@@ -118,10 +120,12 @@ class ModelSource:
     def step(self) -> Evaluating[bool]:
         """Evaluate a point. Return False once the models see no gain, or keep missing."""
         state, trust, prober, surrogate = self._state, self._trust, self._prober, self._surrogate
+        if self._grid_check.note_radius():
+            yield from self.finds_a_grid_step()
         fine = trust.radius < BELOW_TOLERANCE * state.finest_step
         yield from prober.check_idle_variables(surrogate)
         if fine or trust.misses >= MISSES or (models := surrogate.fit()) is None:
-            return self._stop()
+            return (yield from self.finds_a_grid_step()) or self._stop()
         self.slopes = models.slopes
         if (u := prober.geometry_point(surrogate, models)) is not None:
             self._spares = iter(())
@@ -136,11 +140,17 @@ class ModelSource:
             return not (trust.misses and self._noise.drowns(state, proposal.gain)) or self._stop()
         if (yield from prober.check_idle_variables(surrogate, settled=True)):
             return True
+        if (yield from self.finds_a_grid_step()):
+            return True
         if proposal.length < INTERIOR * trust.radius or proposal.gain >= 0:
             self._stationary = 1 if self.longest else self._was_stationary + 1
             lower_sigma_at_stationary_point(state, agreed=self.longest > 0)
         self._announce(proposal, self._error_ahead(models))
         return self._stop()
+
+    def finds_a_grid_step(self) -> Evaluating[bool]:
+        """Return whether moving a rounded variable promises a gain, so that steps should go on."""
+        return self._grid_check.finds_a_step(self._surrogate)
 
     def retreat(self) -> bool:
         """After a step of any source: go back inside the limits if the run is lost, and say so."""

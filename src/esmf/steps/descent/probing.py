@@ -66,6 +66,13 @@ class Prober:
             self._state.accept_candidate()
         return due
 
+    def probe_grid(self, coordinates: Indices) -> Evaluating[None]:
+        """Move each of these `coordinates` by one step of its grid, up and down."""
+        state, u = self._state, self._state.iterate.u
+        ahead = _probes(state, 0.0, coordinates)
+        points = np.vstack([ahead, state.region.project(2 * u - ahead)])
+        yield from state.evaluate(points[(points != u).any(1)], "probe")
+
     def geometry_point(self, surrogate: Surrogate, models: Outputs) -> Floats | None:
         """Return one, if a repair is due and the `models` need it."""
         u = self._space.geometry_point(models, self._trust.radius) if self.repairs else None

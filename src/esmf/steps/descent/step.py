@@ -42,6 +42,8 @@ class DescentStep(SearchStep):
                 scheduler.book(state.axes.size + state.cma.popsize, 0.0)
             else:
                 scheduler.give_way(to_first=source.is_stationary)
+            if not goes_on and source is self._gradients and source.is_stationary:
+                goes_on = yield from self._models.finds_a_grid_step()
             if not goes_on and (source.is_stationary or scheduler.current is source):
                 return
             if scheduler.current is not source:

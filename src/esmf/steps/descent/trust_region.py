@@ -27,6 +27,10 @@ class TrustRegion:
         self.radius, self.misses = min(radius, self._largest), 0.0
         self._state.sigma = self.radius / self._state.cma.reach
 
+    def reopen(self, radius: float) -> None:
+        """Go on with this `radius` and a clean record, but leave σ as it is."""
+        self.radius, self.misses = min(radius, self._largest), 0.0
+
     def widen(self, least: float) -> None:
         """Take in a move of that length."""
         self.radius = min(max(self.radius, least), self._largest)

@@ -1,4 +1,4 @@
-"""The search step for a problem whose variables are all discrete.
+"""The search step for a problem whose variables are all discrete, or rounded to a grid.
 
 A trust region cannot shrink onto a lattice, so it never gets the exact models that it needs. This
 step keeps its reach instead. It evaluates the most promising new point on the models, again and
@@ -45,6 +45,9 @@ class NeighbourhoodStep(SearchStep):
         state, misses, foretold = self._state, 0, 0
         if state.held or state.iterate is self._searched:
             return
+        lattice = state.region.lattice
+        if (lattice.spacing(state.iterate.u) <= state.accuracy)[lattice.rounded].any():
+            return  # A variable that is rounded so finely is as good as continuous.
         while misses < self._size / 2 and foretold < FORETOLD and (models := self._fit()):
             self._next_best = filter(self._is_new, map(state.region.project, self._ranked(models)))
             origin, count = state.iterate, 1 + int(ROUND_SHARE * misses)
@@ -108,7 +111,7 @@ class NeighbourhoodStep(SearchStep):
             return offsets.compress(((low <= offsets) & (offsets <= high)).all(1), axis=0)
 
         def moves_from(d: Floats) -> Floats:
-            near = (lattice.neighbours(u + d * state.axes) - u) / state.axes
+            near = (lattice.neighbours(u + d * state.axes, rounded_too=True) - u) / state.axes
             return inside(np.vstack([near, d + far, d - far])) - d
 
         points: Floats = u + inside(explore(models, self._cost, moves_from)) * state.axes

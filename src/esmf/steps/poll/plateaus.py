@@ -40,8 +40,9 @@ class Tread(NamedTuple):
 
 
 def pollable(state: Workspace) -> Flags:
-    """Return the coordinates that can move alone, and may have an effect."""
-    return state.independent & ~state.idle
+    """Return the coordinates that can move alone and by little, and may have an effect."""
+    resolution = state.region.variables.resolution(state.iterate.u)
+    return state.independent & ~state.idle & (resolution <= FLAT_MOVE * state.axes)
 
 
 def first_move(state: Workspace) -> float:

@@ -13,6 +13,16 @@ from esmf.steps.workspace import Workspace
 ROUNDING_PASSES = 3
 
 
+def predicted_merit(
+    state: Workspace, problem: Subproblem, unsigned: Callable[[Floats], Floats], values: Floats
+) -> float:
+    """Return the merit of the models' `values`. It is infinite past a cheap row or an edge."""
+    own = state.values.size
+    if problem.limits.violations(values[1:])[own - 1 :].any():
+        return np.inf
+    return float(state.merit.of(unsigned(values[:own])))
+
+
 def discrete_step(
     state: Workspace,
     space: Subspace,
@@ -34,10 +44,7 @@ def discrete_step(
     relaxed = problem.solve(low * ~choices, high * ~choices, multipliers)
 
     def merit_of(values: Floats) -> float:
-        own = state.values.size
-        if problem.limits.violations(values[1:])[own - 1 :].any():  # a cheap row, or an edge
-            return np.inf
-        return float(state.merit.of(unsigned(values[:own])))
+        return predicted_merit(state, problem, unsigned, values)
 
     def merit_at(d: Floats) -> float:
         # Continuous variables will move to meet the limits again, at the multipliers' price.

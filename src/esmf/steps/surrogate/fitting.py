@@ -18,6 +18,7 @@ from esmf.steps.surrogate.geometry import Subspace
 from esmf.steps.surrogate.metric import Metric
 from esmf.steps.surrogate.obstacles import Obstacles
 from esmf.steps.surrogate.partial import PartialOutputs
+from esmf.steps.surrogate.rounding import Box, Rounding
 from esmf.steps.workspace import Workspace
 from esmf.strategy.point import Point
 
@@ -221,9 +222,15 @@ class Surrogate:
         guess = np.pad(guess, (0, problem.scales.size - guess.size))
 
         def solve(problem: Subproblem, guess: Floats) -> Step:
+            if state.region.lattice.rounded.any():
+                rounding = Rounding(state, space, problem, unsigned, solve_unrounded)
+                return rounding.best_step((low, high), guess)
+            return solve_unrounded(problem, (low, high), guess)
+
+        def solve_unrounded(problem: Subproblem, box: Box, guess: Floats) -> Step:
             if state.region.lattice.present:
-                return discrete_step(state, space, problem, unsigned, (low, high), guess, stride)
-            return problem.solve(low, high, guess)
+                return discrete_step(state, space, problem, unsigned, box, guess, stride)
+            return problem.solve(*box, guess)
 
         step = self.edge.solve(problem, guess, solve) if self.edge.known else solve(problem, guess)
         self._cheap_multipliers = step.multipliers[m:]
@@ -244,6 +251,5 @@ class Surrogate:
             return None
         state, region, u = self._state, self._state.region, self._state.iterate.u
         size = np.minimum(abs(u - region.variables.zero), 1e6) + abs(u) + 0.01
-        errors: Floats = ROUNDING * size + region.variables.resolution(u) / 2
-        errors = errors * ~region.lattice.discrete / state.axes
+        errors: Floats = ROUNDING * size * ~region.lattice.discrete / state.axes
         return np.abs(errors[self.space.coordinates])
