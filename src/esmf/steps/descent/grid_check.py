@@ -41,6 +41,13 @@ class GridCheck:
         before, self._held = self._held, spacing > 2 * self._trust.radius
         return bool((self._held & ~before).any())
 
+    def return_to_best(self) -> None:
+        """Offer the run its best feasible point. On a grid, no short step leads back to it."""
+        state = self._state
+        if state.region.lattice.rounded.any() and state.best_inside is not None:
+            state.candidates.append(state.best_inside)
+            state.accept_candidate()
+
     def finds_a_step(self, surrogate: Surrogate) -> Evaluating[bool]:
         """Return whether the models should go on, in the trust region as it is then."""
         state, lattice, u = self._state, self._state.region.lattice, self._state.iterate.u
@@ -59,12 +66,12 @@ class GridCheck:
             self._tried_at, self._tries = u, 0
         if self._tries >= TRIES or (models := surrogate.fit()) is None:
             return False
-        radius = float(lengths.min())
+        radius, least_gain = float(lengths.min()), state.setting.negligible_gain(state.iterate.fun)
         while radius < min(1.0, WIDEST * lengths.max()):
             proposal = surrogate.propose(models, radius, 0.0, lead=False)
             enters = state.iterate.violation > 0 and proposal.step.attainable
             moves = (abs(proposal.u - u) > spacing / 2)[coarse].any()
-            if moves and (enters or proposal.gain > state.setting.jitter):
+            if moves and (enters or proposal.gain > least_gain):
                 self._tries += 1
                 self._trust.reopen(radius)
                 return True

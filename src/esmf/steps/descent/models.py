@@ -145,6 +145,7 @@ class ModelSource:
         if proposal.length < INTERIOR * trust.radius or proposal.gain >= 0:
             self._stationary = 1 if self.longest else self._was_stationary + 1
             lower_sigma_at_stationary_point(state, agreed=self.longest > 0)
+            self._grid_check.return_to_best()
         self._announce(proposal, self._error_ahead(models))
         return self._stop()
 
