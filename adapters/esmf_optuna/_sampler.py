@@ -140,8 +140,8 @@ class ESMFSampler(BaseSampler):
         -------
         optuna.trial.FrozenTrial
             A copy of that trial, whose `value` is the estimate of its true value. Its `user_attrs`
-            gain "value_error", the standard error; and "constraints" and "constraint_errors",
-            which hold the same for each constraint by name.
+            gain "value_error", the standard error, or NaN while the noise is not known; and
+            "constraints" and "constraint_errors", which hold the same for each constraint by name.
 
         Raises
         ------

@@ -120,7 +120,8 @@ def check_answer(case, options, result):
     assert result.fun < HUGE / 2, "success at a sentinel value"
     if case.noise:
         slack = case.unit * case.noise + 5 * result.fun_error
-        assert abs(result.fun - case.value(result.x)) <= slack, "fun is far from the value at x"
+        miss = abs(result.fun - case.value(result.x))
+        assert miss <= slack or "not known yet" in result.message, "fun is far from the value at x"
     else:
         rounding = 1e-15 * result.fun * (case.combine == "squares")
         assert abs(result.fun - case.value(result.x)) <= rounding, "fun is not the value at x"

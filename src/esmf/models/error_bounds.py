@@ -17,17 +17,18 @@ from esmf.models.kriging import Kernel, Sample
 NOISE_RATIOS = np.exp(np.arange(-30, 8, 0.5))
 # The factors on the fitted lengths that are averaged over, since few points hardly fix those.
 STRETCHES = 0.5, 1.0, 2.0
-# The chance that a normal variable lies within two standard deviations of its mean.
-TWO_ERRORS = 0.9545
-# The half-widths at which that chance is sought, in root mean square errors. By Chebyshev's
+# Two errors hold this share of the posterior. That is more than the 95% of a normal variable, since
+# real responses have sharper peaks than the kernel expects.
+TWO_ERRORS = 0.98
+# The half-widths at which that share is sought, in root mean square errors. By Chebyshev's
 # inequality the last is wide enough.
-HALF_WIDTHS = np.linspace(0, 5, 26)
+HALF_WIDTHS = np.linspace(0, 7.5, 31)
 # Hyperparameters with less than this share of the posterior are left out, to save time.
 NEGLIGIBLE = 1e-4
 
 
 def calibrated_errors(sample: Sample, rows: Indices, estimates: Floats) -> Floats:
-    """Return errors such that the truth is within two of them of the `estimates`, 95% of the time.
+    """Return errors such that the truth is very likely within two of them of the `estimates`.
 
     The `sample` has one column and at least two points, and `rows` says at which of those the
     estimates were made. They may come from any model, or be the measured values themselves: the

@@ -43,6 +43,8 @@ TESTED_BY = 3
 MOST_RESULTS = 200
 # An output that a plane fits to this share of its range is a formula, and has no noise.
 EXACT = 1e-10
+# One result counts for at most this many usual ones, which keeps the check well conditioned.
+MOST_WEIGHT = 1e4
 
 
 class ErrorBars:
@@ -71,9 +73,10 @@ class ErrorBars:
         z, values, rows = z[used], values[used], np.searchsorted(used, at)
         if not (declared or self._show_the_noise(z)):
             return np.full(at.size, np.nan)
-        if used.size == 1 or not z.size or self._is_exact(z, values):
-            replicates = (cdist(z[rows], z) <= REPLICATE) @ weights[used]
-            return np.asarray((declared or values.std(ddof=1) * (not z.size)) / np.sqrt(replicates))
+        if not z.size:  # All the results are replicates.
+            return np.full(at.size, (declared or values.std(ddof=1)) / weights[used].sum() ** 0.5)
+        if used.size == 1 or self._is_exact(z, values):  # There is no scatter to learn from.
+            return declared / np.sqrt(weights[at])
         repeats = DECLARED_REPEATS * (declared > 0)
         sample = Sample(z, values[:, None], weights[used], repeats, repeats * declared**2)
         try:
@@ -87,7 +90,7 @@ class ErrorBars:
 
     @staticmethod
     def _is_exact(z: Floats, values: Floats) -> bool:
-        """Whether the `values` lie on a plane, or only say pass or fail."""
+        """Whether the `values` lie on a plane, although they need not."""
         terms, rises = np.column_stack([np.ones(len(z)), z]), values - values[0]
         coefficients, _, rank, _ = np.linalg.lstsq(terms, rises)
         is_plane = abs(terms @ coefficients - rises).max() <= EXACT * np.ptp(values)
@@ -116,8 +119,11 @@ def stated_errors(
     labels = ["fun", *about.columns[len(about.names) :]]
     values = np.concatenate([[result["fun"]], *result["constr"]])
     declared = np.full(outputs.size, np.nan) if noise.declared is None else noise.declared
-    # With no twins to go by, an output is exact only if the user says so.
+    # With no twins to go by, an output is exact only if the user says so, or if it is a row
+    # that just says pass or fail.
     may_be_noisy = (declared if noise.levels is None else noise.levels) != 0
+    for k in np.flatnonzero(np.isnan(declared[1:]) & (noise.levels is None)).tolist():
+        may_be_noisy[1 + k] = not about.has_two_values(result, outputs[1 + k] - 1)
     tightest = np.argsort(np.divide(*about.margins(result)[1:])[outputs[1:] - 1], kind="stable")
     order = [k for k in (0, *(1 + tightest)) if may_be_noisy[k]]
     for rank, k in enumerate(order):
@@ -172,4 +178,5 @@ def _weights(ledger: Ledger, declared: Floats | float) -> Floats:
     """Return how many results with the `declared` noise each evaluation is worth."""
     usual = float(np.mean(np.square(declared)))
     errors = (each.error if usual > 0 else None for each in ledger.evaluations)
-    return np.array([1.0 if error is None else usual / np.mean(error**2) for error in errors])
+    weights = [1.0 if error is None else usual / np.mean(error**2) for error in errors]
+    return np.clip(weights, 1 / MOST_WEIGHT, MOST_WEIGHT)

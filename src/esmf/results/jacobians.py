@@ -4,13 +4,13 @@ Near points show rounding or noise, and far ones show curvature. So there are ma
 points at different distances, and each comes with a measure of its own error.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import combinations, product
 from typing import NamedTuple
 
 import numpy as np
 
-from esmf._types import Floats
+from esmf._types import Floats, Indices
 from esmf.models.interpolation import fit_afresh, model_size
 
 # An interpolation leaves out the points that are nearer than one of these, in box widths.
@@ -39,19 +39,25 @@ class Surroundings:
     ----------
     offsets : ndarray, shape (k, n)
         The points less the answer, in box widths.
-    changes : ndarray, shape (k, m)
-        Their residuals less those that were measured at the answer.
+    vectors : sequence of ndarray
+        Their residuals. These may be long, so only the ones that a fit needs are copied.
+    centre : ndarray
+        The residuals that were measured at the answer.
     """
 
-    def __init__(self, offsets: Floats, changes: Floats) -> None:
+    def __init__(self, offsets: Floats, vectors: Sequence[Floats], centre: Floats) -> None:
         distances = np.abs(offsets).max(1)
         order = np.argsort(distances, kind="stable")
         self._distances, self._offsets = distances[order], offsets[order]
-        self._changes = changes[order]
-        # Each residual may be rounded to the smallest difference that it has ever shown.
-        gaps = np.diff(np.sort(changes, axis=0), axis=0)
+        self._vectors, self._centre = [vectors[i] for i in order], centre
+        # Each residual may be rounded to the smallest difference that it has shown.
+        gaps = np.diff(np.sort(self._changes(_selection(order.size)), axis=0), axis=0)
         steps = np.where(gaps > 0, gaps, np.inf).min(0, initial=np.inf)
         self._rounding_variance = float(np.square(steps[np.isfinite(steps)]).sum()) / 12
+
+    def _changes(self, used: Indices) -> Floats:
+        changes: Floats = np.array([self._vectors[i] for i in used]) - self._centre
+        return changes
 
     def interpolations(self) -> Iterator[Jacobian]:
         """Yield estimates for an exact model. The doubt in each is its difference from another."""
@@ -64,13 +70,12 @@ class Surroundings:
         """Yield slopes, and the distance of the points that decide them."""
         size, last = self._offsets.shape[1], -np.inf
         for first in np.searchsorted(self._distances, HOLES).tolist():
-            used = slice(first, first + model_size(size))
-            offsets, changes, distances = (
-                each[used] for each in (self._offsets, self._changes, self._distances)
-            )
+            used = np.arange(first, self._distances.size)[: model_size(size)]
             # Fits that share their nearest points would agree whether or not they are right.
-            if len(offsets) <= size or first < last + size:
+            if used.size <= size or first < last + size:
                 continue
+            offsets, distances = self._offsets[used], self._distances[used]
+            changes = self._changes(used)
             # The slopes of a long vector's main directions are those of all its entries.
             basis = np.linalg.svd(changes / distances[:, None], full_matrices=False)[2]
             models, last = fit_afresh(offsets, changes @ basis.T, alike=True), first
@@ -82,13 +87,13 @@ class Surroundings:
         counts = np.unique(np.searchsorted(self._distances, RADII, side="right"))
         size = self._offsets.shape[1]
         for count, is_curved in product(counts.tolist(), (False, True)):
-            used = np.unique(np.linspace(0, count - 1, MOST_POINTS).round().astype(int))
             terms = 1 + size + is_curved * size * (size + 1) // 2
             if min(count, MOST_POINTS) >= terms + SPARE_POINTS and self._distances[count - 1]:
-                yield from self._regression(self._offsets[used], self._changes[used], is_curved)
+                yield from self._regression(_selection(count), is_curved)
 
-    def _regression(self, offsets: Floats, changes: Floats, is_curved: bool) -> Iterator[Jacobian]:
+    def _regression(self, used: Indices, is_curved: bool) -> Iterator[Jacobian]:
         """Yield the least-squares slopes with their jackknife error, if the points fix them."""
+        offsets = self._offsets[used]
         size, reach = offsets.shape[1], np.abs(offsets).max(0)
         if not reach.all():
             return
@@ -97,10 +102,17 @@ class Surroundings:
         if np.linalg.matrix_rank(terms) < terms.shape[1]:
             return
         solver = np.linalg.pinv(terms)
-        leverages, coefficients = np.vecdot(terms, solver.T), solver @ changes
+        leverages = np.vecdot(terms, solver.T)
         if leverages.max() > MOST_LEVERAGE:
             return
+        changes = self._changes(used)
+        coefficients = solver @ changes
         misses = np.square(changes - terms @ coefficients).sum(1) / (1 - leverages) ** 2
         influence = solver[:size] / reach[:, None]
         doubt = (influence * np.maximum(misses, self._rounding_variance)) @ influence.T
         yield Jacobian(coefficients[:size].T / reach, doubt)
+
+
+def _selection(count: int) -> Indices:
+    """Return an even selection among the nearest `count` points."""
+    return np.unique(np.linspace(0, count - 1, MOST_POINTS).round().astype(np.intp))

@@ -1,5 +1,6 @@
 """The standard errors of the parameters of a least-squares fit."""
 
+from itertools import compress
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -141,9 +142,9 @@ def _best_fit(ledger: Ledger, best: Evaluation, units: Floats, free: Indices) ->
     centre = ledger.evaluations[best.index]
     others = [e for e in ledger.evaluations if e is centre or (e.valid and not e.huge)]
     offsets = (np.array([each.x for each in others]) - best.x) / units
-    changes = np.array([each.vector for each in others]) - centre.vector
     is_usable = ~np.delete(offsets, free, 1).any(1)
-    around = Surroundings(offsets[is_usable][:, free], changes[is_usable])
+    vectors = [np.asarray(each.vector) for each in compress(others, is_usable)]
+    around = Surroundings(offsets[is_usable][:, free], vectors, np.asarray(centre.vector))
     scatter = float(np.linalg.norm(best.vector)) / max(best.vector.size - free.size, 1) ** 0.5
     fits = [fit for each in around.interpolations() if (fit := Fit.of(each, scatter))]
     if not any(fit.doubt <= ACCURATE and not fit.is_lost.any() for fit in fits):

@@ -101,7 +101,7 @@ def _count(holds):
 
 
 def _error_bars(records):
-    barred = [r for r in records if r.fun_error and r.true_value is not None]
+    barred = [r for r in records if (r.fun_error or 0) > 0 and r.true_value is not None]
     held = sum(abs(r.fun - r.true_value) <= 2 * r.fun_error for r in barred)
     return f"{held} of {len(barred)}" if barred else BLANK
 
