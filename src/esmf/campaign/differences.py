@@ -32,7 +32,7 @@ class Differences:
         if context.record and budget.left == count <= LARGEST_SHARE * budget.spent:
             u = context.record.u
             # A shorter move than one step, or one digit of a format, would be rounded away.
-            least = np.maximum(region.lattice.spacing(u), region.variables.resolution(u))
+            least = region.lattice.spacing(u)
             lengths = np.maximum(np.outer(np.abs(LENGTHS), context.scale.axes_at(u)), least)
             signed = np.sign(LENGTHS)[:, None] * lengths
             moves = np.vstack([np.diag(each)[free] for each in signed])

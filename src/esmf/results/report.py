@@ -57,6 +57,8 @@ def _summary(result: Any, about: Description) -> list[str]:
     value = with_error(
         about.sign * result["fun"], about.is_noisy * result.get("fun_error", 0.0), unit
     )
+    if about.is_noisy and np.isnan(result.get("fun_error", 0.0)):
+        value = f"{about.sign * result['fun']:.4g} {unit}".rstrip()
     if _violated(result, about).any():
         said = [f"No design met the limits in {count} evaluations."]
         return [*said, f"The nearest has {about.objective} = {value}.", message]
@@ -157,7 +159,7 @@ def _along(result: Any, about: Description) -> list[Section]:
     said = [
         "These are a model's estimates, not evaluations.",
         "One variable moves, and the others stay as in the design.",
-        "Far from it, they can be off by more than their errors.",
+        "Far from the design, they can be off by more than their errors.",
     ]
     if any(each.variable in about.shares for each in found):
         shares = listed([about.names[i] for i in about.shares])

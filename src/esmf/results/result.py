@@ -215,7 +215,9 @@ def _explain_influence(result: OptimizeResult, about: Description, context: Cont
     """Add the importance, and what the report's slices must know of the region."""
     region, x, picture = context.region, result["x"], context.model.picture()
     result["importance"] = None
-    if picture is None or not np.isfinite(result["fun"]):
+    # Until the noise is known, any shape that the model shows may be noise.
+    is_too_early = about.is_noisy and np.isnan(result["fun_error"])
+    if picture is None or is_too_early or not np.isfinite(result["fun"]):
         return
     about.totals = totals(region, x).tolist()
     if found := influence(picture, region, about, Measured(result["history"], about), x):
