@@ -142,6 +142,12 @@ def test_full_fields_are_read_where_they_are_sure(read, printed, values):
         assert read("a b / " + printed, column="b", take="last") == values[1]
 
 
+def test_a_table_has_one_decimal_mark(read):
+    assert read("n;y / 1;0,5 / 2;1,250", column="y", take="max") == 1.25
+    with pytest.raises(UnreadableError, match=r"1\.250 may be over a thousand"):
+        read("n;y / 1;0,5 / 2;1.250", column="y", take="min")
+
+
 def test_a_header_decides_the_order_even_above_a_rule(read):
     assert read("b a / ------ / 2 1", "a", "b") == [1, 2]
 

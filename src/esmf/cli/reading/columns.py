@@ -24,6 +24,7 @@ from esmf.cli.reading.rows import (
 )
 from esmf.cli.reading.text import Line, Text
 from esmf.cli.reading.words import Found, UnreadableError, cells_in, is_damaged, is_overflow, number
+from esmf.storage.tables.numbers import AMBIGUOUS, decimal_marks
 from esmf.storage.tables.table import are_units
 
 #: The labels of a last row that sums the others up.
@@ -67,10 +68,16 @@ class ProgramTable:
 
     def found(self) -> Iterator[Found]:
         """Yield the column's cell in each row. A row that lacks it has a fault."""
+        has_commas = "," in decimal_marks(c for row in self.rows for c in row.cells if "," in c)
         for row in self.rows:
-            has_cell = self.place < len(row.cells)
-            fault = row.fault or f"it has only {len(row.cells)} cells" * (not has_cell)
-            yield Found(row.cells[self.place] if has_cell else "", row.line, 0, row.place, fault)
+            cell, fault = "".join(row.cells[self.place : self.place + 1]), row.fault
+            if self.place >= len(row.cells):
+                fault = fault or f"it has only {len(row.cells)} cells"
+            elif has_commas and "." in cell and AMBIGUOUS.fullmatch(cell):
+                cell, fault = "", f"beside decimal commas, {cell} may be over a thousand"
+            elif has_commas and AMBIGUOUS.fullmatch(cell):
+                cell = cell.replace(",", ".")
+            yield Found(cell, row.line, 0, row.place, fault)
 
 
 def tables_in(text: Text, where: Where) -> list[ProgramTable]:

@@ -36,7 +36,7 @@ class Header(NamedTuple):
 
 def find_header(line: str, names: list[str]) -> Header | None:
     """Return where the `names` are, if `line` has them all."""
-    folded = " ".join(line.casefold().split())
+    folded = key(line)
     if not all(key(name) in folded for name in names):
         return None
     for delimiter in DELIMITERS:

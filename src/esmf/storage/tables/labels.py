@@ -31,17 +31,17 @@ SYMBOLS = {word: symbol for symbol, words in SPELLINGS.items() for word in words
 
 def key(label: Any) -> str:
     """Return a column's `label` in the form in which labels are compared."""
-    return " ".join(str(label).strip(" \t#\ufeff\u200b'\"").casefold().split())
+    return " ".join(_normal(str(label)).strip(" \t#\ufeff\u200b'\"").casefold().split())
 
 
 def without_unit(label: str) -> str:
     """Return the `key` of a label such as "time (s)" or "time [s]", less that unit."""
-    return key(UNIT.sub("", label))
+    return key(UNIT.sub("", _normal(label)))
 
 
 def unit_in(label: str) -> str:
     """Return the unit in the brackets that end a `label`, or else an empty text."""
-    found = UNIT.search(label)
+    found = UNIT.search(_normal(label))
     return (found["round"] or found["square"] or "").strip() if found else ""
 
 
@@ -66,8 +66,11 @@ def as_text(cell: str) -> str:
     return "'" + cell if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
 
+def _normal(text: str) -> str:
+    """Return `text` with one code for each letter, sign and accent, however it was typed."""
+    return unicodedata.normalize("NFKC", text.replace("º", "°"))
+
+
 def _symbol(unit: str) -> str:
-    # The normal form makes one sign of the two for micro, and a plain 2 of a raised one.
-    unit = unicodedata.normalize("NFKC", unit.replace("º", "°")).replace("μ", "u")
-    unit = re.sub(r"[\s^*·]", "", unit) or " "
+    unit = re.sub(r"[\s^*·]", "", _normal(unit).replace("μ", "u")) or " "
     return SYMBOLS.get(unit.casefold()) or SYMBOLS.get(unit.casefold().removesuffix("s"), unit)

@@ -29,7 +29,7 @@ class Record(NamedTuple):
 def first_cells(lines: list[str], delimiter: str | None) -> list[str]:
     """Return the cells of the row with which `lines` begin, or none if its quotes are wrong."""
     try:
-        return _next_row(iter(lines), delimiter)[0]
+        return [cell.strip() for cell in _next_row(iter(lines), delimiter)[0]]
     except csv.Error:
         return []
 
@@ -49,8 +49,8 @@ def records_in(lines: list[str], start: int, delimiter: str | None, name: str) -
                     "Take it out, and write a ditto mark out in full."
                 )
             cells, count = [lines[start].strip()], 1
-        if any(cells):
-            yield Record(start + 1, list(cells))
+        if any(stripped := [cell.strip() for cell in cells]):
+            yield Record(start + 1, list(stripped))
         start += count
 
 
@@ -60,7 +60,7 @@ def _next_row(lines: Iterator[str], delimiter: str | None) -> tuple[list[str], i
         return next(lines).split(), 1
     ends = (line.rstrip(" ") + "\n" for line in lines)
     reader = csv.reader(ends, delimiter=delimiter, skipinitialspace=True, strict=True)
-    return [cell.strip() for cell in next(reader)], reader.line_num
+    return next(reader), reader.line_num
 
 
 def _swallows_rows(cells: list[str], delimiter: str | None) -> bool:
@@ -69,7 +69,7 @@ def _swallows_rows(cells: list[str], delimiter: str | None) -> bool:
     That is valid CSV, but such a cell holds a row's worth of delimiters, or the start of a row.
     """
     assert delimiter is not None
-    for cell in (cell for cell in cells if "\n" in cell or cell.startswith(delimiter)):
+    for cell in (cell for cell in cells if "\n" in cell):
         starts = [line.partition(delimiter) for line in cell.split("\n")[1:]]
         if any(mark and is_number(first) for first, mark, _ in starts):
             return True
