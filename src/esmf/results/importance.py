@@ -79,7 +79,7 @@ def _random_points(about: Description, x: Floats) -> Floats:
     """Return two Latin hypercubes, in which each value of a discrete variable is equally likely."""
     rng, strata = np.random.default_rng(0), np.arange(SAMPLES)[:, None]
     cubes = rng.permuted(np.broadcast_to(strata, (2, SAMPLES, x.size)), axis=1)
-    points = (np.vstack(list(cubes)) + 0.5) / SAMPLES
+    points: Floats = (np.vstack(list(cubes)) + 0.5) / SAMPLES
     for i, column in enumerate(points.T):
         low, high = about.lower[i], about.upper[i]
         if levels := about.levels.get(i):

@@ -88,4 +88,5 @@ def random_shares(about: Description, x: Floats, count: int, rng: np.random.Gene
         reaches = np.sort([(lower - points) / directions, (upper - points) / directions], axis=0)
         back, ahead = np.nanmax(reaches[0], axis=1), np.nanmin(reaches[1], axis=1)
         points += (back + (ahead - back) * rng.random(count))[:, None] * directions
-    return np.clip(points, lower, upper)
+    inside: Floats = np.clip(points, lower, upper)
+    return inside

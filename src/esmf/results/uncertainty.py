@@ -142,7 +142,7 @@ def _best_fit(ledger: Ledger, best: Evaluation, units: Floats, free: Indices) ->
     centre = ledger.evaluations[best.index]
     others = [e for e in ledger.evaluations if e is centre or (e.valid and not e.huge)]
     offsets = (np.array([each.x for each in others]) - best.x) / units
-    is_usable = ~np.delete(offsets, free, 1).any(1)
+    is_usable = np.count_nonzero(np.delete(offsets, free, 1), axis=1) == 0
     vectors = [np.asarray(each.vector) for each in compress(others, is_usable)]
     around = Surroundings(offsets[is_usable][:, free], vectors, np.asarray(centre.vector))
     scatter = float(np.linalg.norm(best.vector)) / max(best.vector.size - free.size, 1) ** 0.5
