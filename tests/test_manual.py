@@ -146,6 +146,7 @@ def test_the_command_lines_page_quotes_its_example_and_names_every_key():
     page = read("docs/command-line.md")
     assert read("docs/examples/beam/beam.toml") in page
     assert read("docs/examples/reaction/reaction.toml") in read("docs/experiments.md")
+    assert read("docs/examples/mixture/glaze.toml") in read("docs/experiments.md")
     assert [key for key in problem_file.KEYS if not re.search(rf"`\[?{key}\b", page)] == []
 
 

@@ -146,7 +146,8 @@ def minimize_esmf(
     maxiter : int, optional
         The most iterations, over all runs.
     maxtime : float, optional
-        Seconds after which no new batch is started.
+        Seconds after which no new batch is started. It also ends the wait on a Dask cluster that
+        has no workers.
     f_target : float, optional
         Stop at a feasible point with this value or less. Converging above it is a success too.
     tol : float, default 1e-8
@@ -217,9 +218,10 @@ def minimize_esmf(
         Forget the checkpoint's failed evaluations, as after mending the simulator.
     warm_start : OptimizeResult, table, path or iterable, optional
         Evaluations that you already have: an earlier result or its `history`, a DataFrame, a
-        2-D array, the path of a checkpoint or a CSV file, or tuples ``(x, fun)`` or
-        ``(x, fun, constr)`` as for `Optimizer.tell`. They are not evaluated again, and count
-        towards neither `maxfev` nor `nfev`.
+        2-D array, the path of a checkpoint, a CSV file or an .xlsx workbook, or tuples ``(x, fun)``
+        or ``(x, fun, constr)`` as for `Optimizer.tell`. They count towards neither `maxfev` nor
+        `nfev`. None is evaluated again, unless esmf did not measure it and its own calls right
+        beside it disagree.
 
     Returns
     -------
@@ -232,14 +234,15 @@ def minimize_esmf(
         vector : ndarray
             With `combine`, the vector at `x`.
         fun_error, constr_error : float, and list of ndarray
-            The standard errors of `fun` and `constr`; zero without noise.
+            The standard errors of `fun` and `constr`. They are zero without noise, and NaN while
+            the results are too few to show the noise.
         x_error, x_covariance : ndarray, shape (n,) and (n, n), or None
             With ``combine="squares"``, the standard errors of `x` and its covariance, scaled as by
             `scipy.optimize.curve_fit`. They are infinite for parameters that the data do not fix,
-            and NaN for discrete ones or if the points near `x` do not show the slopes.
+            and NaN for categories or if the points near `x` do not show the slopes.
         importance : ndarray, shape (n,), or None
             Each variable's share of the objective's variation over the box: Sobol's total effects
-            on the search's model, scaled to sum to 1. None if that predicts too poorly to say.
+            on a model, scaled to sum to 1. None if the evaluations do not support such a model.
         success : bool
             Whether `x` is feasible, and the search converged there, met `f_target`, found the
             objective flat or evaluated every legal point.
@@ -356,7 +359,10 @@ def minimize_esmf(
                 log.forget(failure_test(log.evaluations(), build_gates(search.constraints)))
         stack.enter_context(closing(evaluator))
         progress = stack.enter_context(closing(ProgressBar(search))) if disp else None
-        return Driver(search, evaluator, log, watcher, progress, bool(asynchronous)).run()
+        result = Driver(search, evaluator, log, watcher, progress, bool(asynchronous)).run()
+    if search.contradiction:
+        warnings.warn(search.contradiction, stacklevel=2)
+    return result
 
 
 def _without_derivatives(fun: Any, jac: Any, hess: Any, hessp: Any) -> tuple[Any, Any]:

@@ -46,7 +46,7 @@ def minimize_pareto(
         fun : ndarray, shape (k, objectives)
             Their objectives. Under noise these are estimates.
         fun_error : ndarray, shape (k, objectives)
-            Their standard errors; zero without noise.
+            Their standard errors; zero without noise, and NaN while the noise is not known yet.
         maxcv : ndarray, shape (k,)
             Their largest violations, with equalities not relaxed.
         constr : list of ndarray

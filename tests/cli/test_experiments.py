@@ -104,3 +104,32 @@ limits = { total = { equals = 100 } }
     shares = np.array([row[:3] for row in rows_of(desk.folder / "p.csv")[1:]], dtype=float)
     assert shares.sum(1) == pytest.approx([100] * 6)
     assert (shares == shares.round(1)).all()
+
+
+def true_gloss(amounts):
+    feldspar, silica, clay = 100 * amounts / amounts.sum()
+    peak = 88 * np.exp(-(((feldspar - 52) / 30) ** 2) - ((silica - 33) / 22) ** 2)
+    return peak - 0.02 * (clay - 12) ** 2
+
+
+def test_the_manuals_mixture_is_proposed_on_its_total_and_used_as_it_was_weighed(desk):
+    def ends_near_the_best(seed):
+        desk.write((ROOT / "docs/examples/mixture/glaze.toml").read_text("utf-8"))
+        path, rng = desk.folder / "p.csv", np.random.default_rng(seed)
+        path.unlink(missing_ok=True)
+        for _ in range(6):
+            desk.esmf("next", "--count", "4")
+            rows = rows_of(path)
+            for row in rows[-4:]:
+                proposed = np.array([number(cell) for cell in row[:3]])
+                assert proposed.sum() == pytest.approx(100)
+                weighed = (proposed + rng.uniform(-0.15, 0.15, 3)).round(2)
+                row[:] = [f"{each:.2f}" for each in (*weighed, true_gloss(weighed) + rng.normal())]
+            save(path, rows)
+        said = desk.esmf("report")[1]
+        assert "24 rows of p.csv were used" in said
+        assert "breaks" not in said
+        design = [re.search(rf"{name} \(g\) (\S+)", said)[1] for name in ("spar", "silica", "clay")]
+        return true_gloss(np.array(design, dtype=float)) > 86
+
+    assert sum(map(ends_near_the_best, range(3))) >= 2

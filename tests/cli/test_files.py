@@ -42,7 +42,8 @@ def test_the_best_folder_is_the_answers_after_a_bound_is_narrowed(study):
     study.esmf("run")
     said = study.write(PROBLEM.replace("[0, 8]", "[4, 8]")).esmf("run")[1]
     assert float((study.folder / "p.calls/best/input.txt").read_text()) == 4
-    assert "earlier evaluations are not used, since they are outside the bounds" in said
+    assert "results lie outside the bounds" in said
+    assert "A better result, cost = " in said
     assert "warm_start" not in said
 
 

@@ -6,18 +6,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from esmf._types import Floats
+from esmf._types import Flags, Floats
 from esmf.asking.pending import Handout, Pending
+from esmf.asking.placing import Standing, is_near, lead_from_outside, place_of, rounded_from
+from esmf.asking.second_hand import SecondHand
+from esmf.asking.translation import Translator
 from esmf.campaign.engine import Engine
 from esmf.campaign.run import Ticket
 from esmf.campaign.verdict import Verdict
 from esmf.front.engine import FrontEngine
 from esmf.options import Options
 from esmf.problem.constraints import Block, Declared
-from esmf.problem.digits import rounding_errors
 from esmf.problem.region import Region
 from esmf.problem.rows import ConstraintSet, Limits
-from esmf.problem.sentinels import SMALLEST_SENTINEL, Sentinels
+from esmf.problem.sentinels import Sentinels
 from esmf.problem.variables import Variables
 from esmf.results.ledger import ILLEGAL, Evaluation, Ledger, measure
 from esmf.status import Status
@@ -31,12 +33,6 @@ REPEATS_BEFORE_WALK, REPEATS_BEFORE_JUMP = 30, 1000
 # Random points that must all be known for a space to count as used up.
 JUMPS = 100
 LARGEST_WALK = 100_000
-# A told point this close to a pending one, in box widths, is that point after rounding.
-SAME_POINT = 1e-6
-# Rounding is taken to move a point by at most this many box widths, and this share of a step.
-MOST_ROUNDING, MOST_OF_A_STEP = 0.01, 0.1
-# One result counts for at most this many usual ones, or for that small a share of one.
-MOST_WEIGHT = 1e4
 # The phases that, under declared noise, evaluate a known point again.
 REPEATABLE = ("noise", "sample", "spare", "global")
 
@@ -60,8 +56,9 @@ class Dispatcher:
         budget: Budget,
     ) -> None:
         self.variables = variables
-        self.options, self._rng = options, rng
+        self._rng = rng
         self.constraints = ConstraintSet(blocks, options.eq_tols, options.constraint_names)
+        self._view = Translator(variables, self.constraints, options)
         self.region = Region(
             variables, blocks, options.parts.projection_norm, cheap, options.eq_tols
         )
@@ -79,11 +76,16 @@ class Dispatcher:
         self._walked = 0
         self._patience = REPEATS_BEFORE_JUMP
         self._dry = False
-        # While no point has passed the nonlinear keep_feasible rows, the engine works on those
-        # rows alone, as ordinary constraints under a constant objective.
-        self._seeking_entry = False
+        self.second_hand = SecondHand(variables)
+        # The legal point nearest to a result outside that beats all others. It is tried first.
+        self._lead: Floats | None = None
         self._earlier_iterations = 0
         self._legal_points = 0
+
+    @property
+    def options(self) -> Options:
+        """The options, with any noise that a result's error has declared."""
+        return self._view.options
 
     @property
     def iterations(self) -> int:
@@ -98,6 +100,16 @@ class Dispatcher:
         return self._legal_points >= self._space_size or (self._dry and not self.pending)
 
     @property
+    def owes_check(self) -> bool:
+        """Whether a second-hand result is in doubt, and no call at its point is out yet."""
+        suspect = self.second_hand.suspect
+        return suspect is not None and not self.pending.at(suspect.key)
+
+    @property
+    def _seeking_entry(self) -> bool:
+        return self._view.entry_rows is not None
+
+    @property
     def _may_repeat(self) -> bool:
         context = self.engine.context
         return (
@@ -109,6 +121,13 @@ class Dispatcher:
     def hand_out(self, may_end: bool) -> Floats | None:
         """Return a point that is neither known nor pending, or None if there is none."""
         self.budget.spent = len(self.ledger.evaluations) - self.exempt + len(self.pending)
+        if self.owes_check and (suspect := self.second_hand.suspect):
+            self.pending.add(Handout(suspect.key, self.round, [], phase="check"))
+            return suspect.x.copy()
+        if (x := self._lead) is not None:
+            self._lead = None
+            self.pending.add(Handout(x.tobytes(), self.round, [], phase="start"))
+            return x
         for repeats in range(self._patience):
             stale = repeats >= REPEATS_BEFORE_WALK and not self._may_repeat
             if self._space_size == 1 or (stale and self._space_size <= LARGEST_WALK):
@@ -122,7 +141,7 @@ class Dispatcher:
             if excess or not self.region.holds(x):
                 self.engine.observe(ticket, Point(ticket.u, None, excess=excess or math.ulp(0)))
             elif (known := self._known(key)) and not repeatable:
-                self.engine.observe(ticket, self._point(known))
+                self.engine.observe(ticket, self._view.point(known))
             elif self.pending.at(key) and not repeatable:
                 self.pending.at(key)[0].tickets.append(ticket)
             else:
@@ -164,28 +183,31 @@ class Dispatcher:
         constr: Floats,
         asked: Floats | None,
         error: Floats | None,
+        standing: Standing,
     ) -> Evaluation:
         """Record a result. `constr` holds the values of all rows."""
         if error is not None and not isinstance(self.options.noise, np.ndarray):
             self._declare_noise(error)
-        violation, excess = measure(fun, constr, self.constraints.rows)
-        key = (x + 0.0).tobytes()
+        key, is_legal = (x + 0.0).tobytes(), True
         if asked is not None or (pending := self.pending.pop(key)) is None:
             pending = (
                 self._pop_nearby(x) if asked is None else self.pending.pop((asked + 0.0).tobytes())
             )
-            if (legal := self.legal(x)) is None:
+            if (place := place_of(x, standing, self.region, self.constraints)) is None:
                 self._give_up(pending)
-                return self._record(key, fun, vector, constr, math.inf, ILLEGAL, pending)
-            key = legal.tobytes()
-            constr = self.constraints.with_linear_rows_at(legal, constr)
-            violation, excess = measure(fun, constr, self.constraints.rows)
+                evaluation = self._record(key, fun, vector, constr, math.inf, ILLEGAL, pending)
+                evaluation.error = error
+                self._teach(evaluation)
+                return evaluation
+            key, is_legal = place.tobytes(), bool((self.variables.legal(place) == place).all())
+            constr = self.constraints.with_linear_rows_at(place, constr)
+        violation, excess = measure(fun, constr, self.constraints.rows)
         if pending is not None:
             self.pending.count_result(pending)
             self.budget.width = max(self.options.batch_size, round(self.pending.width))
         # Rounding may bring a known point back. The models must not take it for a new one.
         twin = None if self.options.noise_is_declared else self.ledger.by_key.get(key)
-        self._legal_points += key not in self.ledger.by_key
+        self._legal_points += is_legal and key not in self.ledger.by_key
         first_valid = excess == 0 and not (self.ledger.best and self.ledger.best.valid)
         evaluation = self._record(key, fun, vector, constr, violation, excess, pending)
         evaluation.error = error
@@ -193,46 +215,72 @@ class Dispatcher:
             self._rounded[pending.key] = evaluation
 
         tickets: list[Ticket] = pending.tickets if pending else []
-        rows = self.constraints.rows
-        if self._mark_sentinels(evaluation):
-            self._replace_engine(False, rows.limits, evaluation)
-            self.engine.set_rows(rows.limits, self._declared_noise())
+        rows, are_all_huge = self.constraints.rows, self._mark_sentinels(evaluation)
+        evaluation.is_second_hand = standing is Standing.SECOND_HAND
+        if self._overrules(evaluation):
+            self._start_anew()
+            return evaluation
+        if are_all_huge:
+            self._replace_engine(None, evaluation)
             tickets = []
         elif first_valid and not self._seeking_entry:
-            self.engine.set_rows(rows.limits, self._declared_noise())
+            self.engine.set_rows(rows.limits, self._view.declared_noise())
         elif first_valid:
-            self._replace_engine(False, rows.limits, evaluation)
-            self.engine.set_rows(rows.limits, self._declared_noise())
-            self.engine.context.barred += [
-                self._plain_point(each) for each in self.ledger.evaluations[-100:-1]
-            ]
+            self._replace_engine(None, evaluation)
+            earlier = self.ledger.evaluations[-100:-1]
+            self.engine.context.barred += map(self._view.plain_point, earlier)
             tickets = []
-        elif evaluation is self.ledger.best and 0 < excess < math.inf and not self._seeking_entry:
-            bars = Limits(rows.limits.lower[rows.bars], rows.limits.upper[rows.bars])
-            self._replace_engine(True, bars, evaluation)
+        elif (entry_rows := self._view.rows_in_the_way(evaluation, self.ledger.best)) is not None:
+            self._replace_engine(entry_rows, evaluation)
             tickets = []
-        point = self._point(evaluation)
+        point = self._view.point(evaluation)
         self.engine.note(point, tickets[0] if tickets else None)
         if tickets and twin is not None and twin.valid and twin.fun == fun:
-            point = self._point(twin)
+            point = self._view.point(twin)
         for ticket in tickets or (None,):
             self.engine.observe(ticket, point)
         if not self.pending:
             self.engine.advance()
         return evaluation
 
+    def _teach(self, evaluation: Evaluation) -> None:
+        """Let the model of the box learn from a result that may not be the answer."""
+        if is_near(evaluation.x, self.region) and (point := self._view.outside_point(evaluation)):
+            self.engine.learn(point)
+
+    def _overrules(self, evaluation: Evaluation) -> bool:
+        """Hold a result against the second-hand ones. Return whether any of those gave way."""
+        if self.options.noise_is_declared or not (wrong := self.second_hand.see(evaluation)):
+            return False
+        known = len(self.ledger.by_key)
+        self.ledger.overrule(wrong)
+        self._legal_points -= known - len(self.ledger.by_key)
+        return True
+
     def _declare_noise(self, usual: Floats) -> None:
         """Go on as if this noise had been declared from the start."""
         count = usual.size if self.options.seeks_front else 1
         level = usual if count > 1 else np.sqrt(np.mean(usual**2))
-        self.options = replace(self.options, noise=level)
-        limits, evaluations = self.constraints.rows.limits, self.ledger.evaluations
+        self._view.options = replace(self.options, noise=level)
         if not self._seeking_entry:
-            self._replace_engine(False, limits, self.ledger.best)
-            self.engine.set_rows(limits, self._declared_noise())
-            for point in map(self._point, (each for each in evaluations if not each.illegal)):
-                self.engine.note(point, None)
+            self._start_anew()
+
+    def _start_anew(self) -> None:
+        """Put in a new engine, and tell it every result that still holds."""
+        best = self.ledger.best
+        self._replace_engine(None, None if best is None or best.illegal else best)
+        for evaluation in self.ledger.evaluations:
+            if not evaluation.illegal:
+                self.engine.note(point := self._view.point(evaluation), None)
                 self.engine.observe(None, point)
+            elif not evaluation.is_overruled:
+                self._teach(evaluation)
+
+    def end_warm_start(self) -> None:
+        """Leave the results so far out of the budget, and follow up the best if it lies outside."""
+        self.exempt = len(self.ledger.evaluations)
+        lead = lead_from_outside(self.ledger.evaluations, self.region)
+        self._lead = None if lead is None or lead.tobytes() in self.ledger.by_key else lead
 
     def hold(self, x: Floats) -> None:
         """Count `x` as out, although the engine did not propose it."""
@@ -253,7 +301,7 @@ class Dispatcher:
     def verdict(self, reason: Status) -> Verdict:
         """Return the answer and the status, if the search stops now for `reason`."""
         best = self.ledger.best
-        return self.engine.verdict(None if best is None else self._plain_point(best), reason)
+        return self.engine.verdict(None if best is None else self._view.plain_point(best), reason)
 
     @np.errstate(all="ignore")
     def estimate(self) -> Estimate | None:
@@ -264,17 +312,7 @@ class Dispatcher:
     def reaches(self, target: float) -> bool:
         """Whether the answer meets `target`."""
         best = self.ledger.best
-        return best is not None and self.engine.reaches(self._plain_point(best), target)
-
-    def _declared_noise(self) -> Floats | None:
-        """Return the declared standard deviation of each output; NaN where there is none."""
-        noise, rows = self.options.noise, self.constraints.rows
-        if not isinstance(noise, np.ndarray):
-            return None
-        has_rows = noise.size == 1 + len(rows.names) and not self.options.seeks_front
-        of_rows = noise[1:] if has_rows else np.full(len(rows.names), np.nan)
-        # With a vector it is that of an entry, so the objective's has to be measured.
-        return np.append(np.nan if self.options.combine else noise[0], of_rows[rows.watched])
+        return best is not None and self.engine.reaches(self._view.plain_point(best), target)
 
     def _mark_sentinels(self, evaluation: Evaluation) -> bool:
         """Mark it if it is huge. Return whether it shows that all valid ones before it were."""
@@ -286,39 +324,6 @@ class Dispatcher:
                 earlier.huge = earlier.valid
         evaluation.huge = self._sentinels.holds_one(outputs)
         return exposed
-
-    def _point(self, evaluation: Evaluation) -> Point:
-        """Return `evaluation` as the engine sees it."""
-        point, rows = self._plain_point(evaluation), evaluation.rows
-        if self._seeking_entry and evaluation.excess < ILLEGAL:
-            values = np.append(0.0, rows.signed(evaluation.constr)[rows.bars])
-            return Point(point.u, values, evaluation.excess, 0.0, evaluation.index)
-        if evaluation.huge and point.values is not None:
-            known = np.where(abs(point.values) < SMALLEST_SENTINEL, point.values, np.nan)
-            known[0] = known[0] if point.vector is None else np.nan
-            gave_any = np.isfinite(known).any()
-            return Point(point.u, None, index=point.index, known=known if gave_any else None)
-        return point
-
-    def _plain_point(self, evaluation: Evaluation) -> Point:
-        u = self.variables.encode(evaluation.x)
-        values = np.append(evaluation.fun, evaluation.rows.signed(evaluation.constr))
-        if not evaluation.valid:
-            # A model of the objective alone would stand in the way of those of the entries.
-            values[0] = values[0] if evaluation.vector is None else np.nan
-            fits = evaluation.rows is self.constraints.rows and np.isfinite(values).any()
-            known = values if fits and not evaluation.illegal else None
-            return Point(u, None, excess=evaluation.excess, index=evaluation.index, known=known)
-        point = Point(u, values, evaluation.violation, 0.0, evaluation.index)
-        point.vector, point.weight = evaluation.vector, self._weight(evaluation.error)
-        return point
-
-    def _weight(self, error: Floats | None) -> float:
-        """Return how many results with the declared noise are worth one with this `error`."""
-        if error is None:
-            return 1.0
-        usual = self.options.noise if self.options.seeks_front else self.options.noise[0]
-        return float(np.clip(np.mean(usual**2) / np.mean(error**2), 1 / MOST_WEIGHT, MOST_WEIGHT))
 
     def _record(
         self,
@@ -334,7 +339,7 @@ class Dispatcher:
         evaluation = Evaluation(index, key, fun, constr, rows, violation, excess, self.round)
         evaluation.vector = vector
         if pending is not None:
-            evaluation.round, evaluation.phase = pending.round, "walk"
+            evaluation.round, evaluation.phase = pending.round, pending.phase
             if pending.tickets:
                 ticket = pending.tickets[0]
                 evaluation.run = ticket.run.number
@@ -343,52 +348,25 @@ class Dispatcher:
         self.budget.told = index + 1
         return evaluation
 
-    def legal(self, x: Floats) -> Floats | None:
-        """Return the legal point that `x` is, or that it was before it was written down."""
-        variables, region = self.variables, self.region
-        if (legal := variables.accept(x)) is not None and region.holds(legal):
-            return legal
-        legal, errors = variables.legal(x), rounding_errors(x)
-        if not region.holds(legal):
-            legal = variables.decode(region.project(variables.encode(legal)))
-            errors = errors + errors.max()
-        most = np.full(x.size, np.inf)
-        most[variables.ordered] = MOST_ROUNDING * variables.scale
-        most[variables.log] *= abs(legal[variables.log])
-        most = np.where(variables.step, MOST_OF_A_STEP * variables.step, most)
-        return (
-            legal
-            if region.holds(legal) and (abs(legal - x) <= np.minimum(errors, most)).all()
-            else None
-        )
-
     def _pop_nearby(self, x: Floats) -> Handout | None:
         """Take out the pending point that `x` is a rounding of, if there is one."""
         if not self.pending:
             return None
-        variables, asked = (
-            self.variables,
-            np.array([np.frombuffer(out.key) for out in self.pending]),
-        )
-        errors = np.minimum(
-            rounding_errors(x, assumed=2), np.where(variables.step, variables.step / 2.01, np.inf)
-        )
-        errors[variables.ordered] += (
-            SAME_POINT * variables.scale * np.where(variables.log, abs(x), 1.0)[variables.ordered]
-        )
-        gaps = (abs(asked - x) / (errors + 1e-300)).max(1)
-        return self.pending.pop(asked[gaps.argmin()].tobytes()) if gaps.min() <= 1 else None
+        asked = np.array([np.frombuffer(out.key) for out in self.pending])
+        found = rounded_from(x, asked, self.variables)
+        return None if found is None else self.pending.pop(found.tobytes())
 
-    def _replace_engine(
-        self, seeking_entry: bool, limits: Limits, start: Evaluation | None
-    ) -> None:
-        self._seeking_entry = seeking_entry
-        self._earlier_iterations = self.iterations
+    def _replace_engine(self, entry_rows: Flags | None, start: Evaluation | None) -> None:
+        """Begin again at `start`: on the whole problem, or on the `entry_rows` alone."""
+        self._view.entry_rows, self._earlier_iterations = entry_rows, self.iterations
         u = None if start is None else self.variables.encode(start.x)
-        if seeking_entry:
-            options = replace(self.options, combine=None, objective_names=None)
-            self.engine = Engine(self.region, options, self._rng, limits, self.budget, u, False)
-        else:
+        limits = self.constraints.rows.limits
+        if entry_rows is None:
             self.engine = self._kind(self.region, self.options, self._rng, limits, self.budget, u)
+            self.engine.set_rows(limits, self._view.declared_noise())
+        else:
+            options = replace(self.options, combine=None, objective_names=None)
+            limits = Limits(limits.lower[entry_rows], limits.upper[entry_rows])
+            self.engine = Engine(self.region, options, self._rng, limits, self.budget, u, False)
         for pending in self.pending:
             pending.tickets.clear()

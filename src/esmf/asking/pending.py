@@ -17,6 +17,8 @@ class Handout:
     round: int
     tickets: list[Ticket]
     results_before: int = 0
+    # The history's label for a point that no run has asked for.
+    phase: str = "walk"
 
 
 class Pending:

@@ -11,6 +11,7 @@ from scipy.optimize import OptimizeResult
 
 from esmf._types import Floats
 from esmf.asking.dispatch import Dispatcher
+from esmf.asking.placing import Standing, distance_outside
 from esmf.front.engine import FrontEngine
 from esmf.models.interpolation import LARGEST_MODEL
 from esmf.models.objective import FOR_A_VECTOR, Objective
@@ -19,6 +20,7 @@ from esmf.problem.arrays import real_array
 from esmf.problem.constraints import Block, Declared
 from esmf.problem.rows import Rows
 from esmf.problem.variables import Variables
+from esmf.results.evidence import contradiction
 from esmf.results.front import build_front_result, front_fields
 from esmf.results.history import (
     constraint_columns,
@@ -87,8 +89,8 @@ class Search:
 
     def exempt_from_budget(self) -> None:
         """Leave the evaluations told so far out of every count."""
-        ledger = self.ledger
-        self._dispatcher.exempt, self._free_failures = len(ledger.evaluations), ledger.failures
+        self._dispatcher.end_warm_start()
+        self._free_failures = self.ledger.failures
 
     def affordable(self, count: int) -> int:
         """Return how many of `count` new points `maxfev` allows, beside those that are out."""
@@ -146,6 +148,7 @@ class Search:
         constr: Any,
         asked: Floats | None = None,
         error: Floats | None = None,
+        standing: Standing = Standing.TO_BE_PLACED,
     ) -> Evaluation:
         """Record the result at `x`. Values that do not fit raise `MisfitError`."""
         try:
@@ -153,7 +156,7 @@ class Search:
             rows = self.constraints.read(x, constr, failed=not np.isfinite(fun))
         except ValueError as misfit:
             raise MisfitError(*misfit.args) from None
-        evaluation = self._dispatcher.take_in(x, fun, vector, rows, asked, error)
+        evaluation = self._dispatcher.take_in(x, fun, vector, rows, asked, error, standing)
         self._check(final=evaluation.valid)
         return evaluation
 
@@ -204,9 +207,15 @@ class Search:
                 f"each of the {rows} constraint rows."
             )
 
-    def allows(self, x: Floats) -> bool:
-        """Whether a result at `x` could be used."""
-        return self._dispatcher.legal(x) is not None
+    def distance_outside(self, x: Floats) -> float:
+        """Return how far `x` is from a point that could be proposed, in box widths."""
+        return distance_outside(x, self._dispatcher.region)
+
+    @property
+    def contradiction(self) -> str | None:
+        """The warning that the search's own calls disagree with its warm start, if they do."""
+        pair = self._dispatcher.second_hand.contradiction
+        return pair and contradiction(*pair)
 
     def look_around(self) -> None:
         """Let the model of the box lead, for a search that will not live to see its own results."""
@@ -231,7 +240,7 @@ class Search:
             return Status.ALL_FAILED
         if dispatcher.exhausted:
             return Status.EXHAUSTED
-        if dispatcher.engine.reason is not None:
+        if dispatcher.engine.reason is not None and not dispatcher.owes_check:
             return dispatcher.engine.reason
         if options.maxfev is not None and self.nfev >= options.maxfev:
             return Status.MAXFEV
@@ -295,6 +304,8 @@ class Search:
             result = build_result(verdict, reason, ledger, rows, context, optima, options)
         if (gaps := self.objective.gaps) and verdict.status is Status.ALL_FAILED:
             result["message"] = gaps
+        if self.contradiction:
+            result["message"] += f" {self.contradiction}"
         failures = self.ledger.failures - self._free_failures
         result.update(nfev=self.nfev, nfail=failures, nit=self.iterations)
         return result

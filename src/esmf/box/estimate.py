@@ -109,12 +109,14 @@ class Advice:
 
     def _own_estimate(self) -> Estimate | None:
         """Return the point with the best estimate; or None if too many rows are noisy."""
-        if self._noisy.size > MOST_ROWS:
+        # A result from outside the region teaches the model, but may not be the answer.
+        is_outside = np.array([point.violation == math.inf for point in self._points])
+        if self._noisy.size > MOST_ROWS or is_outside.all():
             return None
         picture, limits, (rows, row_errors) = self._picture, self._setting.limits, self._rows()
         margins = self._setting.safety * row_errors
         risks = np.maximum(limits.violations(rows + margins), limits.violations(rows - margins))
-        i = np.lexsort([self._values + RISK_AVERSION * self._errors, risks.sum(1)])[0]
+        i = np.lexsort([self._values + RISK_AVERSION * self._errors, risks.sum(1), is_outside])[0]
         values, errors = (
             np.append(self._values[i], rows[i]),
             np.append(self._errors[i], row_errors[i]),

@@ -102,6 +102,10 @@ class Engine:
         """Return a random point of the region, away from the places already visited."""
         return self._starts.random_place()
 
+    def learn(self, point: Point) -> None:
+        """Let the model of the box learn from a result that lies outside the region."""
+        self.context.model.add(point)
+
     def note(self, point: Point, ticket: Ticket | None) -> None:
         """Count a paid evaluation. `observe` must follow."""
         context = self.context

@@ -61,7 +61,7 @@ def build_loop(context: Context, start: Start) -> tuple[Loop, Workspace]:
     if parts.model_search and n <= LARGEST_MODEL:
         steps.append(DescentStep(state, context.noise, start.radius, start.borrowed))
         steps.append(PollStep(state, context.polls, context.noise))
-        all_discrete = state.region.lattice.discrete.all() and n <= MOST_COORDINATES
+        all_discrete = state.region.lattice.gridded.all() and n <= MOST_COORDINATES
         if all_discrete and not context.options.noise_is_declared:
             steps.append(NeighbourhoodStep(state))
         # A rival to the best run under noise goes by its own samples, to be a second opinion.

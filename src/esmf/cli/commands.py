@@ -1,13 +1,14 @@
 """The command ``esmf``."""
 
 import argparse
+import os
 import shlex
 import signal
 import sys
 import threading
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,8 @@ from esmf import testproblems
 from esmf.cli import builtin, pages
 from esmf.cli.call import SetupError
 from esmf.cli.check import check
-from esmf.cli.experiments import Experiments
+from esmf.cli.experiments import WORKBOOKS, Experiments
+from esmf.cli.identity import named_files
 from esmf.cli.keys import ProblemError
 from esmf.cli.nomad import NomadFile, is_nomad_file
 from esmf.cli.problem_file import ProblemFile
@@ -124,7 +126,8 @@ def _carry_out(arguments: argparse.Namespace, line: str) -> int:
     if arguments.html and not pages.write_page(arguments.html, file.stem, result):
         _say(pages.NO_PLOTS)
     if arguments.csv:
-        pages.write_table(arguments.csv, result)
+        decimal = problem.decimal if problem else ""
+        pages.write_table(arguments.csv, result, decimal or ".")
     _print(result.report())
     if result.get("folder"):
         files = "files" if result["has_outputs"] else "input files"
@@ -136,6 +139,11 @@ def _read_problem(file: Path, command: str) -> ProblemFile:
     if (kind := kind_of(file)) is not None:
         what = "a saved Optimizer" if kind == OPTIMIZER else "a checkpoint"
         raise ProblemError(f"{file} is {what}. Give a problem file, or use: esmf report {file}")
+    if file.suffix.lower() in (*WORKBOOKS, ".csv"):
+        raise ProblemError(
+            f"{file} is a table. Give the problem file, NAME.toml; and if this is its table of "
+            "experiments, save it as CSV, under the name NAME.csv."
+        )
     is_nomads = (
         file.suffix != ".toml" and file.is_file() and is_nomad_file(decode(file.read_bytes()))
     )
@@ -153,11 +161,18 @@ def _read_problem(file: Path, command: str) -> ProblemFile:
 
 
 def _check_target(target: Path, file: Path, problem: ProblemFile | None) -> None:
-    kept = [file]
-    if problem is not None:
-        kept += [data.path for data in problem.data] + [problem.warm_start or file]
-        kept += [file.with_suffix(".csv")] * (problem.inputs is None)
-    is_needed = target.resolve() in map(Path.resolve, kept) or target.suffix == ".esmf"
+    kept = [file] if problem is None else problem.sources()
+    if problem is not None and problem.inputs is None:
+        kept.append(file.with_suffix(".csv"))
+    elif problem is not None:
+        kept += named_files(problem)
+        with suppress(ProblemError):  # A report needs no program.
+            kept += [Path(word) for word in problem.command()[0] if os.path.isfile(word)]
+    is_needed = target.suffix == ".esmf" or any(
+        target.resolve().is_relative_to(path.resolve())
+        or (target.exists() and path.exists() and target.samefile(path))
+        for path in kept
+    )
     if is_needed or kind_of(target) or target.is_dir() or not target.parent.is_dir():
         raise ProblemError(
             f"{target} cannot be written. Choose a file that the search does not need, in a "
@@ -167,8 +182,6 @@ def _check_target(target: Path, file: Path, problem: ProblemFile | None) -> None
 
 def _add_rows(problem: ProblemFile, count: int | None) -> int:
     count = int(problem.options["batch_size"] or 1) if count is None else count
-    if count < 1:
-        raise ProblemError("--count must be at least 1.")
     experiments = Experiments(problem)
     points, path = experiments.propose(count), experiments.sheet.path
     said = [f"Enter the results in {path}, and write failed where an experiment did."] * bool(

@@ -14,6 +14,8 @@ from esmf.storage.tables.reader import read_named_table
 
 # A measurement may lie this share of the curve's span beyond its end, since ends are rounded.
 OVERHANG = 1e-4
+# A checkpoint keeps about this many points of a longer curve, beside those around the measurements.
+KEPT_POINTS = 2000
 
 
 class Measurements:
@@ -104,3 +106,25 @@ class Measurements:
             return np.full(self.values.size, curve[0])
         # Unlike a spline, this does not overshoot at a sharp front.
         return np.asarray(PchipInterpolator(places, curve[kept])(self.places), dtype=float)
+
+
+def thinned(numbers: dict[str, list[float]], data: list[Measurements]) -> dict[str, list[float]]:
+    """Return a call's outputs with fewer points on long curves, but with the same residuals."""
+    kept = dict(numbers)
+    for at in {each.at for each in data} - {None}:
+        assert at is not None
+        series, places = [each for each in data if each.at == at], np.array(numbers[at])
+        names = {at, *(each.output for each in series)}
+        others = {name for each in data if each.at != at for name in (each.output, each.at)}
+        is_one_curve = {len(numbers[name]) for name in names} == {
+            places.size
+        } and not names & others
+        if places.size <= 2 * KEPT_POINTS or not is_one_curve or not (np.diff(places) > 0).all():
+            continue
+        # The interpolation at a place depends on two points on each side of it.
+        after = np.searchsorted(places, np.concatenate([each.places for each in series]))
+        evenly = np.linspace(0, places.size - 1, KEPT_POINTS).astype(int)
+        chosen = np.union1d(np.clip(after[:, None] + np.arange(-3, 3), 0, places.size - 1), evenly)
+        if all(np.isfinite(numbers[name]).all() for name in names):
+            kept |= {name: np.array(numbers[name])[chosen].tolist() for name in names}
+    return kept

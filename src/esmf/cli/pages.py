@@ -13,6 +13,7 @@ from esmf.results.document import as_html
 from esmf.results.history import column_label
 from esmf.results.report import IMPORTANCE, SLICES
 from esmf.storage.tables.labels import as_text
+from esmf.storage.tables.table import USUAL_DELIMITER
 
 PAGE = """\
 <!doctype html>
@@ -63,7 +64,7 @@ def _pictures(result: Any) -> dict[str, str]:
     return found
 
 
-def write_table(path: Path, result: Any) -> None:
+def write_table(path: Path, result: Any, decimal: str) -> None:
     """Write one line for each evaluation: the variables, the outputs and how it went."""
     about, history = Description.of(result), result["history"]
     columns: dict[str, list[Any]] = {
@@ -82,9 +83,13 @@ def write_table(path: Path, result: Any) -> None:
     columns["phase"] = history["phase"].tolist()
     # The mark tells a spreadsheet that this is UTF-8.
     with path.open("w", encoding="utf-8-sig", newline="") as file:
-        table = csv.writer(file)
+        table = csv.writer(file, delimiter=USUAL_DELIMITER[decimal])
         table.writerow(map(as_text, columns))
-        table.writerows(zip(*columns.values(), strict=True))
+        for cells in zip(*columns.values(), strict=True):
+            table.writerow(
+                str(cell).replace(".", decimal) if isinstance(cell, float) else cell
+                for cell in cells
+            )
 
 
 def _cell(value: float) -> float:

@@ -1,11 +1,9 @@
 """A problem file, checked whole before anything is run."""
 
-import hashlib
 import math
 import re
 import tomllib
 from collections import Counter
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -95,34 +93,12 @@ class ProblemFile:
         self.options = {name: keys.get(key, *kinds) for key, (name, *kinds) in OPTIONS.items()}
         self.remarks: list[str] = []
 
-    def identity(self, objectives: Mapping[int, float] | None = None) -> str:
-        """Return a digest of the program and how it is read; then of any formulas, after a dash.
-
-        Without formulas, it covers the `objectives`, by their places among the rows.
-        """
-        inputs, formulas = self.inputs, self.formulas
-        assert inputs is not None
-        own = {self.rows.index(name): sign for name, sign in self.objectives.items()}
-        if objectives is None:
-            objectives = {} if formulas else own
-        variables = [(each.name, each.choices) for each in self.variables]
-        texts = {name: text for name, (text, _) in inputs.templates.items()}
-        outputs = [_AsFirstWritten(each) for each in self.outputs]
-        parts = [inputs.words, variables, outputs, objectives, texts]
-        fed = formulas.behind(inputs.formats)
-        later = [
-            [each[:8] for each in self.outputs if any(each[5:8])],
-            [formula.text for name, formula in formulas.items() if name in fed],
-            [
-                (d.output, d.at, np.array([d.places, d.values, d.errors]).tolist())
-                for d in self.data
-            ],
-            self.fail_on,
-            inputs.stdin,
-        ]
-        program = _digest((*parts, later) if any(later) else tuple(parts))
-        texts = {name: formula.text for name, formula in formulas.items()}
-        return f"{program}-{_digest((texts, own))}" if formulas else program
+    def sources(self) -> list[Path]:
+        """Return the files and folders that it names, which a report must not overwrite."""
+        named = [*self._keys.table("templates").values(), self.scheduler or ""]
+        paths = [self.folder / name.replace("\\", "/") for name in named if name]
+        paths += [data.path for data in self.data] + (self.inputs.files if self.inputs else [])
+        return [self.path, *paths, *([self.warm_start] if self.warm_start else [])]
 
     def arguments(self) -> dict[str, Any]:
         """Return the keywords that state this problem to `minimize_esmf`."""
@@ -199,6 +175,13 @@ class ProblemFile:
         """Return the one number for what `result_at` gave; of several objectives, the first."""
         rule = COMBINATIONS.get(self.combine)
         return float(np.ravel(fun)[0] if rule is None else rule.of(fun))
+
+    def gives_only_violation(self, fun: Any, rows: list[float]) -> bool:
+        """Whether a call has no objective, but has the values of all limits, and breaks one."""
+        values = dict(zip(self.rows, rows, strict=True))
+        if np.isfinite(fun).all() or not np.isfinite([values[n] for n in self.limits]).all():
+            return False
+        return any(limit.violation(values[name]) for name, limit in self.limits.items())
 
     def _read_outputs(self) -> list[Output]:
         keys = self._keys
@@ -317,20 +300,6 @@ class ProblemFile:
             )
         self.variables = [v.written_as(inputs.formats.get(v.name, [])) for v in self.variables]
         return inputs
-
-
-class _AsFirstWritten:
-    """An output as release 0.2.0 put it into the identity, which its checkpoints hold."""
-
-    def __init__(self, output: Output) -> None:
-        self._fields = list(output._asdict().items())[:5]
-
-    def __repr__(self) -> str:
-        return f"Output({', '.join(f'{name}={value!r}' for name, value in self._fields)})"
-
-
-def _digest(parts: object) -> str:
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
 
 
 def _load(path: Path) -> dict[str, Any]:

@@ -4,6 +4,7 @@ import json
 import math
 import tempfile
 import threading
+from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -13,10 +14,13 @@ import numpy as np
 
 from esmf._types import Floats
 from esmf.cli.call import STDERR, STOP, SetupError, call, prepare, remove
+from esmf.cli.identity import identity
+from esmf.cli.measurements import thinned
 from esmf.cli.problem_file import ProblemFile
 from esmf.cli.reading.outputs import STDOUT, Reading
 from esmf.cli.reading.words import UnreadableError
 from esmf.evaluation.reply import ExplainedError
+from esmf.storage.records import Record
 from esmf.storage.text import decode
 
 RECORD, DOUBTS = "esmf-call.json", "warnings.json"
@@ -41,10 +45,11 @@ class Program:
     ) -> None:
         self._problem, self.folder, self._say, self._caller = problem, folder.resolve(), say, caller
         # A checkpoint knows its function by this.
-        self.__name__ = problem.identity()
+        self.__name__ = identity(problem)
         self._lock, self._stopped, self._running = threading.Lock(), False, set[Path]()
         self._has_worked, self._failures, self._unreadable = has_worked, 0, 0
         self._doubts = stored_doubts(problem, folder)
+        self._details: defaultdict[bytes, list[Record]] = defaultdict(list)
         self._best, self._lowest = self.folder / "best", self.folder / "lowest"
         if self._lowest.exists():
             remove(self._best)
@@ -56,8 +61,13 @@ class Program:
         try:
             reading = self._caller(self._problem, folder, x)
             self._note_doubts(reading.doubts)
+            self._note_details(x, reading)
             fun, rows = self._problem.result_at(x, reading.numbers)
-            self._keep_if_best(folder, x, fun, rows)
+            if self._problem.gives_only_violation(fun, rows):
+                with self._lock:
+                    self._has_worked = True
+            else:
+                self._keep_if_best(folder, x, fun, rows)
             return (fun, rows) if rows else fun
         except (ExplainedError, UnreadableError) as error:
             raise self._failure(folder, error) from None
@@ -65,6 +75,14 @@ class Program:
             with self._lock:
                 self._running.discard(folder)
             remove(folder)
+
+    def details(self, x: Floats) -> Record | None:
+        """Hand over the outputs of a call at `x` as they were read, for the checkpoint to keep."""
+        with self._lock:
+            waiting = self._details.pop(x.tobytes(), [])
+            if len(waiting) > 1:
+                self._details[x.tobytes()] = waiting[1:]
+        return waiting[0] if waiting else None
 
     def stop(self) -> None:
         """End the calls that are under way, and start no more."""
@@ -105,6 +123,12 @@ class Program:
                 self._say("\n".join(f"esmf: {text}" for text in new.values()))
                 record = {"problem": self.__name__.partition("-")[0], "doubts": self._doubts}
                 (self.folder / DOUBTS).write_text(json.dumps(record), "utf-8")
+
+    def _note_details(self, x: Floats, reading: Reading) -> None:
+        details: Record = {"outputs": thinned(reading.numbers, self._problem.data)}
+        details |= {"account": reading.account} if reading.account else {}
+        with self._lock:
+            self._details[x.tobytes()].append(details)
 
     def _kept(self) -> dict[str, Any]:
         with suppress(OSError, ValueError):
@@ -167,7 +191,7 @@ def stored_doubts(problem: ProblemFile, folder: Path) -> dict[str, str]:
     """Return the warnings about ambiguous outputs that calls of this program have given."""
     with suppress(OSError, ValueError, KeyError):
         record = json.loads((folder / DOUBTS).read_text("utf-8"))
-        if record["problem"] == problem.identity().partition("-")[0]:
+        if record["problem"] == identity(problem).partition("-")[0]:
             return dict(record["doubts"])
     return {}
 

@@ -1,17 +1,23 @@
 """What the runs of a problem file have stored beside it."""
 
 import re
+from contextlib import suppress
+from functools import cached_property
 from itertools import islice, product
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from esmf._types import Floats
+from esmf.cli.identity import identity, provenance
 from esmf.cli.keys import ProblemError
 from esmf.cli.problem_file import ProblemFile
-from esmf.evaluation.reply import ExplainedError
+from esmf.cli.reading.words import UnreadableError
+from esmf.evaluation.reply import ExplainedError, Reply
 from esmf.storage.checkpoint import StoredPath
 from esmf.storage.locking import open_locked
+from esmf.storage.records import Record
+from esmf.storage.warm_start import Measured
 
 # Outputs that are equal at every point leave several guesses at an earlier objective.
 MOST_GUESSES = 1000
@@ -39,37 +45,85 @@ class Stored:
                 f"Another search is using {self.checkpoint}. Wait for it, or stop it."
             ) from None
 
-    def current(self) -> StoredPath | None:
-        """Return the checkpoint, if it holds evaluations of the problem as it is read now."""
-        stored = _read(self.checkpoint)
-        return stored if stored and _identity_of(stored) == self._problem.identity() else None
+    @cached_property
+    def provenance(self) -> Record:
+        """What the checkpoint should note of the program as it is now."""
+        return provenance(self._problem)
 
-    def earlier(self) -> list[tuple[Any, ...]]:
+    def read(self) -> StoredPath | None:
+        """Return the checkpoint, if it holds any evaluations."""
+        return _read(self.checkpoint)
+
+    def changed(self, stored: StoredPath, kind: str) -> list[str]:
+        """Return which of the "files" or of the "named" ones differ from those of `stored`."""
+        if stored.note is None:
+            return []
+        then, now = stored.note[kind], self.provenance[kind]
+        return [name for name in then | now if then.get(name) != now.get(name)]
+
+    def is_current(self, stored: StoredPath) -> bool:
+        """Whether a search on the problem as it is now can go on from `stored`."""
+        return _identity_of(stored) == identity(self._problem) and not self.changed(stored, "files")
+
+    def has_worked(self) -> bool:
+        """Whether any call in the checkpoint has given values, if only those of the limits."""
+        replies = [reply for _, reply in stored.evaluations()] if (stored := self.read()) else []
+        return any(reply.constr or np.isfinite(reply.fun).all() for reply in replies)
+
+    def earlier(self) -> list[Measured]:
         """Return the evaluations in the checkpoints that were set aside, as far as they hold."""
-        paths = [path for _, path in sorted(self._set_aside().items())]
-        return [each for path in paths for each in self.evaluations_in(path)]
-
-    def evaluations_in(self, path: Path) -> list[tuple[Any, ...]]:
-        """Return those of a checkpoint that worked, or none if it is of another program."""
-        if (stored := _read(path)) is None:
-            return []
-        problem, name = self._problem, _identity_of(stored)
-        worked: list[tuple[Any, ...]] = [
-            (x, r.fun, r.constr) for x, r in stored.evaluations() if np.isfinite(r.fun).all()
-        ]
-        if name == problem.identity():
-            return worked
-        if any(each.is_vector for each in problem.outputs) or not self._is_of_program(name, worked):
-            return []
-        # Every output is stored, so the objective and the formulas can be worked out anew.
-        found = []
-        for x, _, (rows,) in worked:
-            numbers = {each.name: [rows[i]] for i, each in enumerate(problem.outputs)}
-            try:
-                found.append((x, *problem.result_at(x, numbers)))
-            except ExplainedError:
+        found, newer = list[Measured](), self.read()
+        for _, path in sorted(self._set_aside().items(), reverse=True):
+            if (stored := _read(path)) is None:
                 continue
+            # An earlier release noted no input files. They are taken for those of the next search.
+            if stored.note or not (newer and self.changed(newer, "files")):
+                found[:0] = self.scored(stored)
+            newer = stored if stored.note else newer
         return found
+
+    def evaluations_in(self, path: Path) -> list[Measured]:
+        """Return those of a checkpoint that hold for this problem."""
+        return [] if (stored := _read(path)) is None else self.scored(stored)
+
+    def scored(self, stored: StoredPath) -> list[Measured]:
+        """Return the calls that worked, with today's data and formulas; none of another program."""
+        problem, evaluations = self._problem, stored.evaluations()
+        worked = [
+            Measured((x, r.fun, r.constr)) for x, r in evaluations if np.isfinite(r.fun).all()
+        ]
+        if self.is_current(stored):
+            return worked
+        if (note := stored.note or self._guessed_note(stored, worked)) is None:
+            return []
+        now = self.provenance
+        is_same = all(note[part] == now[part] for part in ("program", "files"))
+        if not (is_same and now["outputs"].items() <= note["outputs"].items()):
+            return []
+        found = []
+        for x, reply in evaluations:
+            numbers = stored.details(reply).get("outputs") or self._outputs_in_rows(note, reply)
+            with suppress(ExplainedError, UnreadableError, ValueError):
+                if numbers is not None:
+                    point = self._with_todays_choices(x, note)
+                    fun, rows = problem.result_at(point, {n: numbers[n] for n in now["outputs"]})
+                    found += [Measured((point, fun, rows or None))] * bool(np.isfinite(fun).all())
+        return found
+
+    def _outputs_in_rows(self, note: Record, reply: Reply) -> dict[str, list[float]] | None:
+        """Return the outputs of a call from an earlier release, which kept all but the curves."""
+        rows = reply.constr[0] if reply.constr else None
+        if rows is None or any(each.is_vector for each in self._problem.outputs):
+            return None
+        return {name: [value] for name, value in zip(note["rows"], rows.tolist(), strict=True)}
+
+    def _with_todays_choices(self, x: Floats, note: Record) -> Floats:
+        """Return `x` with the new index of each choice. Raise ValueError if one is gone."""
+        point = x.copy()
+        for i, variable in enumerate(self._problem.variables):
+            if (then := note["choices"][variable.name]) or variable.choices:
+                point[i] = variable.choices.index(then[int(x[i])] if then else None)
+        return point
 
     def set_aside(self) -> Path:
         """Give the checkpoint the next free number, and return its new path."""
@@ -85,10 +139,10 @@ class Stored:
             folder.mkdir(exist_ok=True)
             path.rename(folder / path.name)
 
-    def _is_of_program(self, name: str, worked: list[tuple[Any, ...]]) -> bool:
-        """Whether a stored identity is this program's, with objectives that the data show."""
+    def _guessed_note(self, stored: StoredPath, worked: list[Measured]) -> Record | None:
+        """Return today's, if a checkpoint with none differs only in its objectives and formulas."""
         if not worked or not worked[0][2]:
-            return False
+            return None
         funs = np.array([np.ravel(fun) for _, fun, _ in worked])
         rows = np.array([constr[0] for _, _, constr in worked])
         places = [
@@ -96,7 +150,8 @@ class Stored:
             for fun in funs.T
         ]
         guesses = [{}, *map(dict, islice(product(*places), MOST_GUESSES))]
-        return name[:16] in (self._problem.identity(guess)[:16] for guess in guesses)
+        known = (identity(self._problem, guess)[:16] for guess in guesses)
+        return self.provenance if _identity_of(stored)[:16] in known else None
 
     def _set_aside(self) -> dict[int, Path]:
         pattern = re.compile(re.escape(self.checkpoint.stem) + r"\.(\d+)\.esmf")

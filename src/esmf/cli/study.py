@@ -3,8 +3,8 @@
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing
-from typing import Any
+from contextlib import ExitStack, closing, suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,8 +19,18 @@ from esmf.cli.stored import Stored
 from esmf.cli.worksheet import Worksheet
 from esmf.driving.replay import build_search, replay
 from esmf.minimize import minimize_esmf
-from esmf.storage.checkpoint import ForeignCheckpointError
+from esmf.status import Status
+from esmf.storage.checkpoint import AnnotatedPath, ForeignCheckpointError, StoredPath
 from esmf.storage.records import kind_of
+from esmf.storage.warm_start import OutsideWarning, tell_warm_start
+
+
+class Given(NamedTuple):
+    """The `evaluations` of a warm start; and for a table, their `places` and its `account`."""
+
+    evaluations: list[tuple[Any, ...]]
+    places: list[str]
+    account: list[str]
 
 
 class Study:
@@ -39,41 +49,85 @@ class Study:
             stored.retire()
         for folder in stored.calls.glob("call-*"):  # A search that was killed has left them.
             remove(folder)
-        try:
-            return self._search(progress, retry_failed)
-        except ForeignCheckpointError:
-            aside = stored.set_aside()
-            use = "They are of another program, and are not used."
-            use = "The search learns from them." if stored.evaluations_in(aside) else use
-            self._say(f"The problem has changed, so the earlier evaluations move to {aside}. {use}")
-            return self._search(progress, retry_failed)
+        earlier, given = stored.read(), self._given()
+        # A mended script must not cost the calls that worked, so it is only pointed out.
+        doubts = self._changed_scripts(earlier) if earlier and stored.is_current(earlier) else []
+        for text in doubts:
+            self._say(f"esmf: {text}")
+        if earlier is None or stored.is_current(earlier):
+            with suppress(ForeignCheckpointError):
+                return self._labelled(self._search(progress, retry_failed, given), given, doubts)
+        assert earlier is not None
+        use, total = len(stored.scored(earlier)), earlier.remaining
+        cause = f"{', '.join(stored.changed(earlier, 'files')) or 'The problem'} has changed"
+        fate = (
+            "The search learns from them."
+            if use
+            else "They are of another program, and are not used."
+        )
+        if 0 < use < total:
+            fate = f"The search learns from them, but for {total - use} that have no value now."
+        self._say(f"{cause}, so the earlier evaluations move to {stored.set_aside()}. {fate}")
+        return self._labelled(self._search(progress, retry_failed, given), given, doubts)
 
     def result(self) -> Any:
         """Return the result so far, without running anything."""
-        if (stored := self._stored.current()) is None or stored.header is None:
-            raise ProblemError(
-                f"{self._stored.checkpoint} holds no evaluations of this problem. Start it with: "
-                f"esmf run {self.problem.path}"
-            )
-        arguments = self.problem.arguments()
-        arguments["batch_size"] = arguments["batch_size"] or stored.header["batch_size"]
-        return self._labelled(replay(stored, arguments, self._warm_start()))
+        problem, stored, given = self.problem, self._stored.read(), self._given()
+        arguments, warm_start = problem.arguments(), given.evaluations + self._stored.earlier()
+        doubts = self._changed_scripts(stored) if stored else []
+        with warnings.catch_warnings(action="ignore", category=OutsideWarning):
+            if stored and stored.header and self._stored.is_current(stored):
+                arguments["batch_size"] = arguments["batch_size"] or stored.header["batch_size"]
+                result = replay(stored, arguments, warm_start)
+            elif stored and (scored := self._stored.scored(stored)):
+                tell_warm_start(search := build_search(arguments), warm_start + scored)
+                result = search.result(Status.RUNNING)
+            else:
+                changed = ", ".join(self._stored.changed(stored, "files")) if stored else ""
+                raise ProblemError(
+                    f"{self._stored.checkpoint} holds no evaluations of this problem"
+                    f"{f', since {changed} has changed' * bool(changed)}. Start it with: "
+                    f"esmf run {problem.path}"
+                )
+        return self._labelled(result, given, doubts)
 
-    def _labelled(self, result: Any) -> Any:
-        doubts = stored_doubts(self.problem, self._stored.calls)
-        return labelled(result, self.problem, doubts.values())
+    def _changed_scripts(self, stored: StoredPath) -> list[str]:
+        """Return the warning that a file which the command names is not what it was."""
+        changed = self._stored.changed(stored, "named")
+        if not changed or not any(np.isfinite(r.fun).all() for _, r in stored.evaluations()):
+            return []
+        return [
+            f"{', '.join(changed)} has changed since the stored calls were made, and they are "
+            "still used. If its results have changed too, run with --fresh."
+        ]
 
-    def _search(self, progress: bool, retry_failed: bool) -> Any:
+    def _labelled(self, result: Any, given: Given, doubts: list[str]) -> Any:
+        problem = self.problem
+        doubts = [*doubts, *stored_doubts(problem, self._stored.calls).values()]
+        account = [*given.account, *(line for data in problem.data for line in data.account)]
+        account = list(dict.fromkeys([*self._account_of_call(result), *account]))
+        return labelled(result, problem, doubts, places=given.places, evidence=account)
+
+    def _account_of_call(self, result: Any) -> list[str]:
+        """Return which rows of the program's tables were used, in the call of the first design."""
+        has_tables = any(each.goes_by_place or each.column for each in self.problem.outputs)
+        if not (has_tables and len(result.x) and (stored := self._stored.read())):
+            return []
+        design = np.atleast_2d(result.x)[0]
+        replies = [reply for x, reply in stored.evaluations() if (x == design).all()]
+        return list(stored.details(replies[-1]).get("account", ())) if replies else []
+
+    def _search(self, progress: bool, retry_failed: bool, given: Given) -> Any:
         problem, stored, arguments = self.problem, self._stored, self.problem.arguments()
         # Failures are worth keeping only beside calls that worked. Otherwise the setup was wrong.
-        if not (has_worked := bool(stored.evaluations_in(stored.checkpoint) or stored.earlier())):
+        earlier = stored.earlier()
+        if not (has_worked := bool(earlier) or stored.has_worked()):
             for folder in stored.calls.glob("failure-*"):
                 remove(folder)
         arguments |= {
             "disp": progress,
             "retry_failed": retry_failed or not has_worked,
-            "checkpoint": stored.checkpoint,
-            "warm_start": self._warm_start(),
+            "warm_start": given.evaluations + earlier,
             "on_error": "skip",
             "asynchronous": problem.asynchronous,
         }
@@ -86,38 +140,29 @@ class Study:
             if cluster:  # That frees the threads whose calls no worker has taken yet.
                 stack.callback(cluster.close)
             stack.callback(program.stop)
-            arguments |= {"workers": threads, "batch_size": width}
+            # The report says more of points that lie outside, and in the problem file's terms.
+            stack.enter_context(warnings.catch_warnings(action="ignore", category=OutsideWarning))
+            checkpoint = AnnotatedPath(stored.checkpoint, stored.provenance, program.details)
+            arguments |= {"workers": threads, "batch_size": width, "checkpoint": checkpoint}
             result = minimize_esmf(program, **arguments)
         if problem.combine != "pareto" and np.isfinite(result.fun):
             result["folder"], result["has_outputs"] = program.folder_of(result.x)
-        return self._labelled(result)
+        return result
 
-    def _warm_start(self) -> list[tuple[Any, ...]]:
-        """Return the evaluations of the user's file and of earlier searches that can be used."""
-        found = self._own_warm_start() + self._stored.earlier()
-        if not found:
-            return []
-        search = build_search(self.problem.arguments())
-        usable = [each for each in found if search.allows(each[0])]
-        if len(usable) < len(found):
-            warnings.warn(
-                f"{len(found) - len(usable)} of the {len(found)} earlier evaluations are not used, "
-                "since they are outside the bounds, the steps or a limit on the variables.",
-                stacklevel=1,
-            )
-        return usable
-
-    def _own_warm_start(self) -> list[tuple[Any, ...]]:
+    def _given(self) -> Given:
+        """Return what the problem file's `warm_start` holds."""
         problem, path = self.problem, self.problem.warm_start
         if not path:
-            return []
+            return Given([], [], [])
         if kind_of(path) is not None:
-            found = self._stored.evaluations_in(path)
+            given = Given([*self._stored.evaluations_in(path)], [], [])
         elif any(each.is_vector for each in problem.outputs):
             raise ProblemError("warm_start: a table cannot hold whole curves. Give a checkpoint.")
         else:
-            rows = [row for row in Worksheet(path, problem).rows if row.outputs is not None]
-            found = [(row.x, *results_of(problem, row)) for row in rows]
-        if not found:
+            sheet = Worksheet(path, problem)
+            rows = [row for row in sheet.rows if row.outputs is not None]
+            evaluations = [(row.x, *results_of(problem, row)) for row in rows]
+            given = Given(evaluations, [row.place for row in rows], sheet.account())
+        if not given.evaluations:
             warnings.warn(f"warm_start: {path.name} has no results of this program.", stacklevel=1)
-        return found
+        return given

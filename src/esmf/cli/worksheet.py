@@ -22,6 +22,7 @@ from esmf.results.history import column_label
 from esmf.storage.tables.labels import as_text, key
 from esmf.storage.tables.numbers import AMBIGUOUS
 from esmf.storage.tables.reader import read_named_table
+from esmf.storage.tables.records import ZIP
 from esmf.storage.tables.table import USUAL_DELIMITER, Table
 from esmf.storage.text import find_encoding
 
@@ -47,6 +48,7 @@ class Worksheet:
             self._data = path.read_bytes() if path.exists() else b""
         except PermissionError:
             raise self._is_open_elsewhere() from None
+        self.is_workbook = self._data.startswith(ZIP)
         self.rows: list[Row] = []
         self._table: Table | None = None
         self._numeric: list[int] = []

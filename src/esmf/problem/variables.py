@@ -185,9 +185,16 @@ class Variables:
         return self.lattice.spacing(u) * rounded if rounded.any() else np.zeros(self.size)
 
     def accept(self, x: Floats) -> Floats | None:
-        """Return `x` with rounding off its grid removed, or None if it is no legal point."""
+        """Return `x` with rounding off its grid removed, or None if it is no legal point.
+
+        A format only says how values are written, so `x` may have more digits than it leaves.
+        """
         legal = self.legal(x)
-        return legal if (np.abs(legal - x) <= GRID_SLACK * self.steps_at(legal)).all() else None
+        is_off = np.abs(legal - x) > GRID_SLACK * self.steps_at(legal)
+        has_format = np.isin(np.arange(x.size), list(self._formats))
+        if (is_off & ~(has_format & (self.lower <= x) & (x <= self.upper))).any():
+            return None
+        return np.where(is_off, x, legal) + 0.0
 
     def encode(self, x: Floats) -> Floats:
         """Return the coordinates of a legal point."""

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from esmf._types import Flags, Floats
 from esmf.problem.rows import Rows
-from esmf.results.ledger import Evaluation
+from esmf.results.ledger import Evaluation, measure
 
 OWN_COLUMNS = (
     "fun",
@@ -35,11 +35,17 @@ class History(dict[str, NDArray[Any]]):
         The vectors that the objective gave, if it gives any; NaN where it gave none.
     huge : ndarray of bool
         Which evaluations gave a huge value that stands for an error.
+    outside, second_hand, overruled : ndarray of bool
+        Which lie where the search may not go, which came with a warm start and were not measured
+        by esmf, and which of those have given way to its own calls.
+    within_limits : ndarray of bool
+        Which meet the constraints. Unlike the column `feasible`, that holds for some outside too.
     """
 
     sizes: list[int] | None = None
     vectors: Floats | None = None
     huge: Flags = np.zeros(1, dtype=bool)
+    outside = second_hand = overruled = within_limits = huge
 
     def __repr__(self) -> str:
         return f"<{len(self['failed'])} evaluations in {len(self)} columns>"
@@ -69,6 +75,12 @@ def build_history(
     history.update(zip(variable_columns(n, names), x.T, strict=True))
     history.update(zip(constraint_columns(rows), constr.T, strict=True))
     history.huge = np.array([e.huge for e in evaluations], dtype=bool)
+    history.second_hand = np.array([e.is_second_hand for e in evaluations], dtype=bool)
+    history.overruled = np.array([e.is_overruled for e in evaluations], dtype=bool)
+    history.outside = np.array([e.illegal and not e.is_overruled for e in evaluations], dtype=bool)
+    history.within_limits = feasible.copy()
+    for e in (e for e in evaluations if e.illegal):
+        history.within_limits[e.index] = not measure(e.fun, e.constr, e.rows)[0]
     history.sizes = np.diff(rows.ends, prepend=0).tolist()
     if size := next((e.vector.size for e in evaluations if e.vector is not None), 0):
         missing = np.full(size, np.nan)

@@ -9,7 +9,7 @@ from esmf._types import Floats
 from esmf.problem.rows import Rows
 from esmf.strategy.point import Point
 
-# The excess of a told point that is outside the bounds or off the grid: barred, but not failed.
+# The excess of a told point that has not failed, but may not be the answer.
 ILLEGAL = float(np.finfo(np.float64).max)
 
 
@@ -35,6 +35,10 @@ class Evaluation:
         The standard error of `told`, if the user gave one.
     huge : bool
         It holds a huge value that stands for an error, so the search takes it for a failure.
+    is_second_hand : bool
+        It came with a warm start, and esmf did not measure it.
+    is_overruled : bool
+        It is second-hand, and esmf's own calls have shown that its source is not to be trusted.
     """
 
     index: int
@@ -51,6 +55,8 @@ class Evaluation:
     vector: Floats | None = None
     error: Floats | None = None
     huge: bool = False
+    is_second_hand: bool = False
+    is_overruled: bool = False
 
     @property
     def x(self) -> Floats:
@@ -110,6 +116,15 @@ class Ledger:
             self.by_key[evaluation.key] = evaluation
         if (rank := self.rank(evaluation)) < self._best_rank or self.best is None:
             self.best, self._best_rank = evaluation, rank
+
+    def overrule(self, evaluations: list[Evaluation]) -> None:
+        """Keep these from being the answer, and let their points be evaluated."""
+        for each in evaluations:
+            each.violation, each.excess, each.is_overruled = math.inf, ILLEGAL, True
+        kept = [each for each in self.evaluations if not each.is_overruled]
+        self.by_key = {each.key: each for each in sorted(kept, key=lambda each: each.valid)}
+        self.best = min(self.evaluations, key=self.rank)
+        self._best_rank = self.rank(self.best)
 
     def estimated(self, point: Point) -> Evaluation:
         """Return the evaluation behind `point`, with the point's values in place of its own."""

@@ -24,7 +24,8 @@ class Measured:
     def __init__(self, history: Any, about: Description) -> None:
         self._about = about
         self.x = np.column_stack([history[label] for label in about.columns[: len(about.names)]])
-        self.is_usable = ~history["failed"] & ~history.huge & (self.x[:, about.logs] > 0).all(1)
+        has_values = ~(history["failed"] | history.huge | history.overruled)
+        self.is_usable = has_values & (self.x[:, about.logs] > 0).all(1)
         # A variable with no real bounds is measured against the range that was tried.
         self._ends = np.array([about.lower, about.upper])
         if about.unbounded and self.is_usable.any():

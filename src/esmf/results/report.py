@@ -8,6 +8,7 @@ import numpy as np
 
 from esmf.results.description import Description
 from esmf.results.document import Report, Section
+from esmf.results.evidence import outside_sentences, remarks
 from esmf.results.fit_report import caveats, fit_sections
 from esmf.results.slices import output_names, slices
 from esmf.results.suspects import suspicions
@@ -38,7 +39,7 @@ def first_section(result: Any, about: Description, sentences: list[str]) -> Sect
     """Return the `sentences`, after any doubt about a result that decides them."""
     doubts = suspicions(result, about)
     others = [sentence.removeprefix(" ".join(doubts)).strip() for sentence in sentences]
-    return Section(SUMMARY, [*doubts, *others, *about.remarks])
+    return Section(SUMMARY, [*doubts, *others, *about.remarks, *remarks(result, about)])
 
 
 def start_of(result: Any) -> int:
@@ -92,7 +93,8 @@ def warnings(result: Any, about: Description) -> Section | None:
 
 def measurements(result: Any, about: Description) -> Section | None:
     """Return which of the user's measurements were used, and how."""
-    return Section("Measurements", about.evidence) if about.evidence else None
+    said = [*about.evidence, *outside_sentences(result, about)]
+    return Section("Measurements", said) if said else None
 
 
 def _design(result: Any, about: Description) -> Section:

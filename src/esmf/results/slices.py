@@ -13,7 +13,7 @@ from esmf.problem.region import Region
 from esmf.problem.rows import Limits
 from esmf.results.description import Description
 from esmf.results.measured import Measured
-from esmf.results.mixtures import moved
+from esmf.results.mixtures import THIN, moved
 from esmf.results.wording import listed
 from esmf.strategy.point import Point
 
@@ -92,10 +92,12 @@ def outside(region: Region, x: Floats, points: Floats) -> Flags:
     if region.cheap is None and not len(region.matrix):
         return np.zeros(len(points), dtype=bool)
     variables, cheap = region.variables, region.cheap
-    _, slopes, limits = region.rows_at(variables.encode(x))
+    at_answer, slopes, limits = region.rows_at(variables.encode(x))
     places = np.array([variables.encode(point) for point in points])
     values = places @ region.matrix.T
     slack = OUTSIDE * np.linalg.norm(slopes, axis=1)
+    # The slices keep the answer's totals, and one that was weighed out is a little off its target.
+    slack += limits.violations(at_answer) * (limits.upper - limits.lower < THIN)
     if cheap is not None:
         values = np.hstack([values, [cheap.values(u) for u in places]])
         # These see the shares of a mixture rounded to their steps, which changes its total.

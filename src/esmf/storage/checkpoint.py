@@ -5,6 +5,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -24,10 +25,32 @@ WORTH_SYNCING = 0.05
 #: The evaluations of one stretch of the search's path, by the bytes of x. Declared noise allows
 #: several at one point.
 Leg = dict[bytes, list[Reply]]
+#: By the id of a reply: that reply, which keeps the id in use, and what was stored with it.
+Details = dict[int, tuple[Reply, Record]]
 
 
 class ForeignCheckpointError(ValueError):
     """The checkpoint belongs to another problem."""
+
+
+@dataclass(frozen=True)
+class AnnotatedPath:
+    """The path of a checkpoint, with what the command line stores there beside the evaluations.
+
+    Attributes
+    ----------
+    note : dict
+        What the evaluations come from.
+    details : callable
+        Given the point of an evaluation that has just finished, it returns more to store with it.
+    """
+
+    path: os.PathLike[str]
+    note: Record
+    details: Callable[[Floats], Record | None]
+
+    def __fspath__(self) -> str:
+        return os.fspath(self.path)
 
 
 class StoredPath:
@@ -40,6 +63,8 @@ class StoredPath:
     ----------
     header : dict or None
         None unless the file holds evaluations.
+    note : dict or None
+        The latest note of an `AnnotatedPath`.
     remaining : int
         The stored evaluations that have not been handed over yet.
     """
@@ -47,7 +72,9 @@ class StoredPath:
     def __init__(self, data: bytes, name: str) -> None:
         self._name = name
         records, self._size, self._encoding, self._open_line = read_records(data, CHECKPOINT, name)
-        self._legs = deque(_split_legs(records, name))
+        legs, self._details = _split_legs(records, name)
+        self._legs = deque(legs)
+        self.note = next((each["note"] for each in reversed(records) if "note" in each), None)
         self.remaining = len(self.evaluations())
         self.header = records[0] if self.remaining else None
         self._strayed = False
@@ -59,6 +86,10 @@ class StoredPath:
     def evaluations(self) -> list[tuple[Floats, Reply]]:
         """Return those that have not been handed over yet."""
         return [evaluation for leg in self._legs for evaluation in _listed(leg)]
+
+    def details(self, reply: Reply) -> Record:
+        """Return what an `AnnotatedPath` has stored with one of the `evaluations`."""
+        return self._details.get(id(reply), (reply, {}))[1]
 
     @property
     def is_at_last_leg(self) -> bool:
@@ -103,6 +134,7 @@ class Checkpoint(StoredPath):
 
     def __init__(self, path: Any, problem: Record) -> None:
         self._path, self._problem = read_path(path, "checkpoint"), problem
+        self._annotated = path if isinstance(path, AnnotatedPath) else None
         name = f"checkpoint {self._path!r}"
         try:
             self._file = open_locked(self._path)
@@ -137,6 +169,8 @@ class Checkpoint(StoredPath):
             header = {"problem": self._problem, "rng": rng_state, "batch_size": batch_size}
             self._append(first_line(CHECKPOINT) + encode(header | {"search": search}))
             sync_folder(self._path)
+        if self._annotated and (self.header is None or self.note != self._annotated.note):
+            self._append(encode({"note": self._annotated.note}))
 
     def forget(self, has_failed: Callable[[Reply], bool]) -> None:
         """Strike out the stored evaluations that have failed, so that they may be tried again."""
@@ -158,6 +192,8 @@ class Checkpoint(StoredPath):
             record["trace"] = reply.trace
         if asks is not None:
             record["asks"] = asks
+        if self._annotated and (details := self._annotated.details(x)):
+            record["details"] = details
         self._append((encode({"leg": True}) if self._strayed else b"") + encode(record))
         self._strayed = False
 
@@ -208,10 +244,11 @@ def _has_events(leg: Leg) -> bool:
     return next((replies[0].event is not None for replies in leg.values() if replies), False)
 
 
-def _split_legs(records: list[Record], name: str) -> list[Leg]:
+def _split_legs(records: list[Record], name: str) -> tuple[list[Leg], Details]:
     if records and "problem" not in records[0]:
         raise ValueError(f"{name} has lost its header, line 2. Restore it from a copy.")
     legs: list[Leg] = [{}]
+    details: Details = {}
     for line, record in enumerate(records[1:]):
         if "leg" in record:
             legs.append({})
@@ -219,9 +256,11 @@ def _split_legs(records: list[Record], name: str) -> list[Leg]:
             key = np.array(record["void"], dtype=float).tobytes()
             for leg in [leg for leg in legs if leg.get(key)][-1:]:
                 leg[key].pop()
-        else:
+        elif "note" not in record:
             items = [c if c is None else np.array(c, dtype=float) for c in record["constr"] or ()]
             reply = Reply(read_fun(record), items or None, record.get("trace"))
             reply.event = (line, record["asks"]) if "asks" in record else None
             legs[-1].setdefault(np.array(record["x"], dtype=float).tobytes(), []).append(reply)
-    return legs
+            if "details" in record:
+                details[id(reply)] = reply, record["details"]
+    return legs, details

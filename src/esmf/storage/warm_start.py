@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from esmf.asking.placing import Standing
 from esmf.asking.search import Search
 from esmf.storage.checkpoint import StoredPath
 from esmf.storage.columns import Columns
@@ -24,26 +25,36 @@ FORMS = (
 Item = tuple[str, Any]
 
 
+class OutsideWarning(UserWarning):
+    """Some points of a warm start lie where the search may not go."""
+
+
+class Measured(tuple[Any, ...]):
+    """An (x, fun, constr) that esmf has measured itself, and so never needs to check."""
+
+
 def tell_warm_start(search: Search, given: Any) -> None:
-    """Tell `search` the `given` evaluations, free of charge. Warn of any that it cannot use."""
-    refused, items = [], _items(search, given)
+    """Tell `search` the `given` evaluations, free of charge. Warn of any that lie outside."""
+    outside, items = [], _items(search, given)
     for place, item in items:
         try:
             if not isinstance(item, tuple | list) or len(item) not in (2, 3):
                 raise ValueError(f"Give {FORMS}, not {item!r:.60}.")
             x, fun = search.check(item[0], item[1])
-            evaluation = search.tell(x, fun, item[2] if len(item) == 3 else None)
+            standing = Standing.TO_BE_PLACED if isinstance(item, Measured) else Standing.SECOND_HAND
+            evaluation = search.tell(x, fun, item[2] if len(item) == 3 else None, standing=standing)
         except (TypeError, ValueError) as error:
             raise ValueError(f"{place} does not fit this problem. {error}") from None
-        refused += [place] * evaluation.illegal
+        outside += [place] * evaluation.illegal
     search.exempt_from_budget()
     if not items and isinstance(given, str | os.PathLike):
         warnings.warn(f"warm_start {os.fsdecode(given)!r} holds no evaluation.", stacklevel=3)
-    if refused:
+    if outside:
         warnings.warn(
-            f"{len(refused)} of the {len(items)} points in warm_start cannot be used, since they "
-            "are outside the bounds, off a grid, or violate a linear keep_feasible or a cheap "
-            f"constraint. The first is {refused[0]}.",
+            f"{len(outside)} of the {len(items)} points in warm_start are outside the bounds, off "
+            "a grid, or violate a linear keep_feasible or a cheap constraint. They guide the "
+            f"search, but cannot be its answer. The first is {outside[0]}.",
+            OutsideWarning,
             stacklevel=3,
         )
 
@@ -54,17 +65,25 @@ def _items(search: Search, given: Any) -> list[Item]:
         name, data = f"warm_start {os.fsdecode(given)!r}", Path(given).read_bytes()
         if data and not decode(data).lstrip().startswith("esmf-"):
             return _from_table(search, read_table(data, name, columns.is_header), None)
-        given = [(x, reply.fun, reply.constr) for x, reply in StoredPath(data, name).evaluations()]
+        stored = StoredPath(data, name).evaluations()
+        given = [Measured((x, reply.fun, reply.constr)) for x, reply in stored]
     if isinstance(given, Mapping) and "history" in given:
         sizes = _sizes_in_result(search, given)
         given = given["history"]
     sizes = sizes or getattr(given, "sizes", None)
+    second_hand = getattr(given, "second_hand", None)
     if search.options.combine and (vectors := getattr(given, "vectors", None)) is not None:
         given = given | dict(zip(columns.vector_labels(vectors.shape[1]), vectors.T, strict=True))
     if isinstance(given, Iterable) and not hasattr(given, "keys") and not hasattr(given, "dtype"):
         given = list(given)
     if (table := _as_table(given, search.size)) is not None:
-        return _from_table(search, table, sizes)
+        items = _from_table(search, table, sizes)
+        if second_hand is not None:  # This is the history of a search.
+            flags = np.broadcast_to(second_hand, len(items))
+            items = [
+                (p, i if flag else Measured(i)) for (p, i), flag in zip(items, flags, strict=True)
+            ]
+        return items
     if not isinstance(given, list | np.ndarray):
         raise TypeError(f"warm_start must be {FORMS}, not {given!r:.60}.")
     return [(f"warm_start[{number}]", item) for number, item in enumerate(given)]
