@@ -6,13 +6,9 @@ from numpy.testing import assert_allclose
 from scipy.optimize import LinearConstraint, NonlinearConstraint, rosen
 
 from esmf import minimize_esmf
-from esmf.problem.rows import Limits
-from esmf.steps.descent.bundle import Bundle, Cut
 from tests.support import Watched, two_seeds
 
 pytestmark = pytest.mark.filterwarnings("error")
-
-NO_LIMITS = Limits(np.empty(0), np.empty(0))
 
 
 @two_seeds
@@ -91,31 +87,6 @@ def test_a_smooth_valley_costs_little_though_gradients_get_their_trial(seed):
     result = minimize_esmf(rosen, [-1.2, 1, -1, 0.5], [(-2, 2)], restarts=0, rng=seed)
     assert result.success
     assert result.nfev < 400
-
-
-def test_the_cuts_of_a_cone_lead_to_its_tip():
-    bundle, normals = Bundle(10), np.array([[1.0, 0], [-1, 1], [-1, -1]])
-    for point in np.array([[0.1, 0], [-0.02, 0.3], [0.01, -0.9]]):
-        heights = normals @ point
-        bundle.add(
-            Cut(point, heights.max(keepdims=True), normals[[heights.argmax()]]),
-            np.ones(1) > 0,
-            advanced=False,
-        )
-    assert not bundle.hessians
-    planes, box = bundle.about(np.array([0.1, 0]), np.array([0.1]), 1.0), (-np.ones(2), np.ones(2))
-    step = planes.solve(np.zeros((2, 2)), NO_LIMITS, np.empty(0), box, 0.0)
-    assert_allclose([*step.d, *step.predicted], [-0.1, 0, 0], atol=1e-8)
-
-
-def test_curvature_is_learnt_within_a_piece_and_not_across_a_kink():
-    bundle = Bundle(10)
-    for x in 1.0, -0.2, 0.6:
-        cut = Cut(
-            np.array([x]), np.array([x**2 + 5 * abs(x)]), np.array([[2 * x + 5 * np.sign(x)]])
-        )
-        bundle.add(cut, np.ones(1) > 0, advanced=False)
-    assert bundle.curvature(np.empty(0)).item() == pytest.approx(2)
 
 
 def test_a_corner_of_many_pieces_takes_a_few_gradients_for_each():

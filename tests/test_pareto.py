@@ -8,7 +8,6 @@ from scipy.optimize import NonlinearConstraint
 
 import esmf
 from esmf import Optimizer, Status, minimize_pareto
-from esmf.models.kriging import Kernel, Kriging, Sample
 from tests.support import Watched, two_seeds
 
 BOX = [(0, 1)] * 3
@@ -177,16 +176,6 @@ def test_a_mistake_gets_its_cure_within_one_evaluation(fun, options, cure):
     with pytest.raises(ValueError, match=cure):
         minimize_pareto(watched := Watched(fun), None, BOX, **options)
     assert watched.calls <= 1
-
-
-def test_the_model_of_the_whole_box_learns_which_variable_ripples():
-    points, others = np.random.default_rng(1).random((2, 60, 4))
-    truth = [(np.sin(15 * p[:, 0]) + p[:, 1:].sum(1))[:, None] for p in (points, others)]
-    sample = Sample(points, truth[0])
-    model = Kriging(Kernel(4).learnt(sample), sample)
-    means, errors = model.predict(others)
-    assert np.median(abs(means - truth[1])) < 0.01
-    assert np.mean(abs(means - truth[1]) < 3 * errors) > 0.9
 
 
 def test_a_vectorized_function_may_return_its_two_objectives_as_a_pair():

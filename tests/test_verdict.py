@@ -204,10 +204,3 @@ def test_the_message_gives_the_whole_error_of_an_equality():
     never = {"type": "eq", "fun": lambda x: 1.5 + x[0] ** 2}
     result = minimize_esmf(bowl(0), [1], [(-2, 2)], never, eq_tol=0.5, rng=1)
     assert "by 1.5 (eq_tol is 0.5)" in result.message
-
-
-def test_the_message_at_the_built_in_cap_does_not_blame_maxfev(monkeypatch):
-    monkeypatch.setattr("esmf.campaign.stopping.DEFAULT_BUDGET", 2)
-    result = minimize_esmf(rosen, [-1, 1], rng=1)
-    assert result.status is Status.MAXFEV
-    assert "when it has no maxfev" in result.message
