@@ -11,6 +11,7 @@ import json
 import os
 import subprocess
 import sys
+from itertools import count
 
 import numpy as np
 from scipy.optimize import LinearConstraint, NonlinearConstraint, rosen
@@ -36,7 +37,22 @@ def searches():
     def boxed(fun, n, **options):
         return {"fun": fun, "x0": np.full(n, -1.3), "bounds": [(-3, 3)]} | options
 
-    noise = np.random.default_rng(0)
+    def noisy(fun, deviation, share=1.0):
+        """Return `fun` with noise of its own on that `share` of the calls."""
+        rng = np.random.default_rng(0)
+        return lambda x: fun(x) + deviation * rng.normal() * (rng.random() < share)
+
+    def square(x):
+        return x @ x
+
+    def ripples(x):
+        return (x**2 - np.cos(9 * x)).sum()
+
+    def two_bowls(x):
+        return [square(x - 1), square(x + 1)]
+
+    calls, times = count(), np.linspace(0, 3, 9)
+    noisy_limit = NonlinearConstraint(noisy(np.sum, 0.02), 1, np.inf)
     g5 = testproblems.get("G5").constraints
     unsigned = NonlinearConstraint(lambda x: abs(g5[1].fun(x)) - 1e-4, -np.inf, 0)
     ball = NonlinearConstraint(lambda x: x @ x, 0, 1, keep_feasible=True)
@@ -53,9 +69,33 @@ def searches():
         "no bounds": {"fun": rosen, "x0": [-1.2, 1e-12, 30.0]},
         "valley": boxed(lambda x: np.logspace(0, 7, 5) @ np.cumsum(x - 1) ** 4, 5),
         "kink": boxed(lambda x: abs(np.cumsum(x) - 1).sum(), 3, maxfev=1500),
-        "ripples": boxed(lambda x: (x**2 - np.cos(9 * x)).sum(), 3, maxfev=1500),
+        "ripples": boxed(ripples, 3, maxfev=1500),
+        "ripples, small budget": boxed(ripples, 2, maxfev=60),
+        "ripples, batches": boxed(ripples, 2, maxfev=120, batch_size=6),
+        "no budget": packaged("G6", maxfev=None),
+        "no budget, one run": packaged("G9", maxfev=None, restarts=0),
+        "infeasible": boxed(square, 2, constraints=NonlinearConstraint(square, -np.inf, -1)),
+        "all discrete": boxed(rosen, 4, integrality=1, maxfev=150),
+        "unused variables": boxed(lambda x: rosen(x[:2]), 5, maxfev=200),
+        "formats": boxed(rosen, 3, steps=1e-3, maxfev=300),
+        "plateaus": boxed(lambda x: square(np.round(2 * x) - 3), 3, maxfev=300),
+        "level limit": boxed(
+            rosen, 3, constraints=NonlinearConstraint(lambda x: np.tanh(30 * x.sum()), -2, 0)
+        ),
+        "outage": boxed(lambda x: rosen(x) if next(calls) < 40 else np.nan, 3),
+        "fit": boxed(lambda x: x[0] * np.exp(x[1] * times) - np.cos(times), 2, combine="squares"),
+        "front": boxed(two_bowls, 3, combine="pareto", maxfev=120),
+        "noisy front": boxed(
+            noisy(lambda x: np.array(two_bowls(x)), 0.1), 2, combine="pareto", maxfev=50
+        ),
         "jump": boxed(lambda x: x @ x + 3 * (x.sum() > -0.5), 3),
-        "noise": boxed(lambda x: x @ x + 0.01 * noise.normal(), 3),
+        "noise": boxed(noisy(square, 0.01), 3),
+        "declared noise": boxed(noisy(ripples, 0.1), 2, noise=True, maxfev=100),
+        "noise of a known size": boxed(noisy(square, 0.1), 2, noise=0.1, maxfev=80, batch_size=4),
+        "noisy limit": boxed(noisy(square, 0.02), 2, constraints=noisy_limit, maxfev=200),
+        "jitter": boxed(noisy(lambda x: 1 + rosen(x), 1e-7), 2, maxfev=400),
+        "rounded": boxed(lambda x: round(1 + rosen(x), 3), 2, maxfev=300),
+        "outliers": boxed(noisy(square, 100, share=0.4), 2, maxfev=400),
         "failures": boxed(lambda x: np.nan if x[0] < 0.3 else rosen(x), 3),
         "huge values": boxed(lambda x: 1e20 if x.sum() > 2.5 else rosen(x), 3),
         "barred": boxed(rosen, 3, constraints=ball),
@@ -69,10 +109,12 @@ def digests():
     found = {}
     for name, keywords in searches().items():
         result = esmf.minimize_esmf(**{"rng": 1, "maxfev": 500} | keywords)
-        points = np.transpose([result.history[f"x{i}"] for i in range(result.x.size)])
+        labels = [*(f"x{i}" for i in range(result.x.shape[-1])), "phase", "sigma"]
+        rows = zip(*(result.history[label].tolist() for label in labels), strict=True)
+        numbers = np.hstack([np.ravel(result[field]) for field in ("x", "fun", "fun_error")])
         found[name] = {
-            "points": [hashlib.sha256(x.tobytes()).hexdigest()[:8] for x in points],
-            "result": [result.x.tobytes().hex(), result.status, result.nit],
+            "points": [hashlib.sha256(repr(row).encode()).hexdigest()[:8] for row in rows],
+            "result": [numbers.tobytes().hex(), result.status, result.nit, result.message],
         }
     return found
 
