@@ -14,6 +14,7 @@ import esmf
 from esmf import testproblems
 from esmf.campaign import local_run, presets
 from esmf.cli import problem_file
+from esmf.data.purpose import Purpose
 from esmf.strategy.protocol import Opinion
 
 ROOT = Path(__file__).parents[1]
@@ -123,7 +124,7 @@ def test_the_readmes_first_example_succeeds(tmp_path, monkeypatch):
 
 
 def test_the_contributors_search_step_works_as_written(monkeypatch):
-    names = {"Opinion": Opinion}
+    names = {"Opinion": Opinion, "Purpose": Purpose}
     exec(python_blocks("docs/contributing.md")[0], names)
 
     def with_momentum(context, start):

@@ -5,7 +5,9 @@ import pytest
 
 from esmf import minimize_esmf, testproblems
 from esmf.campaign.start import Start
-from esmf.strategy.point import Archive, Point
+from esmf.data.archive import Archive
+from esmf.data.point import Point
+from esmf.data.purpose import Purpose
 from tests.strategy.support import local_run, paper_context
 from tests.support import solve_problem
 
@@ -48,5 +50,5 @@ def test_a_restart_borrows_points_only_in_place_of_its_own_probes(probes_are_out
     if probes_are_out:
         run.spare()
     run.receive([point(start, 12)])
-    assert (run.phase == "probe") == probes_are_out
+    assert (run.purpose is Purpose.PROBE) == probes_are_out
     assert len(run.state.archive) == (1 if probes_are_out else 13)

@@ -6,11 +6,11 @@ from scipy.optimize import NonlinearConstraint
 from esmf.asking.dispatch import Dispatcher
 from esmf.campaign.local_run import LocalRun
 from esmf.campaign.optima import Optima
+from esmf.data.budget import Budget
 from esmf.options import Options
 from esmf.problem.bounds import read_start_and_bounds
 from esmf.problem.constraints import read_constraints
 from esmf.problem.variables import Variables
-from esmf.strategy.budget import Budget
 
 
 def local_run(context, start):

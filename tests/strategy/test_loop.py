@@ -8,7 +8,8 @@ from numpy.testing import assert_allclose
 
 from esmf.campaign.outcome import Ending
 from esmf.campaign.start import Start
-from esmf.strategy.point import Point
+from esmf.data.point import Point
+from esmf.data.purpose import Purpose
 from tests.strategy.support import local_run, paper_context
 
 OUTSIDE = None
@@ -93,7 +94,7 @@ def test_algorithm_2_otherwise_stays_and_shrinks(trial):
 def test_restoration_is_entered_with_the_same_iterate_and_step_size():
     script = Script((0, 2))
     assert script.iterate((15, 1)) == (False, 1)
-    assert (script.state.restoring, script.run.phase) == (True, "restoration")
+    assert (script.state.restoring, script.run.purpose) == (True, Purpose.RESTORATION)
 
 
 @pytest.mark.parametrize(("factor", "entered"), [(100, False), (10, True)])

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from esmf.data.point import Point
 from esmf.strategy.acceptance import BARRED
 from esmf.strategy.merit import Merit
-from esmf.strategy.point import Point
 from esmf.strategy.weighted_merit import WeightedMerit, spread
 from tests.strategy.support import paper_context
 

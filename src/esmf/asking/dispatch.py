@@ -12,8 +12,13 @@ from esmf.asking.placing import Standing, is_near, lead_from_outside, place_of, 
 from esmf.asking.second_hand import SecondHand
 from esmf.asking.translation import Translator
 from esmf.campaign.engine import Engine
-from esmf.campaign.run import Ticket
 from esmf.campaign.verdict import Verdict
+from esmf.data.budget import Budget
+from esmf.data.estimate import Estimate
+from esmf.data.ledger import ILLEGAL, Evaluation, Ledger, measure
+from esmf.data.point import Point
+from esmf.data.purpose import Purpose
+from esmf.data.run import Ticket
 from esmf.front.engine import FrontEngine
 from esmf.options import Options
 from esmf.problem.constraints import Block, Declared
@@ -21,20 +26,17 @@ from esmf.problem.region import Region
 from esmf.problem.rows import ConstraintSet, Limits
 from esmf.problem.sentinels import Sentinels
 from esmf.problem.variables import Variables
-from esmf.results.ledger import ILLEGAL, Evaluation, Ledger, measure
 from esmf.status import Status
-from esmf.steps.findings import Estimate
-from esmf.strategy.budget import Budget
-from esmf.strategy.point import Point
 
-# Proposals in a row that cost nothing, being known or outside, after which a small discrete space
-# is walked in order, and after which any other is sampled at random.
-REPEATS_BEFORE_WALK, REPEATS_BEFORE_JUMP = 30, 1000
-# Random points that must all be known for a space to count as used up.
-JUMPS = 100
+# After this many proposals in a row that are known or outside, a small discrete space is walked
+# through in order.
+REPEATS_BEFORE_WALK = 30
+# A discrete space is small if it has at most this many points.
 LARGEST_WALK = 100_000
-# The phases that, under declared noise, evaluate a known point again.
-REPEATABLE = ("noise", "sample", "spare", "global")
+# After this many such proposals, any other space is sampled at random.
+REPEATS_BEFORE_JUMP = 1000
+# This many random points must all be known for a space to count as used up.
+JUMPS = 100
 
 
 class Dispatcher:
@@ -113,7 +115,9 @@ class Dispatcher:
     def _may_repeat(self) -> bool:
         context = self.engine.context
         return (
-            self.options.noise_is_declared and self._space_size > 1 and context.record is not None
+            self.options.noise_is_declared
+            and self._space_size > 1
+            and context.incumbent.point is not None
         )
 
     # Users' values may overflow the models. The engine checks for that, so numpy need not warn.
@@ -122,11 +126,11 @@ class Dispatcher:
         """Return a point that is neither known nor pending, or None if there is none."""
         self.budget.spent = len(self.ledger.evaluations) - self.exempt + len(self.pending)
         if self.owes_check and (suspect := self.second_hand.suspect):
-            self.pending.add(Handout(suspect.key, self.round, [], phase="check"))
+            self.pending.add(Handout(suspect.key, self.round, [], purpose=Purpose.CHECK))
             return suspect.x.copy()
         if (x := self._lead) is not None:
             self._lead = None
-            self.pending.add(Handout(x.tobytes(), self.round, [], phase="start"))
+            self.pending.add(Handout(x.tobytes(), self.round, [], purpose=Purpose.START))
             return x
         for repeats in range(self._patience):
             stale = repeats >= REPEATS_BEFORE_WALK and not self._may_repeat
@@ -136,7 +140,7 @@ class Dispatcher:
             if ticket is None:
                 return None
             x = self.variables.decode(ticket.u)
-            key, repeatable = x.tobytes(), self._may_repeat and ticket.phase in REPEATABLE
+            key, repeatable = x.tobytes(), self._may_repeat and ticket.purpose.may_repeat_a_point
             excess = self.region.excess(ticket.u) if self.options.unrelaxable == "barrier" else 0
             if excess or not self.region.holds(x):
                 self.engine.observe(ticket, Point(ticket.u, None, excess=excess or math.ulp(0)))
@@ -206,7 +210,7 @@ class Dispatcher:
             self.pending.count_result(pending)
             self.budget.width = max(self.options.batch_size, round(self.pending.width))
         # Rounding may bring a known point back. The models must not take it for a new one.
-        twin = None if self.options.noise_is_declared else self.ledger.by_key.get(key)
+        same = None if self.options.noise_is_declared else self.ledger.by_key.get(key)
         self._legal_points += is_legal and key not in self.ledger.by_key
         first_valid = excess == 0 and not (self.ledger.best and self.ledger.best.valid)
         evaluation = self._record(key, fun, vector, constr, violation, excess, pending)
@@ -224,19 +228,19 @@ class Dispatcher:
             self._replace_engine(None, evaluation)
             tickets = []
         elif first_valid and not self._seeking_entry:
-            self.engine.set_rows(rows.limits, self._view.declared_noise())
+            self.engine.set_outputs(rows.limits, self._view.declared_noise())
         elif first_valid:
             self._replace_engine(None, evaluation)
             earlier = self.ledger.evaluations[-100:-1]
-            self.engine.context.barred += map(self._view.plain_point, earlier)
+            self.engine.remember_barred([self._view.plain_point(each) for each in earlier])
             tickets = []
         elif (entry_rows := self._view.rows_in_the_way(evaluation, self.ledger.best)) is not None:
             self._replace_engine(entry_rows, evaluation)
             tickets = []
         point = self._view.point(evaluation)
         self.engine.note(point, tickets[0] if tickets else None)
-        if tickets and twin is not None and twin.valid and twin.fun == fun:
-            point = self._view.point(twin)
+        if tickets and same is not None and same.valid and same.fun == fun:
+            point = self._view.point(same)
         for ticket in tickets or (None,):
             self.engine.observe(ticket, point)
         if not self.pending:
@@ -339,11 +343,11 @@ class Dispatcher:
         evaluation = Evaluation(index, key, fun, constr, rows, violation, excess, self.round)
         evaluation.vector = vector
         if pending is not None:
-            evaluation.round, evaluation.phase = pending.round, pending.phase
+            evaluation.round, evaluation.purpose = pending.round, pending.purpose
             if pending.tickets:
                 ticket = pending.tickets[0]
                 evaluation.run = ticket.run.number
-                evaluation.phase, evaluation.sigma = ticket.phase, ticket.sigma
+                evaluation.purpose, evaluation.sigma = ticket.purpose, ticket.sigma
         self.ledger.add(evaluation)
         self.budget.told = index + 1
         return evaluation
@@ -363,7 +367,7 @@ class Dispatcher:
         limits = self.constraints.rows.limits
         if entry_rows is None:
             self.engine = self._kind(self.region, self.options, self._rng, limits, self.budget, u)
-            self.engine.set_rows(limits, self._view.declared_noise())
+            self.engine.set_outputs(limits, self._view.declared_noise())
         else:
             options = replace(self.options, combine=None, objective_names=None)
             limits = Limits(limits.lower[entry_rows], limits.upper[entry_rows])

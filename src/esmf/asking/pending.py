@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from esmf.campaign.run import Ticket
+from esmf.data.purpose import Purpose
+from esmf.data.run import Ticket
 
 # The width is a mean over about this many results of each worker.
 MEMORY = 4
@@ -17,8 +18,8 @@ class Handout:
     round: int
     tickets: list[Ticket]
     results_before: int = 0
-    # The history's label for a point that no run has asked for.
-    phase: str = "walk"
+    # Why it is evaluated, if no run has asked for it.
+    purpose: Purpose = Purpose.UNTRIED
 
 
 class Pending:

@@ -6,12 +6,12 @@ from enum import Enum, auto
 import numpy as np
 
 from esmf._types import Floats
+from esmf.data.ledger import Evaluation, measure
 from esmf.problem.constraints import Block
 from esmf.problem.digits import rounding_errors
 from esmf.problem.region import Region
 from esmf.problem.rows import ConstraintSet, Limits
 from esmf.problem.variables import Variables
-from esmf.results.ledger import Evaluation, measure
 
 # A told point this close to a pending one, in box widths, is that point after rounding.
 SAME_POINT = 1e-6

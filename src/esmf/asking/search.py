@@ -12,6 +12,9 @@ from scipy.optimize import OptimizeResult
 from esmf._types import Floats
 from esmf.asking.dispatch import Dispatcher
 from esmf.asking.placing import Standing, distance_outside
+from esmf.campaign.stopping import Tally, why_it_stops
+from esmf.data.budget import Budget
+from esmf.data.ledger import Evaluation
 from esmf.front.engine import FrontEngine
 from esmf.models.interpolation import LARGEST_MODEL
 from esmf.models.objective import FOR_A_VECTOR, Objective
@@ -28,10 +31,8 @@ from esmf.results.history import (
     largest_violation,
     variable_columns,
 )
-from esmf.results.ledger import Evaluation
 from esmf.results.result import build_result, filled
 from esmf.status import Status
-from esmf.strategy.budget import Budget
 
 
 class MisfitError(ValueError):
@@ -219,7 +220,7 @@ class Search:
 
     def look_around(self) -> None:
         """Let the model of the box lead, for a search that will not live to see its own results."""
-        self._dispatcher.engine.context.hilly = True
+        self._dispatcher.engine.assume_multimodal()
 
     def cancel(self, x: Floats) -> None:
         """Stop waiting for `x`."""
@@ -231,24 +232,20 @@ class Search:
 
     def reason(self) -> Status | None:
         """Return why the search should stop, or None if it should go on."""
-        options, dispatcher = self.options, self._dispatcher
-        if self.ledger.best is None:
-            return None
-        if options.f_target is not None and dispatcher.reaches(options.f_target):
-            return Status.TARGET_REACHED
-        if self.objective.gaps and not self.ledger.best.valid:
-            return Status.ALL_FAILED
-        if dispatcher.exhausted:
-            return Status.EXHAUSTED
-        if dispatcher.engine.reason is not None and not dispatcher.owes_check:
-            return dispatcher.engine.reason
-        if options.maxfev is not None and self.nfev >= options.maxfev:
-            return Status.MAXFEV
-        if options.maxiter is not None and dispatcher.iterations >= options.maxiter:
-            return Status.MAXITER
-        if options.maxtime is not None and time.time() - self.began >= options.maxtime:
-            return Status.MAXTIME
-        return None
+        dispatcher, best, target = self._dispatcher, self.ledger.best, self.options.f_target
+        tally = Tally(
+            self.options,
+            nfev=self.nfev,
+            nit=dispatcher.iterations,
+            seconds=time.time() - self.began,
+            has_results=best is not None,
+            reaches_target=target is not None and dispatcher.reaches(target),
+            data_have_gaps=best is not None and not best.valid and bool(self.objective.gaps),
+            space_is_used_up=dispatcher.exhausted,
+            # A result of the warm start that is in doubt must be checked before the search ends.
+            ending=None if dispatcher.owes_check else dispatcher.engine.reason,
+        )
+        return why_it_stops(tally)
 
     @property
     def best(self) -> Evaluation | None:

@@ -9,8 +9,8 @@ from collections import deque
 import numpy as np
 
 from esmf._types import Flags, Floats
+from esmf.data.ledger import Evaluation
 from esmf.problem.variables import Variables
-from esmf.results.ledger import Evaluation
 
 # Own calls speak of a second-hand result only from within this many box widths.
 NEAR = 1e-3

@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from esmf._types import Flags, Floats
+from esmf.data.ledger import ILLEGAL, Evaluation
+from esmf.data.point import Point
 from esmf.options import Options
 from esmf.problem.rows import ConstraintSet
 from esmf.problem.sentinels import SMALLEST_SENTINEL
 from esmf.problem.variables import Variables
-from esmf.results.ledger import ILLEGAL, Evaluation
-from esmf.strategy.point import Point
 
 # One result counts for at most this many usual ones, or for that small a share of one.
 MOST_WEIGHT = 1e4

@@ -10,20 +10,23 @@ import numpy as np
 from scipy.special import stdtrit
 
 from esmf.campaign.context import Context
-from esmf.campaign.run import Run, Ticket
-from esmf.steps.findings import Estimate
-from esmf.steps.noise.twins import twin_of
-from esmf.strategy.point import Point
-from esmf.strategy.protocol import Request
+from esmf.data.estimate import Estimate
+from esmf.data.point import Point
+from esmf.data.purpose import Purpose
+from esmf.data.request import Request
+from esmf.data.run import Run, Ticket
+from esmf.noise.replicates import replicate_of
 
-# They are this share of the plan, if that makes enough of them to average.
-SHARE, FEWEST = 0.04, 3
+# The replicates of the answer take this share of the planned budget.
+SHARE = 0.04
+# Fewer than this many are not worth averaging.
+FEWEST = 3
 # A mean is off by less than two of its errors this often, if their size is known.
 TWO_ERRORS = 0.977
 
 
 class Confirmation:
-    """Holds the answer still, repeats it, and keeps the context's `confirmed` estimate."""
+    """Holds the answer still, repeats it, and keeps the incumbent's `confirmed` estimate."""
 
     def __init__(self, context: Context) -> None:
         self._context = context
@@ -38,20 +41,29 @@ class Confirmation:
         plain = not (context.options.combine or context.region.lattice.discrete.all())
         return plain and context.noise.in_objective
 
-    def propose(self) -> Ticket | None:
-        """Return a twin of the answer, if it is time for one."""
+    def prepare(self) -> bool:
+        """Hold the answer still if it is time, and return whether it is being confirmed."""
         context, budget = self._context, self._context.budget
         count = int(SHARE * (budget.planned or 0))
         if budget.left is None or budget.left > count or count < FEWEST:
-            self._held = context.confirmed = None  # A larger budget may move the answer.
+            self._hold(None)  # A larger budget may move the answer.
         elif self._held is None and self._is_of_use:
-            self._held = context.confirmed = context.advised_estimate()
-            self._tickets, self._values = [], []
-        if self._held is None:
-            return None
-        u = self._held.point.u
-        twin = twin_of(u, context.region, context.scale.axes_at(u), context.rng.uniform(1, 2))
-        self._tickets.append(Run(Request(twin[None], "sample"), budget).propose())
+            self._hold(context.advised_estimate())
+        return self._held is not None
+
+    def _hold(self, estimate: Estimate | None) -> None:
+        self._held, self._tickets, self._values = estimate, [], []
+        self._context.incumbent.confirm(estimate)
+
+    def propose(self) -> Ticket:
+        """Return a replicate of the answer."""
+        assert self._held is not None
+        context, u = self._context, self._held.point.u
+        stretch = context.rng.uniform(1, 2)
+        replicate = replicate_of(u, context.region, context.scale.axes_at(u), stretch)
+        self._tickets.append(
+            Run(Request(replicate[None], Purpose.SAMPLE), context.budget).propose()
+        )
         return self._tickets[-1]
 
     def note(self, point: Point, ticket: Ticket | None) -> None:
@@ -72,6 +84,5 @@ class Confirmation:
         values, errors = held.point.values.copy(), held.errors.copy()
         values[0] += weight * bias
         errors[0] = max(min(errors[0], math.sqrt(chance)), math.sqrt(weight * chance))
-        self._context.confirmed = held._replace(
-            point=replace(held.point, values=values), errors=errors
-        )
+        point = replace(held.point, values=values)
+        self._context.incumbent.confirm(held._replace(point=point, errors=errors))

@@ -8,49 +8,49 @@ from esmf._types import EPS, Floats
 from esmf.campaign.context import Context
 from esmf.campaign.optima import Optima
 from esmf.campaign.outcome import Ending, Outcome
-from esmf.steps.findings import Estimate, Forecast
-from esmf.steps.workspace import Workspace
-from esmf.strategy.point import Point
+from esmf.data.estimate import Estimate
+from esmf.data.point import Point
+from esmf.data.purpose import Purpose
+from esmf.local.forecast import Forecast
+from esmf.local.workspace import Workspace
 
-# Under noise, the best run samples until this effort, in units of n + 5 evaluations; any other
-# for at most the second. One that does not settle ends once the effort has grown by the last factor
-# since its regret last halved.
-FIRST_SAMPLING, RIVAL_SAMPLING, FRUITLESS = 100.0, 30.0, 4.0
+# Under noise, the best run samples until the search's effort is this many times n + 5 evaluations.
+FIRST_SAMPLING = 100.0
+# Any other run samples at most this many times n + 5 points.
+RIVAL_SAMPLING = 30.0
+# A best run that does not settle ends once the effort has grown by this factor since its regret
+# last halved.
+FRUITLESS = 4.0
 # Two estimates differ if they are this many standard errors apart.
 DISTINCT = 3.0
-# A run within this many box widths of a known optimum, and no better, is in its basin.
+# A run that heads for within this many box widths of a known optimum is in its basin.
 SAME_BASIN = 0.02
 # A run behind the best needs no generation to end it, if its forecast's error is below this
 # share of the gap. Its value is then good to that share.
 SAFE_SHARE = 0.01
-# The pace of a run is judged over this many times n + 4 evaluations.
+# The pace of a run is judged over windows of this many times n + 4 evaluations.
 WINDOW = 10
-# A run has stalled if this many windows at its present pace would not catch up with the best.
+# Where the objective has all but reached zero, a window this many times shorter is enough.
+SHORTER = 5
+# A run has stalled if this many windows at its present pace would not catch up with the incumbent.
 STALLED_WINDOWS = 3.0
-# It stands still if it moves by fewer tolerances than this. Near zero, a window this many times
-# shorter is enough to tell.
-STILL, SHORTER = 100.0, 5
-# It is stuck outside if a window leaves more than this share of its violation.
+# A run stands still if it moves by fewer than this many tolerances in a window.
+STILL = 100.0
+# A run is stuck outside the limits if a window leaves more than this share of its violation.
 STUCK = 0.8
 # A generation within this many tolerances tests a stationary point as well as one at the last.
 FINE_GENERATION = 1e3
 # Coordinates this large, in units of the start, have run off.
 RUNAWAY = 1e18
-# Gains below this share of what the search deals in can wait for the best discrete values, and so
-# can steps below this share of the box.
+# Gains below this share of those so far can wait for the best discrete values, and so can steps
+# below this share of the box.
 DIGITS = 1e-5
-# But the end of a budget, enough for this many polls and generations, is for converging.
+# The end of a budget, enough for this many polls and generations, is kept for such small gains.
 LAST_GENERATIONS = 3
 
 
 class EarlyStopping:
-    """Watches a run for flatness, for the end of what sampling gains, and for being beaten.
-
-    Attributes
-    ----------
-    until : float
-        Under noise, the effort of the search up to which the best run goes on sampling.
-    """
+    """Watches a run for flatness, for the end of what sampling gains, and for being beaten."""
 
     def __init__(self, context: Context, optima: Optima, state: Workspace, polishes: bool) -> None:
         self._context, self._optima, self._state = context, optima, state
@@ -64,14 +64,18 @@ class EarlyStopping:
         self._tested: Point | None = None
         self._last_estimate: Estimate | None = None
         self._regret, self._effort_at_gain = math.inf, 0.0
-        self.until = FIRST_SAMPLING
+        self._until = FIRST_SAMPLING
+
+    def sample_until(self, effort: float) -> None:
+        """Under noise, let the best run go on sampling until the search has made this `effort`."""
+        self._until = effort
 
     def count_spare(self) -> None:
         """Count an evaluation beside those that the run asked for. In a batch, most are."""
         self._spent += 1
 
-    def before_request(self, phase: str, spent: int) -> Outcome | None:
-        """Judge a run that has `spent` more evaluations, and now wants some for `phase`."""
+    def before_request(self, purpose: Purpose, spent: int) -> Outcome | None:
+        """Judge a run that has `spent` more evaluations, and now wants some for `purpose`."""
         state = self._state
         self._spent += spent
         if not state.iterate.valid:
@@ -84,16 +88,20 @@ class EarlyStopping:
             return self._judge_estimate(state.estimate)
         if self._enabled and (ending := self._judge_pace()):
             return Outcome(ending, state.iterate)
-        if self._leaves_digits and not state.held and self._only_digits_are_left(phase):
+        if self._leaves_digits and not state.held and self._only_digits_are_left(purpose):
             return Outcome(Ending.OUTCLASSED, state.iterate)
-        if phase not in ("model", "offspring", "restoration") or not state.merit.ready:
+        # A forecast is up to date only before a model step or a generation.
+        has_decided = purpose in (Purpose.MODEL_STEP, Purpose.OFFSPRING, Purpose.RESTORATION)
+        if not (has_decided and state.merit.ready):
             return None
         forecast = state.forecast
         if forecast is not None and forecast.stationary and self._generation_agreed(forecast):
             return Outcome(Ending.CONVERGED, state.iterate)
         if forecast is not None and (known := self._known_optimum(forecast)):
             return Outcome(Ending.OUTCLASSED, known.point)
-        if state.held and self._neighbour_is_beaten(forecast if phase == "model" else None):
+        if state.held and self._neighbour_is_beaten(
+            forecast if purpose == Purpose.MODEL_STEP else None
+        ):
             return Outcome(Ending.OUTCLASSED, state.iterate)
         return None if forecast is None else self._settled_behind(forecast)
 
@@ -104,21 +112,25 @@ class EarlyStopping:
         self._tested = state.iterate if fine and unsuccessful else None
         if self._enabled and unsuccessful and len(offspring) > 1:
             changes = np.abs(state.merit.of(offspring) - state.merit.at(state.iterate))
-            hidden = 3 * self._context.jitter * bool(state.forecast and state.forecast.stationary)
+            hidden = (
+                3 * self._context.noise.jitter * bool(state.forecast and state.forecast.stationary)
+            )
             if changes.max() <= 4 * EPS * abs(state.iterate.fun) + hidden:
                 return Outcome(Ending.CONVERGED, state.iterate)
         return None
 
-    def _only_digits_are_left(self, phase: str) -> bool:
+    def _only_digits_are_left(self, purpose: Purpose) -> bool:
         """Whether there is so little to gain that the discrete neighbours should come first."""
         state, forecast, context = self._state, self._state.forecast, self._context
-        if forecast is None or state.iterate.violation or context.noise.levels is not None:
+        if forecast is None or state.iterate.violation or context.noise.is_noisy:
             return False
         reserve = LAST_GENERATIONS * (state.axes.size + state.cma.popsize)
         if (context.budget.left or math.inf) < reserve:
             return False
-        at_rest = phase in ("poll", "offspring") and state.iterations > 1
-        small = forecast.gain < DIGITS * context.size_of_gains(state.iterate.fun) + context.jitter
+        at_rest = purpose in (Purpose.POLL, Purpose.OFFSPRING) and state.iterations > 1
+        small = (
+            forecast.gain < DIGITS * context.size_of_gains(state.iterate.fun) + context.noise.jitter
+        )
         sure = at_rest or (forecast.interior and forecast.trusted)
         return state.step < DIGITS or (small and sure)
 
@@ -139,24 +151,27 @@ class EarlyStopping:
         factors = np.append(1.0, estimate.multipliers)
         resolution = DISTINCT * float(np.linalg.norm(estimate.errors * factors)) + estimate.regret
         # The campaign takes up an estimate only after this, so a new run holds none yet.
-        best = context.estimate is None or self._last_estimate is context.estimate
+        best = (
+            context.incumbent.estimate is None or self._last_estimate is context.incumbent.estimate
+        )
         self._last_estimate = estimate
         if context.refutes(estimate):
             return Outcome(Ending.STALLED, estimate.point, resolution)
         if not best and state.forecast and (known := self._known_optimum(state.forecast)):
             return Outcome(Ending.OUTCLASSED, known.point)
         if estimate.settled and (
-            not best or effort >= self.until or context.is_negligible(estimate)
+            not best or effort >= self._until or context.has_nothing_to_gain(estimate)
         ):
             return Outcome(Ending.NOISE_FLOOR, estimate.point, resolution)
         if best:
-            stalled = effort > FRUITLESS * max(self.until, self._effort_at_gain)
+            stalled = effort > FRUITLESS * max(self._until, self._effort_at_gain)
         else:
-            stalled = self._spent > RIVAL_SAMPLING * (state.axes.size + 5)
+            stalled = self._spent > RIVAL_SAMPLING * context.effort_unit
         return Outcome(Ending.STALLED, estimate.point, resolution) if stalled else None
 
     def _judge_pace(self) -> Ending | None:
-        state, context, best = self._state, self._context, self._context.record
+        """At the end of each window, return how a run ends that stands still or falls behind."""
+        state, context, best = self._state, self._context, self._context.incumbent.point
         # An objective that closes in on zero could gain digits for ever.
         vanished = state.iterate.fun and not context.size_of_gains(state.iterate.fun)
         if self._spent < self._window / (SHORTER if vanished else 1) or not state.merit.ready:
@@ -187,7 +202,7 @@ class EarlyStopping:
             # The same place with a clearly different value is a different optimum.
             if abs(forecast.fun - point.fun) > optimum.resolution + 0.1 * abs(forecast.gain):
                 continue
-            # Another run may yet get the best point strictly inside the limits.
+            # Another run may yet get the incumbent strictly inside the limits.
             if point.violation if best else self._context.shortfall(point):
                 continue
             gaps = abs(point.u - forecast.u) / state.axes
@@ -196,7 +211,7 @@ class EarlyStopping:
         return None
 
     def _neighbour_is_beaten(self, forecast: Forecast | None) -> bool:
-        """Judge a run that is held beside the best point. One that gets ahead is let go."""
+        """Judge a run that is held beside the incumbent. One that gets ahead is let go."""
         state, best = self._state, self._optima.best
         assert best is not None
         if state.iterate.standing < best.point.standing:
@@ -209,11 +224,13 @@ class EarlyStopping:
         return bool(promised >= best.point.fun and forecast.interior and sees_curvature)
 
     def _settled_behind(self, forecast: Forecast) -> Outcome | None:
+        """Return the end of a run that has come to rest, clearly above the best optimum."""
         state, best = self._state, self._optima.best
         if not forecast.stationary or best is None or best.point.violation > 0:
             return None
         behind = max(0.0, state.merit.at(state.iterate) - best.point.fun - best.resolution)
-        tested = forecast.stationary > 1  # a generation in between found nothing
+        # Between two stationary forecasts lies a generation, which has found nothing either.
+        tested = forecast.stationary > 1
         settled = behind > 0 and (tested or forecast.error < SAFE_SHARE * behind)
         if settled if forecast.attainable else tested:
             return Outcome(Ending.OUTCLASSED, state.iterate, SAFE_SHARE * behind)

@@ -1,37 +1,38 @@
-"""The search as a whole, fed one result at a time."""
+"""The search as a whole: it proposes points, and applies what each result has shown."""
 
 import math
 
 import numpy as np
 
 from esmf._types import Floats
-from esmf.campaign.confirmation import Confirmation
 from esmf.campaign.context import Context
-from esmf.campaign.differences import Differences
 from esmf.campaign.local_run import LocalRun
 from esmf.campaign.optima import Optima
-from esmf.campaign.outage import OutageCheck
-from esmf.campaign.outcome import Outcome
+from esmf.campaign.outcome import Ending, Outcome
+from esmf.campaign.places import Places
 from esmf.campaign.presets import build_scale
+from esmf.campaign.progress import ProgressKeeper
 from esmf.campaign.recommendation import Recommendation
-from esmf.campaign.run import Ticket
 from esmf.campaign.schedule import Schedule
 from esmf.campaign.settling import Settling
 from esmf.campaign.starts import Starts
-from esmf.campaign.stopping import StoppingRule
+from esmf.campaign.stopping import DONE, Progress, has_spent_default_budget, why_it_has_ended
 from esmf.campaign.verdict import Verdict, decide, reaches
+from esmf.data.budget import Budget
+from esmf.data.point import Point
+from esmf.data.purpose import Purpose
+from esmf.data.run import Run, Ticket
+from esmf.explore.cma_restart import CmaRestart
+from esmf.explore.ruggedness_test import RuggednessTest
 from esmf.options import Options
 from esmf.problem.region import Region
 from esmf.problem.rows import Limits
 from esmf.status import Status
-from esmf.steps.noise.knowledge import Noise
-from esmf.strategy.budget import Budget
-from esmf.strategy.point import Point
 
-# Points sampled with at least this step size are spread widely enough to lend to new runs.
-WIDE_STEP = 0.01
-# The pace of the local runs is that of their last so many times n + 5 evaluations.
-MEMORY = 0.5
+# Points that were sampled with at least this step size are spread enough to lend to new runs.
+LENDING_STEP = 0.01
+# The pace of the local runs is that of their last this many times n + 5 evaluations.
+PACE_MEMORY = 0.5
 # Digits below the jitter wait until what is left of a budget is this share of what has gone.
 REFINING = 0.3
 
@@ -40,8 +41,14 @@ class Engine:
     """Proposes points and takes their results, in any order.
 
     Its path depends on the seed, the options, the results and the planned `budget`, but never on
-    `maxfev` itself, so a larger one continues a finished search. Unless it `simulates`, its points
-    say nothing of whether the simulator works.
+    `maxfev` itself, so a larger one continues a finished search.
+
+    Parameters
+    ----------
+    start : ndarray or None
+        Where the first run begins, if not at the region's own start.
+    simulates : bool
+        False while it only seeks a point inside the `keep_feasible` constraints.
 
     Attributes
     ----------
@@ -59,17 +66,18 @@ class Engine:
         start: Floats | None = None,
         simulates: bool = True,
     ) -> None:
-        scale, noise = build_scale(region, options), Noise(options, budget)
-        self.context = Context(region, limits, scale, options, rng, noise, simulates, budget=budget)
+        scale = build_scale(region, options)
+        self.context = Context(region, limits, scale, options, rng, simulates, budget=budget)
         self.optima = Optima(self.context)
         self.reason: Status | None = None
-        self._starts = Starts(self.context, self.optima, region.start if start is None else start)
+        self._places = Places(self.context, self.optima, region.start if start is None else start)
+        self._starts = Starts(self.context, self.optima, self._places)
         self._recommendation = Recommendation(self.context)
-        self._schedule = Schedule(self.context, self.optima, self._starts, self._recommendation)
-        self._rule = StoppingRule(self.context, self.optima)
-        self._settling, self._outage = Settling(self.context), OutageCheck(self.context)
-        self._confirmation = Confirmation(self.context)
-        self._differences = Differences(self.context)
+        self._schedule = Schedule(
+            self.context, self.optima, self._places, self._starts, self._recommendation
+        )
+        self._progress = ProgressKeeper(self.context, self.optima)
+        self._settling = Settling(self.context)
 
     @property
     def iterations(self) -> int:
@@ -81,10 +89,7 @@ class Engine:
         self.advance()
         if may_end and self.reason is not None:
             return None
-        return self._outage.propose() or self._confirmation.propose() or self._next_ticket()
-
-    def _next_ticket(self) -> Ticket:
-        return self._differences.propose() or self._schedule.next_run().propose()
+        return self._schedule.propose()
 
     def verdict(self, best: Point | None, reason: Status) -> Verdict:
         """Return the answer and the status, if the search stops now for `reason`."""
@@ -94,65 +99,76 @@ class Engine:
         """Whether the answer meets `target`, given the `best` evaluation."""
         return reaches(self.context, best, target)
 
-    def set_rows(self, limits: Limits, declared_noise: Floats | None) -> None:
+    def set_outputs(self, limits: Limits, declared_noise: Floats | None) -> None:
         """Say what is known of the outputs, once the first valid point has shown their number."""
-        self.context.limits, self.context.noise.declared = limits, declared_noise
+        self.context.limits = limits
+        self.context.noise.declare_sizes(declared_noise)
+
+    def remember_barred(self, points: list[Point]) -> None:
+        """Let new runs know of `points` that the `keep_feasible` constraints have barred."""
+        self.context.barred += points
+
+    def assume_multimodal(self) -> None:
+        """Let the global model lead without a test, for a search that will see no own results."""
+        self.context.landscape.note_multimodal()
 
     def anywhere(self) -> Floats:
         """Return a random point of the region, away from the places already visited."""
-        return self._starts.random_place()
+        return self._places.random_place()
 
     def learn(self, point: Point) -> None:
-        """Let the model of the box learn from a result that lies outside the region."""
+        """Let the global model learn from a result that lies outside the region."""
         self.context.model.add(point)
 
     def note(self, point: Point, ticket: Ticket | None) -> None:
-        """Count a paid evaluation. `observe` must follow."""
-        context = self.context
-        context.evaluations, record = context.evaluations + 1, context.record
-        run = ticket.run if ticket else None
-        self._schedule.charge(run, self._rule.idle)
+        """Count a paid evaluation, and let it change what all runs share. `observe` must follow."""
+        context, before = self.context, self.context.incumbent.point
+        context.evaluations += 1
+        self._schedule.note(point, ticket, self._progress.idle_effort)
         context.model.add(point)
-        self._confirmation.note(point, ticket)
-        if context.simulates:
-            self._outage.note(point, ticket)
         if point.valid:
-            if math.isnan(context.first_value):
-                context.first_value = point.fun
-            if ticket is None or (
-                ticket.sigma >= WIDE_STEP and ticket.phase not in ("wide", "noise", "gradient")
-            ):
-                context.archive.add(point)
-            context.varied |= context.record is not None and point.fun != context.record.fun
-            if context.estimate is None and not context.noise.outliers:
-                context.consider(point)
-                cornered = isinstance(run, LocalRun) and run.state.cornered
-                self._settling.note(point, bool(ticket and ticket.phase == "gradient"), cornered)
-        if isinstance(run, LocalRun):
-            gain = record.fun - point.fun if record and context.record is point else 0.0
-            context.descent.book(1, max(gain, 0.0), MEMORY * (context.region.size + 5))
-        late = (context.budget.left or math.inf) < REFINING * context.budget.spent
-        if context.jitter and late and not context.descent_pays:
+            self._note_valid(point, ticket)
+        if ticket is not None and isinstance(ticket.run, LocalRun):
+            gain = before.fun - point.fun if before and context.incumbent.point is point else 0.0
+            context.descent.book(1, max(gain, 0.0), PACE_MEMORY * context.effort_unit)
+        is_late = (context.budget.left or math.inf) < REFINING * context.budget.spent
+        if context.noise.jitter and is_late and not context.descent_pays:
             self._refine_past_jitter()
-        if self.reason is not None or self._rule.overspent or self._outage.down:
+        is_overspent = has_spent_default_budget(context.options, context.effort)
+        if self.reason is not None or is_overspent or self._schedule.simulator_is_down:
             self._review()
+
+    def _note_valid(self, point: Point, ticket: Ticket | None) -> None:
+        context, incumbent = self.context, self.context.incumbent
+        if math.isnan(context.first_value):
+            context.first_value = point.fun
+        if ticket is None or (ticket.sigma >= LENDING_STEP and ticket.purpose.suits_interpolation):
+            context.archive.add(point)
+        context.objective_varies |= incumbent.point is not None and point.fun != incumbent.point.fun
+        # Under noise the lowest value is only the luckiest, and among outliers it may be wrong.
+        if incumbent.estimate is None and not context.noise.has_outliers:
+            incumbent.offer(point)
+            run, purpose = (ticket.run, ticket.purpose) if ticket else (None, Purpose.GIVEN)
+            is_cornered = isinstance(run, LocalRun) and run.state.cornered
+            self._settling.note(point, purpose is Purpose.DIFFERENCE, is_cornered)
 
     def observe(self, ticket: Ticket | None, point: Point) -> None:
         """Pass a result to the run that proposed it. The oldest local run gets all the others."""
         if ticket is not None:
             ticket.run.observe(ticket, point)
-            if ticket.phase not in ("transect", "global"):
+            if not ticket.purpose.informs_the_local_run:
                 return
         for oldest in self._schedule.local[:1]:
             oldest.state.archive.add(point)
             # Any lesser point would only drag a restart back to a basin that is known.
-            if point is self.context.record:
+            if point is self.context.incumbent.point:
                 oldest.absorb(point)
 
     def advance(self) -> None:
-        """Let each run that has its results decide, and retire those that have ended."""
+        """Let each run that has its results take its next step, and retire those that end."""
         for run in self._schedule.runs:
-            run.advance()
+            if run.advance():
+                self._take_findings(run)
             if isinstance(run, LocalRun):
                 self._recommendation.see(run)
             if run.has_ended:
@@ -160,33 +176,50 @@ class Engine:
             if isinstance(run, LocalRun) and run.outcome is not None:
                 self._learn_from(run, run.outcome)
 
+    def _take_findings(self, run: Run) -> None:
+        """Apply what the latest step of `run` has shown of the problem as a whole."""
+        context = self.context
+        if isinstance(run, RuggednessTest):
+            context.landscape.note_ruggedness(run.finds_it_rugged)
+        elif isinstance(run, CmaRestart):
+            context.landscape.note_population(run.level)
+        elif isinstance(run, LocalRun) and run.outcome and run.outcome.ending is Ending.OUTLIERS:
+            context.incumbent.forget()
+
     def _learn_from(self, run: LocalRun, outcome: Outcome) -> None:
-        if run.misled:
-            self._starts.repeat(run.start, outcome.point)
+        """Record where a local run has ended, and queue the starts that follow from that."""
+        context, optima, starts = self.context, self.optima, self._starts
+        if run.was_misled:
+            context.clear_archive()
+            starts.repeat(run.start, outcome.point)
             return
         outcome.multipliers = run.state.multipliers
         # A neighbour that never got ahead has not found an optimum.
-        better = not run.state.held and self.optima.add(outcome, run.fresh, run.independent)
-        self._rule.note_outcome(outcome, better)
+        is_better = not run.state.held and optima.add(outcome, run.is_fresh, run.is_independent)
+        self._progress.note_outcome(outcome, is_better)
         # Under noise one value cannot rank a neighbour, so the regression moves the integers.
-        comparable = self.context.options.parts.model_search and self.context.estimate is None
-        if better and comparable and self.context.region.lattice.present and self.optima.best:
-            gate = bool((run.state.idle & ~self.context.scale.unused).any())
-            self._starts.plan_neighbourhood_search(self.optima.best.point, run.state.archive, gate)
-        self._starts.neighbours.note_end(outcome.point)
-        if better and comparable and outcome.converged and self.context.options.open_ended:
-            self._starts.follow_up(outcome.point, run.state.multipliers)
+        is_comparable = context.options.parts.model_search and context.incumbent.estimate is None
+        if is_better and is_comparable and context.region.lattice.present and optima.best:
+            has_switches = bool((run.state.idle & ~context.scale.unused).any())
+            starts.plan_neighbourhood_search(optima.best.point, run.state.archive, has_switches)
+        starts.neighbours.note_end(outcome.point)
+        if is_better and is_comparable and outcome.converged and context.options.open_ended:
+            starts.follow_up(outcome.point, run.state.multipliers)
         self._review()
 
+    def _facts_for_stopping(self) -> Progress:
+        schedule = self._schedule
+        return self._progress.progress(schedule.incumbent_awaits_work, schedule.simulator_is_down)
+
     def _review(self) -> None:
-        down = self._outage.down
-        self.reason = Status.OUTAGE if down else self._rule.reason(self._schedule.unfinished)
-        if self.reason is Status.STALLED and self.context.options.has_budget:
+        """Ask whether the search has ended. One that has a budget first averages out any jitter."""
+        self.reason = why_it_has_ended(self._facts_for_stopping())
+        if self.reason is DONE and self.context.options.has_budget:
             self._refine_past_jitter()
 
     def _refine_past_jitter(self) -> None:
-        """Average the jitter out at the best point, if there is any. The search then goes on."""
-        context, record = self.context, self.context.record
-        if record and context.options.open_ended and context.noise.mind_slight_noise():
-            self.reason, context.jitter = None, 0.0
-            self._schedule.start_over(self._starts.summit(record))
+        """Average the jitter out at the incumbent, if there is any. The search then goes on."""
+        context, best = self.context, self.context.incumbent.point
+        if best and context.options.open_ended and context.noise.stop_tolerating_jitter():
+            self.reason = None
+            self._schedule.start_over(self._starts.among_known_points(best))

@@ -8,18 +8,20 @@ from esmf.campaign.early_stopping import EarlyStopping
 from esmf.campaign.optima import Optima
 from esmf.campaign.outcome import Ending, Outcome
 from esmf.campaign.presets import build_loop
-from esmf.campaign.run import Run
 from esmf.campaign.screening import screened
 from esmf.campaign.start import Origin, Start
-from esmf.steps.findings import Estimate
+from esmf.data.estimate import Estimate
+from esmf.data.point import Point, valid_values
+from esmf.data.purpose import Purpose
+from esmf.data.request import Evaluating, Request
+from esmf.data.run import Run
+from esmf.local.noise_checks import jitter_explains_stall
 from esmf.strategy.generation import sample
-from esmf.strategy.loop import GENERATION_PHASES
-from esmf.strategy.point import Point, valid_values
-from esmf.strategy.protocol import Evaluating, Opinion, Request
+from esmf.strategy.protocol import Opinion
 
-# Tries at finding a first valid point.
+# A run whose start fails tries this many other points or generations before it gives up.
 RESCUES = 6
-# A start that was pulled to within this share of its distance from the best point is not its own.
+# A start that was pulled to within this share of its distance from the incumbent depends on it.
 OWN_SHARE = 0.2
 
 
@@ -28,21 +30,22 @@ class LocalRun(Run):
 
     Attributes
     ----------
-    fresh : bool
+    is_fresh : bool
         It counts as a run from a new place.
-    independent : bool
+    is_independent : bool
         Its end can confirm that of another run, since it did not start from one.
     """
 
     def __init__(self, context: Context, optima: Optima, start: Start) -> None:
         self._context, self.start = context, start
-        self.fresh = self.independent = start.origin is Origin.NEW_PLACE
+        self.is_fresh = self.is_independent = start.origin is Origin.NEW_PLACE
         self._loop, self.state = build_loop(context, start)
         self.early_stopping = EarlyStopping(context, optima, self.state, start.polishes)
         self.outcome: Outcome | None = None
-        self._alive, self._course = True, screened(context, self.state, self._run())
-        self._screened = context.noise.outliers
-        context.noise.expect_change()
+        self._alive = True
+        self._course = screened(self.state, self._run(), context.incumbent.offer)
+        self._screened = context.noise.has_outliers
+        context.noise_test.expect_another_level()
         super().__init__(next(self._course), context.budget)
 
     @property
@@ -56,20 +59,19 @@ class LocalRun(Run):
         return self.state.iterations
 
     @property
-    def phase(self) -> str:
+    def purpose(self) -> Purpose:
         """What the requested points are for."""
-        return self.request.phase
+        return self.request.purpose
 
     @property
     def is_descending(self) -> bool:
         """Whether it is still on its way down with smooth models."""
-        smooth = self.phase in ("start", "probe", "model", "geometry", "noise")
-        return smooth and self.state.estimate is None
+        return self.purpose.is_smooth_descent and self.state.estimate is None
 
     @property
     def has_good_spares(self) -> bool:
         """Whether spare points would help the next decision."""
-        return bool(self._loop.search_steps) and self.phase not in GENERATION_PHASES
+        return bool(self._loop.search_steps) and not self.purpose.is_generation
 
     def can_go_on(self) -> bool:
         """Whether other results can stand in for the late ones. Unconfirmed ones cannot."""
@@ -84,14 +86,17 @@ class LocalRun(Run):
             # There is no value if Ctrl-C has broken the generator off.
             self.outcome = end.value or Outcome(Ending.STALLED, self.state.iterate)
         else:
-            self.outcome = self.early_stopping.before_request(self.phase, len(points))
+            self.outcome = self.early_stopping.before_request(self.purpose, len(points))
             self.has_ended = self.outcome is not None
             if self.outcome is None or self.state.estimate is not None:
                 return
         self._alive, self.has_ended, levels = False, True, self._context.noise.levels
-        self._course.close()  # or a cycle would keep its arrays until the collector runs
+        # An open generator is in a reference cycle, which would keep its arrays alive.
+        self._course.close()
         if levels is not None and self.outcome.converged:
-            self.state.estimate = Estimate(self.outcome.point, levels, None, 0.0, True, True)
+            self.state.estimate = Estimate(
+                self.outcome.point, levels, None, regret=0.0, confident=True, settled=True
+            )
 
     def spare(self) -> Floats:
         """Return a useful point for a worker that would otherwise be idle."""
@@ -107,9 +112,9 @@ class LocalRun(Run):
         self.early_stopping.count_spare()
 
     @property
-    def misled(self) -> bool:
+    def was_misled(self) -> bool:
         """Whether it began before outliers, a grid or a scale were found."""
-        unscreened = self._context.noise.outliers and not self._screened
+        unscreened = self._context.noise.has_outliers and not self._screened
         return unscreened or self.state.revision != self._context.revision
 
     @property
@@ -120,8 +125,8 @@ class LocalRun(Run):
     def resume(self, until: float) -> None:
         """Go on sampling up to that effort. The next end confirms nothing."""
         self.outcome = None
-        self.has_ended = self.fresh = self.independent = False
-        self.early_stopping.until = until
+        self.has_ended = self.is_fresh = self.is_independent = False
+        self.early_stopping.sample_until(until)
 
     def _run(self) -> Evaluating[Outcome]:
         state = self.state
@@ -134,9 +139,10 @@ class LocalRun(Run):
                 return outcome
             exhausted = iteration.unsuccessful and state.step <= state.finest_step
             if exhausted and not len(offspring) and not any(p.barred for p in iteration.offspring):
-                return Outcome(Ending.STALLED, state.iterate)  # failures are no evidence
+                # Offspring that all failed are no evidence of an optimum.
+                return Outcome(Ending.STALLED, state.iterate)
             if exhausted and (ending := self._ending_at_finest_step(offspring)):
-                if ending is Ending.COLLAPSED and (yield from self._context.noise.explains(state)):
+                if ending is Ending.COLLAPSED and (yield from jitter_explains_stall(state)):
                     ending = Ending.CONVERGED
                 return Outcome(ending, state.iterate)
 
@@ -146,24 +152,27 @@ class LocalRun(Run):
         if self.start.rivals is not None:
             return (yield from self._choose_start(np.vstack([points, self.start.rivals])))
         for tries in range(1, 2 if state.held else RESCUES + 2):
-            results = yield from state.evaluate(points, "start", state.can_fit)
+            results = yield from state.evaluate(points, Purpose.START, state.can_fit)
             for point in (each for each in results + state.candidates if each.valid):
                 state.move_to(point)
                 return True
             state.iterations += 1
-            if (record := context.record) is not None:
+            if (incumbent := context.incumbent.point) is not None:
                 share = 0.5**tries
-                self.independent &= share > OWN_SHARE
-                points = context.region.project(record.u + share * (self.start.u - record.u))[None]
+                self.is_independent &= share > OWN_SHARE
+                points = context.region.project(incumbent.u + share * (self.start.u - incumbent.u))[
+                    None
+                ]
             else:
-                state.sigma *= 2 if tries > 1 else 1
+                if tries > 1:
+                    state.double_sigma()
                 points = sample(state, state.cma.popsize)
         return False
 
     def _choose_start(self, points: Floats) -> Evaluating[bool]:
         """Start from the best of `points`, unless it is worse than anything seen so far."""
         state, known = self.state, self._context.archive.values
-        best = min((yield Request(points, "start")), key=lambda point: point.standing)
+        best = min((yield Request(points, Purpose.START)), key=lambda point: point.standing)
         if best.values is None or not len(known):
             return False
         violations = self._context.limits.violations(known[:, 1:]).sum(1)
@@ -182,9 +191,11 @@ class LocalRun(Run):
         opinions = [step.opinion() for step in self._loop.search_steps]
         if Opinion.DESCENT in opinions:
             return None
-        # In a set with no interior, a wide run would get no further.
+        # In a set with no interior, CMA-ES would get no further.
         outside = len(offspring) and state.merit.terms(offspring).any(1).all()
-        if Opinion.STATIONARY in opinions or (outside and self._context.on_edge(state.iterate)):
+        if Opinion.STATIONARY in opinions or (
+            outside and self._context.is_barely_outside(state.iterate)
+        ):
             return Ending.CONVERGED
-        doubted = self._context.options.parts.wide_runs and self._context.noise.levels is None
+        doubted = self._context.options.parts.wide_runs and not self._context.noise.is_noisy
         return Ending.COLLAPSED if doubted and not self._screened else Ending.CONVERGED

@@ -8,40 +8,48 @@ import numpy as np
 from esmf._types import Floats
 from esmf.campaign.context import NEGLIGIBLE_MOVE, Context
 from esmf.campaign.outcome import Ending, Outcome
-from esmf.strategy.point import Point
+from esmf.campaign.stopping import all_optima_seem_found
+from esmf.data.point import Point
 
-# Two ends are the same optimum within this many box widths: if both converged, and if not.
-SAME_PLACE, ROUGH_PLACE = 1e-3, 0.05
-# Only the best optima are remembered, so that the work per run stays bounded.
+# Two runs that converged have ended at the same optimum if they are this near, in box widths.
+SAME_PLACE = 1e-3
+# If either did not converge, its end is less exact, and this is near enough.
+ROUGH_PLACE = 0.05
+# Only this many of the best optima are remembered, so that the work per run stays bounded.
 MOST_OPTIMA = 100
-# Ends this far apart show a landscape whose large-scale structure is worth finding: for optima,
-# and for runs that got stuck, which may have been on their way to the same place.
-SETTLED_APART, STUCK_APART = 0.1, 0.3
-# One value in places far apart may be a flat set, or one of several basins with mirror images.
-KINDS_IF_APART = 1.5
+# Optima this far apart, in box widths, show a large-scale structure that is worth finding.
+SETTLED_APART = 0.1
+# Runs that got stuck may have been on their way to the same place, so they must be this far apart.
+STUCK_APART = 0.3
+# The best optimum is compared with this many of the next best, to see if they are far apart.
+RUNNERS_UP = 4
+# An infeasible end beats another only if its violation is less by this share.
+LESS_VIOLATION = 1e-3
 
 
 class Optima:
-    """Sorts the ends of runs into distinct optima.
+    """Sorts the ends of local runs into distinct optima.
 
     Attributes
     ----------
     found : list of Outcome
         The best first.
-    runs, valid_runs : int
-        Runs from new places that have ended, and the independent ones that found a valid point.
-    kinds : int
+    runs : int
+        The runs from new places that have ended.
+    independent_runs : int
+        Those of them that found a valid point, and did not start near the incumbent.
+    distinct_values : int
         The different values at which runs have ended.
-    rugged : bool
+    are_far_apart : bool
         The best runs have ended in places far apart.
     """
 
     def __init__(self, context: Context) -> None:
         self._context = context
         self.found: list[Outcome] = []
-        self.runs = self.valid_runs = 0
-        self.kinds = 0
-        self.rugged = False
+        self.runs = self.independent_runs = 0
+        self.distinct_values = 0
+        self.are_far_apart = False
 
     @property
     def best(self) -> Outcome | None:
@@ -49,18 +57,19 @@ class Optima:
         return self.found[0] if self.found else None
 
     @property
-    def confirmed(self) -> bool:
-        """Whether half an optimum or less is still unseen, by Boender and Rinnooy Kan's rule."""
-        kinds = max(self.kinds, KINDS_IF_APART if self.rugged else 1)
-        return self.valid_runs > 2 * kinds**2 + 3 * kinds
+    def all_seem_found(self) -> bool:
+        """Whether so many runs have ended at so few optima that no other is likely."""
+        return all_optima_seem_found(
+            self.independent_runs, self.distinct_values, self.are_far_apart
+        )
 
-    def add(self, outcome: Outcome, fresh: bool, independent: bool) -> bool:
-        """Record the end of a run. Return whether it is better than all before it."""
+    def add(self, outcome: Outcome, is_fresh: bool, independent: bool) -> bool:
+        """Take in the end of a run, as `LocalRun` flags it. Return whether it is the best yet."""
         context, point = self._context, outcome.point
-        self.runs += fresh
+        self.runs += is_fresh
         if not point.valid:
             return False
-        self.valid_runs += independent
+        self.independent_runs += independent
         for known in self.found if outcome.ending is Ending.OUTCLASSED else ():
             if known.point is point:
                 known.visits += independent
@@ -70,26 +79,29 @@ class Optima:
         best = self.best
         better = best is None or self.beats(point, best)
         nearby = zip(self.found, self._distances(point).tolist(), strict=True)
-        for twin in [other for other, gap in nearby if self._same(outcome, other, gap)]:
-            self.found.remove(twin)
-            keep, drop = (outcome, twin) if self._replaces(outcome, twin) else (twin, outcome)
+        for duplicate in [other for other, gap in nearby if self._same(outcome, other, gap)]:
+            self.found.remove(duplicate)
+            keep, drop = (
+                (outcome, duplicate) if self._replaces(outcome, duplicate) else (duplicate, outcome)
+            )
             keep.visits += drop.visits
             outcome = keep
         self.found.append(outcome)
         self.found.sort(key=self._rank)
         del self.found[MOST_OPTIMA:]
-        # Beside a feasible end, all the infeasible ones are one kind: a run that got lost.
+        # Beside a feasible end, all the infeasible ones count as one value: a run that got lost.
         feasible = sum(not self._context.shortfall(other.point) for other in self.found)
         counted = self.found[: feasible + 1] if feasible else self.found
-        self.kinds = 1 + sum(not self._same_value(*pair) for pair in pairwise(counted))
-        self.rugged = any(self._far_apart(self.found[0], other) for other in self.found[1:5])
+        self.distinct_values = 1 + sum(not self._same_value(*pair) for pair in pairwise(counted))
+        runners_up = self.found[1 : 1 + RUNNERS_UP]
+        self.are_far_apart = any(self._far_apart(self.found[0], other) for other in runners_up)
         return better
 
     def beats(self, point: Point, outcome: Outcome) -> bool:
         """Whether `point` is better than the end of a run by more than its resolution."""
         mine, theirs = self._context.shortfall(point), self._context.shortfall(outcome.point)
         if mine or theirs:
-            return mine < (1 - SAME_PLACE) * theirs
+            return mine < (1 - LESS_VIOLATION) * theirs
         return point.fun < outcome.point.fun - outcome.resolution
 
     def certificate(self, point: Point) -> Outcome | None:
@@ -121,12 +133,12 @@ class Optima:
     def _rank(self, outcome: Outcome) -> tuple[float, float]:
         return self._context.shortfall(outcome.point), outcome.point.fun
 
-    def _replaces(self, outcome: Outcome, twin: Outcome) -> bool:
-        if outcome.converged != twin.converged and self._same_value(outcome, twin):
+    def _replaces(self, outcome: Outcome, duplicate: Outcome) -> bool:
+        if outcome.converged != duplicate.converged and self._same_value(outcome, duplicate):
             return outcome.converged
-        if outcome.ending is twin.ending is Ending.NOISE_FLOOR:
-            return outcome.resolution < twin.resolution  # the surer estimate, not the luckier
-        return self._rank(outcome) < self._rank(twin)
+        if outcome.ending is duplicate.ending is Ending.NOISE_FLOOR:
+            return outcome.resolution < duplicate.resolution  # the surer estimate, not the luckier
+        return self._rank(outcome) < self._rank(duplicate)
 
     def _same_value(self, one: Outcome, other: Outcome) -> bool:
         return not (self.beats(one.point, other) or self.beats(other.point, one))

@@ -6,20 +6,28 @@ import numpy as np
 
 from esmf._types import Floats
 from esmf.campaign.context import Context
-from esmf.campaign.run import Run, Ticket
-from esmf.steps.noise.twins import twin_of
-from esmf.strategy.point import Point
-from esmf.strategy.protocol import Request
+from esmf.data.point import Point
+from esmf.data.purpose import Purpose
+from esmf.data.request import Request
+from esmf.data.run import Run, Ticket
+from esmf.noise.replicates import replicate_of
 
-# Failures in a row that bring the first check. Each false alarm raises that, up to the last.
-FIRST_STREAK, BACKOFF, LONGEST_STREAK = 10, 1.5, 100
-# A check goes on until chance failures, at the rate seen so far or at least the second figure,
-# would explain it only with this probability; and for at most the last count.
-CHANCE, LEAST_RATE, MOST_CHECKS = 1e-6, 0.2, 60
+# This many failures in a row bring the first check.
+FIRST_STREAK = 10
+# Each false alarm makes the next streak that is needed longer by this factor.
+BACKOFF = 1.5
+# No streak needs to be longer than this.
+LONGEST_STREAK = 100
+# A check goes on until chance failures would explain it with only this probability.
+CHANCE = 1e-6
+# Chance failures are taken to be at least this frequent, even if fewer have been seen.
+LEAST_RATE = 0.2
+# This many failed replicates show an outage, however frequent chance failures are.
+MOST_CHECKS = 60
 
 
 class OutageCheck:
-    """After a streak of failures, evaluates twins of points which worked, until one works again."""
+    """After a streak of failures, replicates points that have worked, until one works again."""
 
     def __init__(self, context: Context) -> None:
         self._context = context
@@ -27,8 +35,8 @@ class OutageCheck:
         self._due_at, self._checking = float(FIRST_STREAK), False
 
     @property
-    def down(self) -> bool:
-        """Whether so many twins have failed that the simulator itself must be at fault."""
+    def is_down(self) -> bool:
+        """Whether so many replicates have failed that the simulator itself must be at fault."""
         context = self._context
         rate = (self._failures - self._streak) / max(context.evaluations - self._streak, 1)
         needed = math.log(CHANCE) / math.log(min(max(rate, LEAST_RATE), 0.99))
@@ -44,23 +52,26 @@ class OutageCheck:
             self._streak, self._checks, self._checking = 0, 0, False
         elif not point.barred:
             self._streak, self._failures = self._streak + 1, self._failures + 1
-            self._checks += ticket is not None and ticket.phase == "check"
-            if self._streak >= self._due_at and self._context.record is not None:
-                self._checking = not self.down
+            self._checks += ticket is not None and ticket.purpose == Purpose.CHECK
+            if self._streak >= self._due_at and self._context.incumbent.point is not None:
+                self._checking = not self.is_down
 
-    def propose(self) -> Ticket | None:
-        """Return a point beside an earlier one, while a check is under way."""
-        if not self._checking:
-            return None
-        return Run(Request(self._twin()[None], "check"), self._context.budget, 0.0).propose()
+    def prepare(self) -> bool:
+        """Return whether a check is under way."""
+        return self._checking
 
-    def _twin(self) -> Floats:
+    def propose(self) -> Ticket:
+        """Return a replicate of a point that has worked."""
+        request = Request(self._replicate()[None], Purpose.CHECK)
+        return Run(request, self._context.budget, sigma=0.0).propose()
+
+    def _replicate(self) -> Floats:
         context, region, rng = self._context, self._context.region, self._context.rng
-        assert context.record is not None
-        # The best point may lie right on the edge of a crash, so others have their turn.
-        u = rng.choice(np.vstack([context.record.u, *context.archive.u]))
+        assert context.incumbent.point is not None
+        # The incumbent may lie right on a hidden constraint, so others have their turn.
+        u = rng.choice(np.vstack([context.incumbent.point.u, *context.archive.u]))
         if not region.lattice.discrete.all():
-            return twin_of(u, region, context.scale.axes_at(u), rng.uniform(1, 2))
+            return replicate_of(u, region, context.scale.axes_at(u), rng.uniform(1, 2))
         for _ in range(rng.geometric(0.7)):
             u = rng.choice(region.lattice.neighbours(u))
         return region.project(u)

@@ -4,26 +4,27 @@ import math
 
 from esmf.campaign.context import Context
 from esmf.campaign.start import Start
+from esmf.data.archive import Archive
+from esmf.local.descent.blocks import BLOCK, BlockStep
+from esmf.local.descent.step import DescentStep
+from esmf.local.neighbourhood.step import MOST_COORDINATES, NeighbourhoodStep
+from esmf.local.poll.step import PollStep
+from esmf.local.regression.step import RegressionStep
+from esmf.local.workspace import Workspace
 from esmf.models.interpolation import LARGEST_MODEL, model_size
 from esmf.options import Options
 from esmf.problem.region import Region
-from esmf.steps.descent.blocks import BLOCK, BlockStep
-from esmf.steps.descent.step import DescentStep
-from esmf.steps.neighbourhood.step import MOST_COORDINATES, NeighbourhoodStep
-from esmf.steps.poll.step import PollStep
-from esmf.steps.regression.step import RegressionStep
-from esmf.steps.workspace import Workspace
 from esmf.strategy.cma import Cma, default_popsize
 from esmf.strategy.loop import Loop
 from esmf.strategy.merit import Merit
-from esmf.strategy.point import Archive
 from esmf.strategy.protocol import SearchStep
 from esmf.strategy.scale import RelativeScale, Scale
 from esmf.strategy.setting import Setting
 from esmf.strategy.step_size import FastStepSize, PaperStepSize
 from esmf.strategy.weighted_merit import WeightedMerit
 
-# The first trust radius, in box widths, of a run from a new place.
+# The first trust radius of a run from a new place, in box widths. It is also the length of the
+# first probes. The option `sigma0` overrides it.
 FIRST_RADIUS = 0.25
 # A run's archive holds this many times the points of one fit.
 ARCHIVE_FITS = 4
@@ -59,15 +60,15 @@ def build_loop(context: Context, start: Start) -> tuple[Loop, Workspace]:
 
     steps: list[SearchStep] = []
     if parts.model_search and n <= LARGEST_MODEL:
-        steps.append(DescentStep(state, context.noise, start.radius, start.borrowed))
-        steps.append(PollStep(state, context.polls, context.noise))
+        steps.append(DescentStep(state, start.radius, start.borrowed))
+        steps.append(PollStep(state, context.polls))
         all_discrete = state.region.lattice.gridded.all() and n <= MOST_COORDINATES
         if all_discrete and not context.options.noise_is_declared:
             steps.append(NeighbourhoodStep(state))
         # A rival to the best run under noise goes by its own samples, to be a second opinion.
-        earlier = start.borrowed if context.estimate is None else None
-        steps.append(RegressionStep(state, context.noise, start.radius, earlier))
+        earlier = start.borrowed if context.incumbent.estimate is None else None
+        steps.append(RegressionStep(state, start.radius, earlier))
     elif parts.model_search:
-        steps.append(BlockStep(state, context.noise, start.radius))
+        steps.append(BlockStep(state, start.radius))
     step_size = FastStepSize() if steps or parts.adaptive_steps else PaperStepSize(sigma)
     return Loop(state, step_size, steps), state

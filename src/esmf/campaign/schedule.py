@@ -1,50 +1,85 @@
-"""Which runs are under way, and whose turn it is."""
+"""The runs that are under way. It gathers the facts for `turns.py`, and carries out the turn."""
 
 from itertools import count
+from typing import Protocol
 
+from esmf.campaign.confirmation import Confirmation
 from esmf.campaign.context import Context
-from esmf.campaign.explorer import Explorer
+from esmf.campaign.differences import Differences
+from esmf.campaign.global_turns import GlobalTurns
 from esmf.campaign.local_run import LocalRun
 from esmf.campaign.optima import SAME_PLACE, Optima
-from esmf.campaign.plan import Plan
+from esmf.campaign.outage import OutageCheck
+from esmf.campaign.places import Places
 from esmf.campaign.recommendation import Recommendation
-from esmf.campaign.run import Run
+from esmf.campaign.restart_policy import BackgroundRun, RestartPolicy
 from esmf.campaign.start import Origin, Start
 from esmf.campaign.starts import Starts
-from esmf.campaign.survey import Survey
-from esmf.campaign.wide import WideRun
-from esmf.campaign.wide_policy import WidePolicy
-from esmf.strategy.point import Point
+from esmf.campaign.turns import Situation, Turn, whose_turn
+from esmf.data.point import Point
+from esmf.data.purpose import Purpose
+from esmf.data.run import Run, Ticket
+from esmf.explore.cma_restart import CmaRestart
+from esmf.explore.probes import GlobalProbes
 
-# Points a round for a run while others wait: n plus the first for the oldest, the second else.
-LEAD_POINTS, OTHER_POINTS = 4, 6
-# Where there are hills and few evaluations, the model of the box gets all places beyond these.
-POINTS_ON_HILLS = 2
-# A run this near the best point, in box widths, is taken to be working on it.
+# While other runs wait, the oldest may have n plus this many points out, enough for new models.
+OLDEST_RUNS_POINTS = 4
+# Any other run may have this many points out.
+OTHER_RUNS_POINTS = 6
+# With several basins and a small budget, the global model gets all workers beyond this many.
+POINTS_AMONG_BASINS = 2
+# A run this near the incumbent, in box widths, is taken to be working on it.
 AT_WORK = 0.05
 
 
+class Source(Protocol):
+    """A source of points that, while it has any, comes before all runs."""
+
+    def prepare(self) -> bool:
+        """Bring it up to date, and return whether it has a point."""
+
+    def propose(self) -> Ticket:
+        """Return that point."""
+
+
 class Schedule:
-    """Local runs side by side, and at most one wide run."""
+    """Local runs side by side, and at most one background run.
+
+    Attributes
+    ----------
+    local : list of LocalRun
+        The oldest first.
+    """
 
     def __init__(
-        self, context: Context, optima: Optima, starts: Starts, recommendation: Recommendation
+        self,
+        context: Context,
+        optima: Optima,
+        places: Places,
+        starts: Starts,
+        recommendation: Recommendation,
     ) -> None:
-        self._recommendation = recommendation
         self._context, self._optima, self._starts = context, optima, starts
+        self._recommendation = recommendation
         self.local: list[LocalRun] = []
-        self._wide: WideRun | Survey | None = None
-        self._wide_credit = 0.0
-        self._policy = WidePolicy(context, optima, starts)
-        self._explorer = Explorer(context, starts)
-        self._plan = Plan(context, optima, starts, self._explorer)
+        self._background: BackgroundRun | None = None
+        self._background_credit = 0.0
+        self._policy = RestartPolicy(context, optima, places)
+        self._probes = GlobalProbes(context, context.model, context.landscape, places.random_place)
+        self._global_turns = GlobalTurns(context, optima, places, starts, self._probes)
+        self._outage, self._confirmation = OutageCheck(context), Confirmation(context)
+        self._sources: dict[Turn, Source] = {
+            Turn.OUTAGE_CHECK: self._outage,
+            Turn.CONFIRMATION: self._confirmation,
+            Turn.DIFFERENCES: Differences(context),
+        }
         self._polished: Point | None = None
         self._numbers, self._past_iterations = count(), 0
 
     @property
     def runs(self) -> list[Run]:
         """All runs under way."""
-        return [*self.local, self._wide] if self._wide else [*self.local]
+        return [*self.local, self._background] if self._background else [*self.local]
 
     @property
     def iterations(self) -> int:
@@ -52,131 +87,197 @@ class Schedule:
         return self._past_iterations + sum(run.iterations for run in self.runs)
 
     @property
-    def unfinished(self) -> bool:
-        """Whether the best point awaits a run's convergence, or its neighbours a look."""
+    def simulator_is_down(self) -> bool:
+        """Whether even replicates of points that worked keep failing."""
+        return self._outage.is_down
+
+    @property
+    def incumbent_awaits_work(self) -> bool:
+        """Whether a run has yet to converge at the incumbent, or to try its neighbours."""
         if (holder := self._recommendation.holder) is not None:
-            return holder.outcome is None or self._recommendation.improvable
+            return holder.outcome is None or self._recommendation.is_improvable
         if self._starts.has_queue or any(run.state.held for run in self.local):
             return True
-        if self._policy.unverified:
+        if self._policy.incumbent_is_in_doubt:
             return True
-        record = self._context.record
-        if record is None or self._optima.certificate(record):
+        best = self._context.incumbent.point
+        if best is None or self._optima.certificate(best):
             return False
-        return self._needs_polish(record) or self._at_work_on(record)
+        return self._needs_polish(best) or self._at_work_on(best)
 
-    def charge(self, run: Run | None, idle: float) -> None:
-        """Book an evaluation to `run`, an effort of `idle` after the last better optimum."""
-        if self._wide is not None:
-            self._wide_credit += self._policy.share(self._wide, idle) - (run is self._wide)
+    def add_source(self, turn: Turn, source: Source) -> None:
+        """Let `source` propose the points of that `turn`."""
+        self._sources[turn] = source
 
-    def next_run(self) -> Run:
-        """Return the run that proposes the next point, starting one if there is room."""
-        context, options = self._context, self._context.options
-        if (own := self._plan.next_run(self.local[0] if self.local else None)) is not None:
-            return own
-        if self._plan.end_turn():
-            self._follow_model()
-        self._open_wide_run()
-        wide, active = self._wide, self.local
-        # A poll may show that the ground is not rugged after all.
-        polling = any(run.phase == "poll" for run in active)
-        if wide and self._wide_credit > wide.outstanding and not (wide.waiting or polling):
-            return wide
+    def propose(self) -> Ticket:
+        """Return the next point, from the source whose turn it is."""
+        claims = {turn for turn, source in self._sources.items() if source.prepare()}
+        if not claims:
+            self._prepare_runs()
+        ready = self._ready_run()
+        turn = whose_turn(self._situation(claims, ready))
+        return (self._sources.get(turn) or self._run_for(turn, ready)).propose()
 
+    def _prepare_runs(self) -> None:
+        """Begin or end the global model's turn, and begin a background run if one is due."""
+        turns = self._global_turns
+        turns.update(self.local[0] if self.local else None)
+        if turns.convexity_test is None and not turns.model_has_the_turn:
+            if turns.hand_back():
+                self._follow_global_model()
+            self._open_background_run()
+
+    def _situation(self, claims: set[Turn], ready: LocalRun | None) -> Situation:
+        context, background = self._context, self._background
+        restarts_are_left = self._starts.fresh < context.options.runs
+        restarts_are_done = not restarts_are_left or self._optima.all_seem_found
+        return Situation(
+            simulator_may_be_down=Turn.OUTAGE_CHECK in claims,
+            answer_is_being_confirmed=Turn.CONFIRMATION in claims,
+            fit_needs_slopes=Turn.DIFFERENCES in claims,
+            front_is_being_traced=Turn.FRONT in claims,
+            convexity_test_has_a_point=self._global_turns.convexity_test is not None,
+            global_model_has_the_turn=self._global_turns.model_has_the_turn,
+            global_model_is_available=self._probes.available,
+            is_multimodal=context.landscape.is_multimodal,
+            has_background_run=background is not None,
+            background_run_is_owed_a_point=background is not None
+            and self._background_credit > background.outstanding
+            and not background.waiting,
+            a_run_is_polling=any(run.purpose is Purpose.POLL for run in self.local),
+            local_runs=len(self.local),
+            a_run_is_ready=ready is not None,
+            ready_run_has_enough_out=ready is not None and self._has_enough_out(ready),
+            best_run_may_resume=not self.local
+            and self._recommendation.may_resume(restarts_are_done),
+            restarts_are_left=restarts_are_left,
+            workers=context.budget.width,
+        )
+
+    def _run_for(self, turn: Turn, ready: LocalRun | None) -> Run:
+        run: Run | None
+        match turn:
+            case Turn.CONVEXITY_TEST:
+                run = self._global_turns.convexity_test
+            case Turn.GLOBAL_PROBE:
+                self._global_turns.count_probe()
+                run = self._probes.next_probe()
+            case Turn.BACKGROUND_RUN:
+                run = self._background
+            case Turn.READY_RUN:
+                run = ready
+            case Turn.RESUMED_RUN:
+                run = self._resume_best_run()
+            case Turn.NEW_RUN:
+                run = self._open_new_run()
+            case _:
+                run = min(self.local, key=lambda each: each.outstanding)
+        assert run is not None
+        return run
+
+    def _ready_run(self) -> LocalRun | None:
+        """Return the first local run that has a use for a worker, or can spare one for a probe."""
         # Under noise, samples should go to the run whose estimate is the answer.
-        for run in sorted(active, key=lambda run: run is not self._recommendation.holder):
-            if run.waiting and self._model_has_more_use(run):
-                return self._explorer.next_run()
-            appetite = context.region.size + LEAD_POINTS if run is active[0] else OTHER_POINTS
-            if run.state.estimate is not None or options.noise_is_declared:
-                return run  # Under noise every further sample helps.
-            if not run.waiting or (run.outstanding < appetite and run.has_good_spares):
-                return run
-        allowed = self._starts.fresh < options.runs
-        done = not allowed or self._optima.confirmed
-        if not active and (holder := self._recommendation.run_to_resume(done)) is not None:
-            self._past_iterations -= holder.iterations
-            holder.number = next(self._numbers)
-            self.local.append(holder)
-            return holder
-        if self._wide and not (allowed or active):
-            return self._wide
-        if active and self._explorer.available and context.hilly:
-            return self._explorer.next_run()
-        if not active or (allowed and len(active) < context.budget.width // 2):
-            run = self._open(self._next_start())
-            if run.number == 0 and context.record is not None:
-                run.absorb(context.record)  # it was told before the first ask
-            self.local.append(run)
-            return run
-        return min(active, key=lambda run: run.outstanding)
+        in_order = sorted(self.local, key=lambda run: run is not self._recommendation.holder)
+        return next((r for r in in_order if self._has_a_use(r) or self._has_enough_out(r)), None)
+
+    def _has_a_use(self, run: LocalRun) -> bool:
+        """Whether `run` needs another point, or would be helped by a spare one."""
+        context = self._context
+        if not run.waiting or run.state.estimate is not None or context.options.noise_is_declared:
+            return True  # Under noise every further sample helps.
+        is_oldest = run is self.local[0]
+        most = context.region.size + OLDEST_RUNS_POINTS if is_oldest else OTHER_RUNS_POINTS
+        return run.outstanding < most and run.has_good_spares
+
+    def _has_enough_out(self, run: LocalRun) -> bool:
+        """Whether a free worker should go to the global model, and not to a spare of `run`."""
+        context, is_multimodal = self._context, self._context.landscape.is_multimodal
+        if not run.waiting or context.has_ample_budget or not self._probes.available:
+            return False
+        if is_multimodal:
+            return run.outstanding >= POINTS_AMONG_BASINS
+        # In one noisy basin, no point is worth more than one more sample.
+        return run.outstanding > context.region.size and not context.noise.is_noisy
+
+    def note(self, point: Point, ticket: Ticket | None, idle_effort: float) -> None:
+        """See a paid evaluation, which comes that effort after the last better optimum."""
+        if (background := self._background) is not None:
+            is_its_own = ticket is not None and ticket.run is background
+            self._background_credit += self._policy.share(background, idle_effort) - is_its_own
+        self._confirmation.note(point, ticket)
+        if self._context.simulates:
+            self._outage.note(point, ticket)
 
     def remove(self, run: Run) -> None:
-        """Take a run that has ended off the schedule. A wide run's find is polished next."""
+        """Take a run that has ended off the schedule. What CMA-ES has found is polished next."""
         self._past_iterations += run.iterations
         self.local = [other for other in self.local if other is not run]
+        if run is self._background:
+            self._background = None
         if isinstance(run, LocalRun) and run.outcome and run.start.origin is Origin.POLISH:
             self._policy.note_polish(run.outcome)
-        elif isinstance(run, Survey):
-            self._wide = None
-        elif isinstance(run, WideRun):
-            self._wide = None
-            if self._policy.note_end(run):
-                start = self._starts.polish(run.find, vetted=run.nearby, radius=run.step)
-                self.local.insert(0, self._open(start))
+        if isinstance(run, CmaRestart) and self._policy.note_end(run):
+            start = self._starts.polish(run.find, vetted=run.is_nearby, radius=run.step)
+            self.local.insert(0, self._open(start))
 
     def start_over(self, start: Start) -> None:
         """Put a run from `start` in the place of all local runs."""
         self._past_iterations += sum(run.iterations for run in self.local)
-        self._recommendation.holder = self._context.estimate = None
+        self._recommendation.drop()
         self.local = [self._open(start)]
 
-    def _model_has_more_use(self, run: LocalRun) -> bool:
-        """Whether a place in a batch should go to the model, and not to a spare point of `run`."""
-        context = self._context
-        needed = POINTS_ON_HILLS if context.hilly else context.region.size + 1
-        if context.noise.levels is not None and not context.hilly:
-            return False  # On a noisy bowl, no point is worth more than one more sample.
-        return run.outstanding >= needed and self._explorer.available and not context.ample
-
-    def _follow_model(self) -> None:
+    def _follow_global_model(self) -> None:
         """After the model's turn, start from its best point, unless a run has been there."""
-        context, estimate = self._context, self._context.advised_estimate()
-        best = context.record if estimate is None else estimate.point
-        if best is None or (context.estimate and context.estimate.point.index == best.index):
+        incumbent, estimate = self._context.incumbent, self._context.advised_estimate()
+        best = incumbent.point if estimate is None else estimate.point
+        if best is None or (incumbent.estimate and incumbent.estimate.point.index == best.index):
             return
         if self._at_work_on(best, SAME_PLACE) or (not estimate and self._optima.certificate(best)):
             return
-        self.start_over(self._starts.summit(best))
+        self.start_over(self._starts.among_known_points(best))
 
     def _open(self, start: Start) -> LocalRun:
         run = LocalRun(self._context, self._optima, start)
         run.number = next(self._numbers)
         return run
 
-    def _open_wide_run(self) -> None:
-        polishing = any(run.start.polishes for run in self.local)
-        if (run := self._policy.next_run(self._wide, polishing)) is not None:
-            self._past_iterations += self._wide.iterations if self._wide else 0
-            self._wide, run.number = run, next(self._numbers)
+    def _open_new_run(self) -> LocalRun:
+        run, best = self._open(self._next_start()), self._context.incumbent.point
+        if run.number == 0 and best is not None:  # The user told it before the first ask.
+            run.absorb(best)
+        self.local.append(run)
+        return run
+
+    def _resume_best_run(self) -> LocalRun:
+        run = self._recommendation.resume()
+        self._past_iterations -= run.iterations
+        run.number = next(self._numbers)
+        self.local.append(run)
+        return run
+
+    def _open_background_run(self) -> None:
+        is_polishing = any(run.start.polishes for run in self.local)
+        if (run := self._policy.next_run(self._background, is_polishing)) is not None:
+            self._past_iterations += self._background.iterations if self._background else 0
+            self._background, run.number = run, next(self._numbers)
 
     def _next_start(self) -> Start:
-        record, last_wide = self._context.record, self._policy.last
-        if record is not None and self._needs_polish(record) and not self._starts.has_queue:
-            self._polished = record
-            return self._starts.polish(record, vetted=last_wide is not None and last_wide.nearby)
+        best, last = self._context.incumbent.point, self._policy.last
+        if best is not None and self._needs_polish(best) and not self._starts.has_queue:
+            self._polished = best
+            return self._starts.polish(best, vetted=last is not None and last.is_nearby)
         return self._starts.next_start()
 
-    def _needs_polish(self, record: Point) -> bool:
-        """Whether no run has converged at the best point, nor is likely to."""
-        if record is self._polished or self._policy.unverified or not self._optima.found:
+    def _needs_polish(self, best: Point) -> bool:
+        """Whether no run has converged at the incumbent `best`, nor is likely to."""
+        if best is self._polished or self._policy.incumbent_is_in_doubt or not self._optima.found:
             return False
         options = self._context.options
-        if self._context.estimate or not options.parts.model_search or options.runs == 1:
+        if self._context.incumbent.estimate or not options.parts.model_search or options.runs == 1:
             return False
-        return not (self._optima.certificate(record) or self._at_work_on(record))
+        return not (self._optima.certificate(best) or self._at_work_on(best))
 
-    def _at_work_on(self, record: Point, within: float = AT_WORK) -> bool:
+    def _at_work_on(self, point: Point, within: float = AT_WORK) -> bool:
         places = (run.state.iterate.u for run in self.local)
-        return any(self._context.scale.distances(u, record.u) < within for u in places)
+        return any(self._context.scale.distances(u, point.u) < within for u in places)

@@ -1,50 +1,50 @@
-"""Runs on a function that is exact, but for outliers: each value must be seen twice."""
+"""Runs on a function that is exact but for outliers, where each value must be seen twice."""
+
+from collections.abc import Callable
 
 import numpy as np
 
-from esmf.campaign.context import Context
 from esmf.campaign.outcome import Ending, Outcome
-from esmf.steps.noise.twins import Twins
-from esmf.steps.workspace import Workspace
-from esmf.strategy.point import Point
-from esmf.strategy.protocol import Evaluating
+from esmf.data.point import Point
+from esmf.data.request import Evaluating
+from esmf.local.noise_checks import vicinity
+from esmf.local.workspace import Workspace
 
-# Twins agree if they are this much closer to each other than to the iterate's values.
+# Two replicates agree if they differ by this share of their distance from the iterate's values.
 AGREEMENT = 1e-5
 
 
 def screened(
-    context: Context, state: Workspace, course: Evaluating[Outcome]
+    state: Workspace, course: Evaluating[Outcome], on_confirmed: Callable[[Point], None]
 ) -> Evaluating[Outcome]:
-    """Pass on the requests of `course`, and send it only results that a twin has confirmed.
+    """Pass on the requests of `course`, and send it only results that a replicate has confirmed.
 
     A run that began before the outliers were found has some in its models, and so it ends.
     """
-    screening, request = context.noise.outliers, next(course)
+    is_screening, request = state.noise.has_outliers, next(course)
     while True:
         results = yield request
-        if screening:
+        if is_screening:
             for place, point in enumerate(results):
-                results[place] = yield from _confirmed(context, state, point)
+                results[place] = yield from _confirmed(state, point)
+                if results[place].valid:
+                    on_confirmed(results[place])
         try:
             request = course.send(results)
         except StopIteration as end:
             outcome: Outcome = end.value
             return outcome
-        if context.noise.outliers and not screening:
-            context.record = context.estimate = None
-            return Outcome(Ending.FAILED, Point(state.iterate.u, None))
+        if state.noise.has_outliers and not is_screening:
+            return Outcome(Ending.OUTLIERS, Point(state.iterate.u, None))
 
 
-def _confirmed(context: Context, state: Workspace, point: Point) -> Evaluating[Point]:
+def _confirmed(state: Workspace, point: Point) -> Evaluating[Point]:
+    """Return one of two replicates of `point` that agree; or a failure, if no two do."""
     if point.values is None:
         return point
-    twins, gap = Twins(state, point), 1.0
+    replicates, gap = vicinity(state).replicates(point), 1.0
     reference = state.values if state.iterate.valid else np.zeros(point.values.size)
-    while gap > AGREEMENT and not twins.used_up:
-        yield from twins.add()
-        point, gap = twins.closest_pair(reference)
-    if gap > AGREEMENT:
-        return Point(point.u, None, index=point.index)
-    context.consider(point)
-    return point
+    while gap > AGREEMENT and not replicates.used_up:
+        yield from replicates.add()
+        point, gap = replicates.closest_pair(reference)
+    return Point(point.u, None, index=point.index) if gap > AGREEMENT else point

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from enum import Enum, auto
 
 from esmf._types import Flags, Floats
-from esmf.strategy.point import Archive, Point
+from esmf.data.archive import Archive
+from esmf.data.point import Point
 
 
 class Origin(Enum):
@@ -13,13 +14,13 @@ class Origin(Enum):
 
     # The user's start, or an unexplored place.
     NEW_PLACE = auto()
-    # A discrete neighbour of the best point.
+    # A discrete neighbour of the incumbent.
     NEIGHBOUR = auto()
-    # The best point that the model of the box knows, one near it, or a low one outside the limits.
+    # The global model's best point, one near the incumbent, or a low one outside the limits.
     LEAD = auto()
     # A good point at which no run has converged.
     POLISH = auto()
-    # The same after a wide run nearby, so a collapse of the step size is no false alarm.
+    # Such a point after CMA-ES has searched around it, so a collapse of σ there is no false alarm.
     VETTED = auto()
 
 
@@ -56,5 +57,5 @@ class Start:
 
     @property
     def vetted(self) -> bool:
-        """Whether a wide run nearby has already checked that point."""
+        """Whether a restart of CMA-ES has already searched around the start."""
         return self.origin is Origin.VETTED

@@ -9,10 +9,10 @@ from esmf._types import Floats
 from esmf.campaign.context import Context
 from esmf.campaign.optima import Optima
 from esmf.campaign.outcome import Outcome
+from esmf.data.estimate import Estimate
+from esmf.data.point import Point
 from esmf.problem.sentinels import SMALLEST_UNROUND
 from esmf.status import Status
-from esmf.steps.findings import Estimate
-from esmf.strategy.point import Point
 
 LIMITS = (Status.MAXFEV, Status.MAXITER, Status.MAXTIME)
 SUCCESSES = (
@@ -60,8 +60,8 @@ def decide(
     """
     if best is None:
         return Verdict(None, reason)
-    if context.noise.outliers and best.valid:
-        best = context.record or best
+    if context.noise.has_outliers and best.valid:
+        best = context.incumbent.point or best
     estimate, certificate = current_estimate(context, best), None
     if estimate is not None:
         answer, evidence = estimate.point, None
@@ -81,9 +81,9 @@ def decide(
         status = Status.ALL_FAILED
     elif not feasible:
         status = reason if reason in LIMITS else Status.INFEASIBLE
-    elif answer.fun >= SMALLEST_UNROUND and not context.varied:  # It stands for an error.
+    elif answer.fun >= SMALLEST_UNROUND and not context.objective_varies:  # It stands for an error.
         status = reason if reason in LIMITS else Status.ALL_FAILED
-    elif reason is Status.STALLED and not context.varied:
+    elif reason is Status.STALLED and not context.objective_varies:
         status = Status.FLAT
     elif evidence is not None and reason in (*LIMITS, Status.STALLED):
         status = evidence
@@ -93,7 +93,7 @@ def decide(
 
 def current_estimate(context: Context, best: Point) -> Estimate | None:
     """Return the recommendation under noise. Until a run has made one, that is the `best` seen."""
-    if best.values is None:  # The engine may be at work on the keep_feasible rows alone.
+    if best.values is None:  # The engine may be at work on the keep_feasible constraints alone.
         return None
     levels = context.noise.levels
     if levels is None and context.options.noise_is_declared:
@@ -120,8 +120,11 @@ def _supposed_levels(context: Context, outputs: int) -> Floats:
 
 def reaches(context: Context, best: Point, target: float) -> bool:
     """Whether the answer is feasible and as low as `target`; under noise, surely so."""
-    if context.noise.outliers and best.valid:
-        return context.record is not None and context.record.standing <= (0, target)
+    if context.noise.has_outliers and best.valid:
+        return context.incumbent.point is not None and context.incumbent.point.standing <= (
+            0,
+            target,
+        )
     if (estimate := current_estimate(context, best)) is None:
         return best.violation == 0 and best.fun <= target
     margin = context.safety * float(estimate.errors[0])
@@ -138,6 +141,9 @@ def _answer(context: Context, optima: Optima, best: Point) -> tuple[Point, Outco
                 return outcome.point, outcome
     # A run that aimed inside and still ended on the edge has met a set with no interior.
     for outcome in converged if context.options.parts.aim_inside else ():
-        if context.on_edge(outcome.point) and outcome.point.fun < best.fun - outcome.resolution:
+        if (
+            context.is_barely_outside(outcome.point)
+            and outcome.point.fun < best.fun - outcome.resolution
+        ):
             best, certificate = outcome.point, outcome
     return best, certificate

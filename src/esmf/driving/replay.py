@@ -9,6 +9,7 @@ import numpy as np
 from scipy.optimize import Bounds, NonlinearConstraint, OptimizeResult
 
 from esmf.asking.search import Search, restore_generator
+from esmf.data.budget import Budget
 from esmf.driving.driver import Driver
 from esmf.options import make_generator, read_options
 from esmf.problem.bounds import read_start_and_bounds
@@ -18,7 +19,6 @@ from esmf.storage.fingerprint import digest_of_block
 from esmf.storage.records import Record
 from esmf.storage.saved import restore_problem
 from esmf.storage.warm_start import tell_warm_start
-from esmf.strategy.budget import Budget
 
 USUAL_LIMITS = (-np.inf, 0.0), (0.0, np.inf), (0.0, 0.0)
 

@@ -3,8 +3,8 @@
 import math
 
 from esmf.asking.search import Search
-from esmf.results.history import constraint_values, largest_violation
-from esmf.results.ledger import Evaluation
+from esmf.data.ledger import Evaluation
+from esmf.results.history import LABELS, constraint_values, largest_violation
 
 
 class ProgressBar:
@@ -29,7 +29,7 @@ class ProgressBar:
             elif best is not self._best:
                 self._best, self._standing = best, self._describe(best)
             failed = f", failed={ledger.failures}" if ledger.failures else ""
-            text = f"{self._standing}, phase={ledger.evaluations[-1].phase}{failed}"
+            text = f"{self._standing}, phase={LABELS[ledger.evaluations[-1].purpose]}{failed}"
             self._bar.set_postfix_str(text, refresh=False)
         self._bar.update(search.nfev + untold - self._bar.n)
 

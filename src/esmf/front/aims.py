@@ -8,9 +8,9 @@ from itertools import count
 import numpy as np
 
 from esmf._types import Floats
+from esmf.data.point import Point
 from esmf.front.members import Front, objectives
 from esmf.models.combinations import Achievement
-from esmf.strategy.point import Point
 from esmf.strategy.scale import Scale
 
 # Each objective counts this much in the others, so that no step ends at a weakly dominated point.

@@ -2,44 +2,55 @@
 
 import math
 from collections import deque
+from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from esmf._types import Flags, Floats
 from esmf.campaign.engine import Engine
-from esmf.campaign.run import Run, Ticket
+from esmf.campaign.stopping import Progress
+from esmf.campaign.turns import Turn
 from esmf.campaign.verdict import LIMITS, Verdict
+from esmf.data.archive import Archive
+from esmf.data.budget import Budget
+from esmf.data.point import Point
+from esmf.data.purpose import Purpose
+from esmf.data.request import Request
+from esmf.data.run import Run, Ticket
 from esmf.front.members import Front, objectives
 from esmf.front.smoothing import Smoothing
 from esmf.front.tracing import Tracer
+from esmf.noise.replicates import replicate_of
 from esmf.options import Options
 from esmf.problem.region import Region
 from esmf.problem.rows import Limits
 from esmf.status import Status
-from esmf.steps.noise.twins import twin_of
-from esmf.strategy.budget import Budget
-from esmf.strategy.point import Archive, Point
-from esmf.strategy.protocol import Request
 from esmf.strategy.weighted_merit import spread
 
+# The front's models draw on this many of the latest valid points.
 ARCHIVE_SIZE = 5000
-# A front has converged once this many times n + 5 evaluations have added less than this share to
-# its hypervolume. That is checked so many times in each such window.
-WINDOW, LEAST_GROWTH, CHECKS = 10, 1e-3, 5
-# Beyond so many courses that wait for a result, the oldest is taken to be lost.
+# The growth of the front is judged over windows of this many times n + 5 evaluations.
+WINDOW = 10
+# A front has converged once a window has added less than this share to its hypervolume.
+LEAST_GROWTH = 1e-3
+# That is checked this many times in each window.
+CHECKS = 5
+# Beyond this many courses that wait for a result, the oldest is taken to be lost.
 MOST_WAITING = 1000
-# After this many results along the front, one gets a twin. An output is noisy if the two differ by
-# this share of its spread.
-BEFORE_THE_TWIN, NOISE_THAT_MATTERS = 2, 1e-3
+# After this many results along the front, the latest gets a replicate, to test for noise.
+BEFORE_THE_REPLICATE = 2
+# Noise below this share of an output's spread does not blur the front.
+NOISE_THAT_MATTERS = 1e-3
 
 
 class Course(Run):
     """A run that consists of one of the tracer's courses. Idle workers get courses of their own."""
 
-    def __init__(self, tracer: Tracer, budget: Budget) -> None:
-        self._course = tracer.next_course()
-        super().__init__(next(self._course), budget, tracer.state.sigma)
+    def __init__(self, tracer: Tracer, budget: Budget, is_noisy: bool) -> None:
+        self._course = tracer.next_course(is_noisy)
+        super().__init__(next(self._course), budget, tracer.step_length)
         self.number = 0
 
     def receive(self, points: list[Point]) -> None:
@@ -48,6 +59,13 @@ class Course(Run):
             self.request = self._course.send(points)
         except StopIteration:
             self.has_ended = True
+
+
+class _AlongTheFront(NamedTuple):
+    """The front as one more `Source` of the schedule."""
+
+    prepare: Callable[[], bool]
+    propose: Callable[[], Ticket]
 
 
 class FrontEngine(Engine):
@@ -66,13 +84,14 @@ class FrontEngine(Engine):
         super().__init__(region, replace(options, noise=False), rng, limits, budget, start)
         self._noise, self._is_declared = options.noise, options.noise_is_declared
         self._smoothing: Smoothing | None = None
-        self._twin: tuple[Run, Point] | None = None
+        self._replicate: tuple[Run, Point] | None = None
         self.front, self._archive = Front(), Archive(ARCHIVE_SIZE)
         self._tracer: Tracer | None = None
         self._courses: list[Course] = []
         self._failures: list[Point] = []
         self._earlier: deque[Floats] = deque(maxlen=CHECKS + 1)
         self._tolerance, self._converged, self._traced = 0.0, False, 0
+        self._schedule.add_source(Turn.FRONT, _AlongTheFront(self._prepare, self._propose))
 
     @property
     def iterations(self) -> int:
@@ -84,35 +103,47 @@ class FrontEngine(Engine):
         """Under noise, the standard errors of the members, by their places in the history."""
         return {} if self._smoothing is None else self._smoothing.errors
 
-    def _next_ticket(self) -> Ticket:
-        context, record = self.context, self.context.record
-        if not self.front.members and record and context.on_edge(record) and self.optima.found:
+    def _prepare(self) -> bool:
+        """Begin tracing once there is a front and enough is known, and say whether it has begun."""
+        context, best = self.context, self.context.incumbent.point
+        if (
+            not self.front.members
+            and best
+            and context.is_barely_outside(best)
+            and self.optima.found
+        ):
             self._tolerance = context.options.feasibility_tol  # The limits leave no interior.
-            self._admit(record)
+            self._admit(best)
         informed = len(self._archive) > context.region.size or bool(self.optima.runs)
         if self._tracer is None and self.front.members and informed:
             failures = context.barred + self._failures
             self._tracer = Tracer(context, self.front, self._archive, failures)
-        if self._tracer is None:
-            return super()._next_ticket()
+        return self._tracer is not None
+
+    def _propose(self) -> Ticket:
+        """Return the one replicate that tests for noise, or else the next point of a course."""
+        assert self._tracer is not None
+        context = self.context
         is_open = self._noise is None and not context.region.lattice.discrete.all()
-        if is_open and self._twin is None and self._traced >= BEFORE_THE_TWIN:
+        if is_open and self._replicate is None and self._traced >= BEFORE_THE_REPLICATE:
             (point,) = self._archive.latest(1)
-            twin = twin_of(point.u, context.region, context.scale.axes_at(point.u))
-            self._twin = Run(Request(twin[None], "noise"), context.budget), point
-            self._twin[0].number = 0
-            return self._twin[0].propose()
-        self._tracer.is_noisy = self._smoothing is not None
+            replicate = replicate_of(point.u, context.region, context.scale.axes_at(point.u))
+            self._replicate = (
+                Run(Request(replicate[None], Purpose.REPLICATE), context.budget),
+                point,
+            )
+            self._replicate[0].number = 0
+            return self._replicate[0].propose()
         if (course := next((each for each in self._courses if not each.waiting), None)) is None:
-            course = Course(self._tracer, context.budget)
+            course = Course(self._tracer, context.budget, is_noisy=self._smoothing is not None)
             self._courses = [*self._courses[-MOST_WAITING:], course]
         return course.propose()
 
     def note(self, point: Point, ticket: Ticket | None) -> None:
         """Count a paid evaluation, and let it join the front if it can."""
         super().note(point, ticket)
-        if ticket is not None and self._twin is not None and ticket.run is self._twin[0]:
-            self._compare_twins(point, self._twin[1])
+        if ticket is not None and self._replicate is not None and ticket.run is self._replicate[0]:
+            self._compare_replicates(point, self._replicate[1])
             if self._smoothing is None:
                 return
         elif self._smoothing is None and point.valid and self._is_declared:
@@ -125,8 +156,6 @@ class FrontEngine(Engine):
         if self._tracer is None:
             self._failures += [point] * (not point.valid)
             return
-        if not point.valid:
-            self._tracer.state.keep(point)
         self._tracer.see(point, gain, ticket is not None and isinstance(ticket.run, Course))
         self._traced += 1
         if self._traced % (WINDOW * (point.u.size + 5) // CHECKS) == 1:
@@ -135,10 +164,10 @@ class FrontEngine(Engine):
             self._converged = whole and self.front.growth_since(self._earlier[0]) < LEAST_GROWTH
             self._review()
 
-    def _compare_twins(self, twin: Point, point: Point) -> None:
-        if twin.valid:
+    def _compare_replicates(self, replicate: Point, point: Point) -> None:
+        if replicate.valid:
             table = np.hstack([self._archive.vectors, self._archive.values[:, 1:]])
-            gaps = abs(_outputs(twin) - _outputs(point))
+            gaps = abs(_outputs(replicate) - _outputs(point))
             if (noisy := gaps > NOISE_THAT_MATTERS * spread(table)).any():
                 self._begin_smoothing(noisy, point)
 
@@ -176,13 +205,11 @@ class FrontEngine(Engine):
         converged = self._converged and reason in (*LIMITS, Status.STALLED)
         return Verdict(self.front.members[0], Status.CONVERGED if converged else reason, True)
 
-    def _review(self) -> None:
-        if not self.front.members or self._outage.down:
-            super()._review()
-        elif self.context.options.has_budget or not (self._converged or self._rule.overspent):
-            self.reason = None
-        else:
-            self.reason = Status.STALLED if self._converged else Status.MAXFEV
+    def _facts_for_stopping(self) -> Progress:
+        facts = super()._facts_for_stopping()
+        return facts._replace(
+            has_front=bool(self.front.members), front_has_converged=self._converged
+        )
 
 
 def _outputs(point: Point) -> Floats:

@@ -6,7 +6,7 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial.distance import pdist, squareform
 
 from esmf._types import Flags, Floats
-from esmf.strategy.point import Point
+from esmf.data.point import Point
 
 # The hypervolume's reference point lies this many spans beyond the worst member.
 REFERENCE = 0.2

@@ -9,11 +9,11 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from esmf._types import Floats
-from esmf.box.evidence import tightest_rows
+from esmf.explore.training_data import tightest_rows
 from esmf.front.members import Front
+from esmf.local.workspace import Workspace
+from esmf.models.gaussian_process import GaussianProcess, MaternKernel, Sample
 from esmf.models.interpolation import LARGEST_MODEL
-from esmf.models.kriging import Kernel, Kriging, Sample
-from esmf.steps.workspace import Workspace
 from esmf.strategy.weighted_merit import spread
 
 # The shares of moves along the front, and of a single variable. The others go in any direction.
@@ -35,7 +35,7 @@ class Breeder:
 
     def __init__(self, state: Workspace, front: Front) -> None:
         self._state, self._front, self._rng = state, front, state.rng
-        self._kernels = [Kernel(state.axes.size)] * (front.values.shape[1] + 1)
+        self._kernels = [MaternKernel(state.axes.size)] * (front.values.shape[1] + 1)
         self._next_lesson = 0.0
 
     def offspring(self, seen: int, expected: list[Floats]) -> tuple[Floats, Floats | None]:
@@ -97,8 +97,8 @@ class Breeder:
         if seen >= self._next_lesson:
             self._next_lesson = RELEARNING * seen
             for i, sample in enumerate(samples):
-                self._kernels[i] = self._kernels[i].learnt(sample)
-        self._fitted = list(map(Kriging, self._kernels, samples))
+                self._kernels[i] = self._kernels[i].fitted_to(sample)
+        self._fitted = list(map(GaussianProcess, self._kernels, samples))
 
     def _screened(
         self, parents: Floats, members: Floats, expected: list[Floats]

@@ -6,12 +6,12 @@ from statistics import NormalDist
 import numpy as np
 
 from esmf._types import Flags, Floats
-from esmf.box.evidence import DECLARED_REPEATS, MOST_ROWS
-from esmf.box.model import RELEARNING
+from esmf.data.point import Point
+from esmf.explore.model import RELEARNING
+from esmf.explore.training_data import DECLARED_REPEATS, MOST_ROWS
 from esmf.front.members import Front, objectives
-from esmf.models.kriging import Kernel, Kriging, Sample
-from esmf.steps.regression.fits import OPTIMISM
-from esmf.strategy.point import Point
+from esmf.local.regression.fits import ERROR_INFLATION
+from esmf.models.gaussian_process import GaussianProcess, MaternKernel, Sample
 from esmf.strategy.setting import Setting
 
 MOST_POINTS = 200
@@ -29,7 +29,7 @@ class Smoothing:
     def __init__(self, setting: Setting, noisy: Flags, declared: Floats) -> None:
         self._setting, self._declared, self._points = setting, declared, list[Point]()
         columns = np.flatnonzero(noisy)[: declared.size + MOST_ROWS].tolist()
-        self._kernels = dict.fromkeys(columns, Kernel(setting.region.size))
+        self._kernels = dict.fromkeys(columns, MaternKernel(setting.region.size))
         self._seen, self._next_lesson = 0, 0.0
         self._misses: dict[int, float] = {}
         self.errors: dict[int, Floats] = {}
@@ -76,10 +76,12 @@ class Smoothing:
             repeats = DECLARED_REPEATS * (level > 0)
             sample = sample._replace(repeats=repeats, scatter=repeats * level**2)
             try:
-                self._kernels[k] = self._kernels[k].learnt(sample) if learns else self._kernels[k]
-                fit = Kriging(self._kernels[k], sample)
+                self._kernels[k] = (
+                    self._kernels[k].fitted_to(sample) if learns else self._kernels[k]
+                )
+                fit = GaussianProcess(self._kernels[k], sample)
                 table[:, [k]], errors[:, [k]] = fit.predict(z)
                 self._misses[k] = float(np.median(abs(fit.residuals))) / NormalDist().inv_cdf(0.75)
             except (np.linalg.LinAlgError, ValueError):
                 continue  # The values have overflowed, and stand as they were measured.
-        return table, OPTIMISM * errors
+        return table, ERROR_INFLATION * errors

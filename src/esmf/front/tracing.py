@@ -8,20 +8,20 @@ import numpy as np
 
 from esmf._types import Floats
 from esmf.campaign.presets import FIRST_RADIUS
+from esmf.data.archive import Archive
+from esmf.data.point import Point
+from esmf.data.purpose import Purpose
+from esmf.data.request import Evaluating, Request
+from esmf.front.aimed_state import AimedState
 from esmf.front.aims import Aim, Aims
 from esmf.front.members import Front, objectives
 from esmf.front.offspring import Breeder
+from esmf.local.surrogate.fitting import Proposal, Surrogate
+from esmf.local.surrogate.geometry import GEOMETRY_STEP, ILL_POISED, Subspace
+from esmf.local.surrogate.radius import GOOD, GROWTH, LARGEST_RADIUS, POOR, SHRINKAGE
 from esmf.models.interpolation import LARGEST_MODEL
 from esmf.models.outputs import Outputs
-from esmf.steps.surrogate.fitting import Proposal, Surrogate
-from esmf.steps.surrogate.geometry import GEOMETRY_STEP, ILL_POISED, Subspace
-from esmf.steps.surrogate.radius import GOOD, GROWTH, LARGEST_RADIUS, POOR, SHRINKAGE
-from esmf.steps.workspace import Workspace
-from esmf.strategy.cma import Cma, default_popsize
-from esmf.strategy.point import Archive, Point
-from esmf.strategy.protocol import Evaluating, Request
 from esmf.strategy.setting import Setting
-from esmf.strategy.weighted_merit import WeightedMerit
 
 # The models are asked about at most this many aims for one evaluation, and no further once a step
 # promises this share of what any other might.
@@ -40,7 +40,7 @@ EVENING, MOST_EVENED = 5, 300
 PESSIMISM = 2.0
 
 
-class Plan(NamedTuple):
+class Candidate(NamedTuple):
     """A model step for an aim, the objectives that it promises, and what those would add."""
 
     aim: Aim
@@ -55,77 +55,78 @@ class Tracer:
 
     Attributes
     ----------
-    is_noisy : bool
-        Interpolation would follow the noise, so all points are offspring.
+    step_length : float
+        That of the latest point, which the history shows in place of σ.
     """
 
     def __init__(
         self, setting: Setting, front: Front, archive: Archive, failures: list[Point]
     ) -> None:
         self._front, self._aims = front, Aims(front, setting.scale)
-        first, n = front.members[0], setting.region.size
-        merit, cma = WeightedMerit(setting), Cma(n, default_popsize(n), active=False)
-        self.state = state = Workspace(setting, first.u, FIRST_RADIUS, merit, cma, archive)
-        state.incomplete += failures
-        self._focus(Aim(first, objectives(first), FIRST_RADIUS))
-        assert state.combination is not None
-        scalars = state.combination.of(archive.vectors)
-        merit.calibrate(state.values, np.column_stack([scalars, archive.values[:, 1:]]))
+        self._state = state = AimedState(setting, front, archive, failures)
+        n, self.step_length = setting.region.size, FIRST_RADIUS
         self._surrogate = Surrogate(state, Subspace(state, np.arange(n)))
         self._breeder = Breeder(state, front)
         self._expected: dict[bytes, Floats] = {}
         self._gains: dict[int, float] = {}
         self._descents: list[Aim] = []
-        self._yields, self._credit, self.is_noisy = np.zeros(2), 0.0, False
+        self._yields, self._credit, self._is_noisy = np.zeros(2), 0.0, False
         self._seen, self._renewal_at, self._courses = len(archive), 0.0, 0
 
     def see(self, point: Point, gain: float, proposed: bool) -> None:
         """See a paid evaluation, which has added `gain` to the front."""
         self._seen += 1
+        if not point.valid:
+            self._state.keep(point)
         if proposed:
             self._gains[point.index] = gain
         elif gain:
             self._aims.add_around(point, FIRST_RADIUS)
 
-    def next_course(self) -> Evaluating[None]:
+    def next_course(self, is_noisy: bool) -> Evaluating[None]:
         """Spend one evaluation, or a few that belong together."""
-        if self.is_noisy:
+        self._is_noisy = is_noisy
+        if is_noisy:  # Interpolation would follow the noise, so all points are offspring.
             yield from self._explore()
             return
         if self._seen >= self._renewal_at:
             self._renewal_at = RENEWAL * self._seen
             self._aims.renew(FIRST_RADIUS)
         self._courses += 1
-        if not self._courses % EVENING and (plan := self._evening_plan()) is not None:
-            yield from self._step(plan, exploring=False)
+        if not self._courses % EVENING and (candidate := self._evening_candidate()) is not None:
+            yield from self._step(candidate, exploring=False)
             return
         share = self._yields[1] / (self._yields.sum() or 1.0)
         self._credit += min(max(share, LEAST_SHARE), 1 - LEAST_SHARE)
-        plan = self._best_plan() if self._credit < 1 else None
-        if exploring := plan is None:
+        candidate = self._best_candidate() if self._credit < 1 else None
+        if exploring := candidate is None:
             self._credit = max(self._credit - 1, 0.0)
-            plan = self._descent_plan()
-        gain = yield from (self._explore() if plan is None else self._step(plan, exploring))
+            candidate = self._descent_candidate()
+        gain = yield from (
+            self._explore() if candidate is None else self._step(candidate, exploring)
+        )
         self._yields[int(exploring)] += (1 - YIELD_MEMORY) * (gain - self._yields[int(exploring)])
 
-    def _evening_plan(self) -> Plan | None:
+    def _evening_candidate(self) -> Candidate | None:
         """Return a step into a wide hole. Where the front is level, that adds next to no volume."""
         aim = self._aims.widest() if len(self._front.members) <= MOST_EVENED else None
-        plan = None if aim is None else self._plan(aim)
-        return plan if plan and plan.proposal.length > self.state.finest_step else None
+        candidate = None if aim is None else self._candidate(aim)
+        return (
+            candidate if candidate and candidate.proposal.length > self._state.finest_step else None
+        )
 
-    def _best_plan(self) -> Plan | None:
-        aims, plans = self._aims, list[Plan]()
+    def _best_candidate(self) -> Candidate | None:
+        aims, candidates = self._aims, list[Candidate]()
         for _ in range(MOST_SOLVES):
-            best = max((plan.gain for plan in plans), default=0.0)
+            best = max((candidate.gain for candidate in candidates), default=0.0)
             if (aim := self._next_aim(best / GOOD_ENOUGH)) is None:
                 break
-            if (plan := self._plan(aim)) is not None and plan.gain > 0:
-                plans.append(plan)
-        plans.sort(key=lambda plan: plan.gain)
-        for plan in plans[:-1]:
-            aims.push(plan.aim, plan.gain)
-        return plans[-1] if plans else None
+            if (candidate := self._candidate(aim)) is not None and candidate.gain > 0:
+                candidates.append(candidate)
+        candidates.sort(key=lambda candidate: candidate.gain)
+        for candidate in candidates[:-1]:
+            aims.push(candidate.aim, candidate.gain)
+        return candidates[-1] if candidates else None
 
     def _next_aim(self, least: float) -> Aim | None:
         """Return the best aim if it may bring more than `least`. Filled holes are passed over."""
@@ -137,79 +138,73 @@ class Tracer:
             self._aims.push(aim, gain)
         return None
 
-    def _descent_plan(self) -> Plan | None:
+    def _descent_candidate(self) -> Candidate | None:
         """Return a step from a point behind the front, if it promises to get much nearer."""
-        plan = self._plan(self._descents.pop()) if self._descents else None
-        if plan is None:
+        candidate = self._candidate(self._descents.pop()) if self._descents else None
+        if candidate is None:
             return None
-        state = self.state
+        state = self._state
         penalty = state.merit.at(state.iterate) - state.iterate.fun
         way = max(self._front.lags(state.vector[None], [])[0] + penalty, 0.0)
-        return plan if plan.proposal.gain > CLOSING_IN * way > 0 else None
+        return candidate if candidate.proposal.gain > CLOSING_IN * way > 0 else None
 
     def _gain(self, vector: Floats) -> float:
         return self._front.gain(vector, list(self._expected.values()))
 
-    def _focus(self, aim: Aim) -> None:
-        """Make the state that of a run which minimises the aim's achievement function."""
-        state = self.state
-        state.combination = aim.achievement(self._front.spans)
-        state.iterate = self._valued(aim.centre)
-        state.axes = state.scale.axes_at(aim.centre.u)
-
-    def _valued(self, point: Point) -> Point:
-        combination = self.state.combination
-        assert combination is not None and point.values is not None
-        values = np.append(combination.of(objectives(point)), point.values[1:])
-        return replace(point, values=values)
-
-    def _plan(self, aim: Aim) -> Plan | None:
-        self._focus(aim)
-        if self.state.axes.size > LARGEST_MODEL or aim.radius < self.state.finest_step:
+    def _candidate(self, aim: Aim) -> Candidate | None:
+        self._state.aim_at(aim)
+        if self._state.axes.size > LARGEST_MODEL or aim.radius < self._state.finest_step:
             return None
         if (models := self._surrogate.fit()) is None or models.composite is None:
             return None
         proposal = self._surrogate.propose(models, aim.radius, aim.radius)
         promised = models.composite.entries.values(proposal.step.d)
-        feasible = proposal.step.attainable and proposal.length > self.state.finest_step
+        feasible = proposal.step.attainable and proposal.length > self._state.finest_step
         cautious = promised + PESSIMISM * models.composite.entries.errors(proposal.step.d)
         gain = aim.trust * self._gain(cautious) if feasible else 0.0
-        return Plan(aim, models, proposal, promised, gain)
+        return Candidate(aim, models, proposal, promised, gain)
 
     def _evaluate(
-        self, u: Floats, phase: str, radius: float, forecast: Floats | None = None
+        self, u: Floats, purpose: Purpose, radius: float, forecast: Floats | None = None
     ) -> Evaluating[tuple[Point, float]]:
         """Return the result at `u`, and what it added. Meanwhile others avoid its `forecast`."""
-        self.state.sigma = radius
+        self.step_length = radius
         if forecast is not None:
             self._expected[u.tobytes()] = forecast
-        (point,) = yield Request(u[None], phase)
+        (point,) = yield Request(u[None], purpose)
         self._expected.pop(u.tobytes(), None)
         return point, self._gains.pop(point.index, 0.0)
 
     def _explore(self) -> Evaluating[float]:
         u, forecast = self._breeder.offspring(self._seen, list(self._expected.values()))
         places = np.array([member.u for member in self._front.members])
-        distance = float(self.state.scale.distances(places, u).min())
-        point, gain = yield from self._evaluate(u, "offspring", distance, forecast)
-        if point.valid and distance and not self.is_noisy:
+        distance = float(self._state.scale.distances(places, u).min())
+        point, gain = yield from self._evaluate(u, Purpose.OFFSPRING, distance, forecast)
+        if point.valid and distance and not self._is_noisy:
             aim = Aim(point, objectives(point), min(distance, FIRST_RADIUS))
             self._go_on(aim, point, gain, gain, exploring=True)
         return gain
 
-    def _step(self, plan: Plan, exploring: bool) -> Evaluating[float]:
+    def _step(self, candidate: Candidate, exploring: bool) -> Evaluating[float]:
         """Evaluate a model step, and let the aim's centre and radius follow its merit."""
-        aim, proposal, state, edge = plan.aim, plan.proposal, self.state, self._surrogate.edge
-        point, gain = yield from self._evaluate(proposal.u, "model", aim.radius, plan.promised)
-        self._focus(aim)
+        aim, proposal, state, hidden = (
+            candidate.aim,
+            candidate.proposal,
+            self._state,
+            self._surrogate.hidden_constraint,
+        )
+        point, gain = yield from self._evaluate(
+            proposal.u, Purpose.MODEL_STEP, aim.radius, candidate.promised
+        )
+        self._state.aim_at(aim)
         if fell := not point.valid:
-            point = yield from edge.second_try(point, "model")
+            point = yield from hidden.second_try(point, Purpose.MODEL_STEP)
             gain = self._gains.pop(point.index, 0.0)
-            self._focus(aim)
-        if edge.known:
-            edge.note_step(point.violation > 0 or fell)
+            self._state.aim_at(aim)
+        if hidden.known:
+            hidden.note_step(point.violation > 0 or fell)
         before = state.merit.at(state.iterate)
-        fall = before - state.merit.at(self._valued(point)) if point.valid else -math.inf
+        fall = before - state.merit.at(self._state.valued(point)) if point.valid else -math.inf
         length = min(proposal.length, aim.radius)
         if fall > POOR * proposal.gain and proposal.gain > 0:
             radius = GROWTH * length if fall > GOOD * proposal.gain else length
@@ -218,8 +213,8 @@ class Tracer:
         else:
             aim = replace(aim, radius=SHRINKAGE * length, trust=DISTRUST * aim.trust)
             if not exploring and not gain:
-                gain += yield from self._improve_geometry(aim, plan.models)
-        self._go_on(aim, point, gain, max(gain, plan.gain), exploring)
+                gain += yield from self._improve_geometry(aim, candidate.models)
+        self._go_on(aim, point, gain, max(gain, candidate.gain), exploring)
         return gain
 
     def _improve_geometry(self, aim: Aim, models: Outputs) -> Evaluating[float]:
@@ -229,7 +224,7 @@ class Tracer:
         if not lengths.size or lengths[0] <= ILL_POISED * aim.radius / SHRINKAGE:
             return 0.0
         u = space.beside(aim.centre.u, GEOMETRY_STEP * aim.radius * directions[0])
-        point, gain = yield from self._evaluate(u, "geometry", aim.radius)
+        point, gain = yield from self._evaluate(u, Purpose.GEOMETRY, aim.radius)
         if gain:
             self._aims.add_around(point, aim.radius)
         return gain

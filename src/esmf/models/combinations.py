@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from esmf._types import Floats
-from esmf.models.qp import CARRIER_CURVATURE, Program
+from esmf.models.qp import CARRIER_CURVATURE, QuadraticProgram
 
 # A sum of absolute values treats this many entries a variable, and this many more, as kinks.
 KINKS_PER_VARIABLE, EXTRA_KINKS = 2, 40
@@ -37,7 +37,12 @@ class Combination(ABC):
 
     @abstractmethod
     def solve(
-        self, program: Program, vector: Floats, jacobian: Floats, unit: float, tolerance: float
+        self,
+        program: QuadraticProgram,
+        vector: Floats,
+        jacobian: Floats,
+        unit: float,
+        tolerance: float,
     ) -> Solution | None:
         """Solve `program` with, for its linear term, that of vector + jacobian p over `unit`."""
 
@@ -69,13 +74,20 @@ class Squares(Combination):
         return 2 * jacobian.T @ jacobian
 
     def solve(
-        self, program: Program, vector: Floats, jacobian: Floats, unit: float, tolerance: float
+        self,
+        program: QuadraticProgram,
+        vector: Floats,
+        jacobian: Floats,
+        unit: float,
+        tolerance: float,
     ) -> Solution | None:
         """Solve it in variables of unit curvature, since a fit's may span many decades."""
         curvatures, directions = np.linalg.eigh(program.hessian)
         basis = directions / np.sqrt(np.maximum(curvatures, 1e-16))
         rows = np.vstack([basis, program.rows @ basis])
-        whitened = Program(np.eye(len(basis)), program.gradient @ basis, rows, *program[3:])
+        whitened = QuadraticProgram(
+            np.eye(len(basis)), program.gradient @ basis, rows, *program[3:]
+        )
         found = whitened.solve(tolerance)
         return found and Solution(basis @ found[0], found[1], None)
 
@@ -97,7 +109,12 @@ class Sizes(Combination):
         return jacobian.compress(abs(weights) < 1 - WEIGHT_TOLERANCE, axis=0)
 
     def solve(
-        self, program: Program, vector: Floats, jacobian: Floats, unit: float, tolerance: float
+        self,
+        program: QuadraticProgram,
+        vector: Floats,
+        jacobian: Floats,
+        unit: float,
+        tolerance: float,
     ) -> Solution | None:
         """Give the nearest kinks a variable each, for how far the entry passes zero.
 
@@ -154,7 +171,12 @@ class Largest(Combination):
         return normals if tied.sum() > 1 else jacobian[:0]
 
     def solve(
-        self, program: Program, vector: Floats, jacobian: Floats, unit: float, tolerance: float
+        self,
+        program: QuadraticProgram,
+        vector: Floats,
+        jacobian: Floats,
+        unit: float,
+        tolerance: float,
     ) -> Solution | None:
         """Minimise one more variable, which every piece must stay below."""
         pieces, slopes = self._pieces(vector) / unit, self._linear(jacobian.T).T / unit

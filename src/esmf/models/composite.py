@@ -7,7 +7,7 @@ import numpy as np
 from esmf._types import Floats
 from esmf.models.combinations import Combination
 from esmf.models.outputs import Outputs
-from esmf.models.qp import FINE_TOLERANCE, TOLERANCE, Program
+from esmf.models.qp import FINE_TOLERANCE, TOLERANCE, QuadraticProgram
 from esmf.models.subproblem import Sqp, Subproblem
 
 # The most steps of SQP, and the share of the whole step below which one is the last.
@@ -118,7 +118,7 @@ class _CompositeSqp(Sqp):
         kinks = kinks / np.abs(kinks).max(1, initial=1e-150, keepdims=True)
         return self._convex(bend + own, slope, np.vstack([rows[self.multipliers != 0], kinks]))
 
-    def _solve(self, program: Program, tolerance: float) -> tuple[Floats, Floats] | None:
+    def _solve(self, program: QuadraticProgram, tolerance: float) -> tuple[Floats, Floats] | None:
         found = self._combination.solve(
             program, self._vector, self._jacobian, self._size, tolerance
         )

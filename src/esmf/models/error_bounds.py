@@ -10,7 +10,7 @@ from scipy.linalg import null_space
 from scipy.special import stdtr
 
 from esmf._types import Floats, Indices
-from esmf.models.kriging import Kernel, Sample
+from esmf.models.gaussian_process import MaternKernel, Sample
 
 # The ratios of the noise's variance to the kernel's that are averaged over. Below the first, the
 # eigenvalues of the kernel's matrix are lost in rounding.
@@ -35,7 +35,7 @@ def calibrated_errors(sample: Sample, rows: Indices, estimates: Floats) -> Float
     posterior knows that the best of many values was probably lucky.
     """
     standard, (mean,), (unit,) = sample.standard()
-    kernel, freedom = Kernel(sample.points.shape[1]).learnt(sample), _freedom(sample)
+    kernel, freedom = MaternKernel(sample.points.shape[1]).fitted_to(sample), _freedom(sample)
     fits = [_posteriors(kernel.stretched(each), standard, rows) for each in STRETCHES]
     log_weights, means, deviations = map(np.concatenate, zip(*fits, strict=True))
     weights = np.exp(log_weights - log_weights.max())
@@ -54,7 +54,9 @@ def _freedom(sample: Sample) -> float:
     return len(sample.points) - 1 + sample.repeats
 
 
-def _posteriors(kernel: Kernel, sample: Sample, rows: Indices) -> tuple[Floats, Floats, Floats]:
+def _posteriors(
+    kernel: MaternKernel, sample: Sample, rows: Indices
+) -> tuple[Floats, Floats, Floats]:
     """Return the log posterior of each noise ratio, and Student's mean and scale at the `rows`.
 
     The likelihood is the restricted one, of the contrasts that do not depend on the mean. The prior

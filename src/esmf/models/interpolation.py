@@ -3,9 +3,9 @@
 import numpy as np
 
 from esmf._types import Flags, Floats, Indices
-from esmf.models.kernel import Kernel
 from esmf.models.outputs import Outputs
 from esmf.models.regression import Regression
+from esmf.models.taylor_kernel import TaylorKernel
 
 # An output whose nonlinear part is below this share of its linear part counts as linear.
 LINEAR = 1e-7
@@ -15,7 +15,7 @@ POINTS_PER_VARIABLE, EXTRA_POINTS = 2, 46
 # kernels × (points + n) × outputs below the second.
 OWN_KERNEL_WORK, OWN_KERNEL_WEIGHTS = 2e7, 1e5
 # Rounds of learning before a fit that no earlier one has prepared.
-FIRST_LESSONS = 2
+FIRST_UPDATES = 2
 # A fit costs the cube of its size, so no model has more variables than this.
 LARGEST_MODEL = 150
 
@@ -80,7 +80,7 @@ class Models(Outputs):
         self._rows, self._members = shapes.assign(relevance * self._curvature_seen, count + n)
         typical = min(count - 1, n)
         self._length = float(np.linalg.norm(offsets[typical]))
-        self._kernel = Kernel(offsets, self._length, shapes.logs[self._rows])
+        self._kernel = TaylorKernel(offsets, self._length, shapes.logs[self._rows])
         self._slope_units = np.sqrt(self._kernel.matrix[:, typical, typical]) / self._length
         self.regression = Regression(offsets, self._kernel.matrix, self._slope_units)
 
@@ -151,6 +151,6 @@ def fit_and_learn(
 def fit_afresh(offsets: Floats, changes: Floats, alike: bool = False) -> Models | None:
     """Return models of the `changes`, with no shapes learnt before."""
     centre, shapes = np.zeros(changes.shape[1]), Shapes(changes.shape[1], offsets.shape[1])
-    for _ in range(FIRST_LESSONS):
+    for _ in range(FIRST_UPDATES):
         fit_and_learn(offsets, changes, centre, shapes, alike)
     return fit_and_learn(offsets, changes, centre, shapes, alike)

@@ -25,7 +25,7 @@ LOOSE_TOLERANCE = 1e-6
 CARRIER_CURVATURE = 1e-3
 
 
-class Program(NamedTuple):
+class QuadraticProgram(NamedTuple):
     """Minimise ½ pᵀ hessian p + gradient · p, with bottom ≤ (p, rows p) ≤ top."""
 
     hessian: Floats
@@ -63,7 +63,7 @@ class Program(NamedTuple):
         n, k, m = len(hessian), curvatures.size, len(self.rows)
         whole = np.diag(np.append(np.zeros(n), curvatures))
         whole[:n, :n] = hessian
-        found = Program(
+        found = QuadraticProgram(
             whole,
             gradient,
             np.vstack([np.hstack([self.rows, np.zeros((m, k))]), rows]),
@@ -94,7 +94,7 @@ class Program(NamedTuple):
         # The extra unknowns are changes in violation, so that a far limit cannot swamp the step.
         elastic = np.zeros((len(rows), k))
         elastic[violated, np.arange(k)] = np.sign(needed.take(violated))
-        found = Program(
+        found = QuadraticProgram(
             np.diag([RELIEF_DAMPING] * n + [1e-6] * k),
             np.concatenate((np.zeros(n), cost / max(cost.tolist()))),
             np.concatenate((rows, elastic), 1),
@@ -124,7 +124,9 @@ class Program(NamedTuple):
             hessian = pulls @ rows
             size = hessian.diagonal().max() + 1e-300
             damped = hessian / size + LEAST_SQUARES_DAMPING * np.eye(n)
-            if (found := Program(damped, -pulls @ targets / size, rows, *ends).solve()) is None:
+            if (
+                found := QuadraticProgram(damped, -pulls @ targets / size, rows, *ends).solve()
+            ) is None:
                 break
             p = found[0]
         values = rows @ p

@@ -12,7 +12,7 @@ from esmf.models.qp import (
     FINE_TOLERANCE,
     LOOSE_TOLERANCE,
     TOLERANCE,
-    Program,
+    QuadraticProgram,
     convexified,
 )
 from esmf.problem.rows import Limits
@@ -160,7 +160,9 @@ class Sqp:
             top.append((exact.upper - matrix @ d) / sizes)
             bottom.append((exact.lower - matrix @ d) / sizes)
         gradient = scaled[0] / self._size
-        program = Program(hessian, gradient, rows, np.concatenate(top), np.concatenate(bottom))
+        program = QuadraticProgram(
+            hessian, gradient, rows, np.concatenate(top), np.concatenate(bottom)
+        )
         found, self.attainable = self._solve(program, self._tolerance), True
         if found is None:
             program.top[n : n + m] += margin / lengths
@@ -176,7 +178,7 @@ class Sqp:
         self._p = self._p + move
         self._moved = float(np.linalg.norm(move))
 
-    def _solve(self, program: Program, tolerance: float) -> tuple[Floats, Floats] | None:
+    def _solve(self, program: QuadraticProgram, tolerance: float) -> tuple[Floats, Floats] | None:
         return program.solve(tolerance)
 
     def _curvature(self, rows: Floats) -> Floats:

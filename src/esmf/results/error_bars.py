@@ -14,14 +14,15 @@ import numpy as np
 from scipy.spatial.distance import cdist, pdist, squareform
 
 from esmf._types import Floats, Indices
-from esmf.box.evidence import DECLARED_REPEATS, MOST_ROWS
 from esmf.campaign.context import Context
 from esmf.campaign.verdict import Verdict
+from esmf.data.ledger import Evaluation, Ledger
+from esmf.data.purpose import Purpose
+from esmf.explore.training_data import DECLARED_REPEATS, MOST_ROWS
 from esmf.models.error_bounds import calibrated_errors
-from esmf.models.kriging import Sample
+from esmf.models.gaussian_process import Sample
 from esmf.options import Options
 from esmf.results.description import Description
-from esmf.results.ledger import Evaluation, Ledger
 from esmf.results.measured import Measured
 
 UNTESTED = "No test for noise has been made yet, so no error is stated."
@@ -152,7 +153,8 @@ def with_stated_errors(
         return [], ""
     estimates = np.array([each.vector for each in members])
     if members[0].error is None:
-        was_tested = options.noise is False or (history["phase"] == "noise").any()
+        has_replicate = any(each.purpose is Purpose.REPLICATE for each in ledger.evaluations)
+        was_tested = options.noise is False or has_replicate
         if success or was_tested or _needs_no_test(ledger, about):
             return list(members), ""
         errors, reason = np.full(estimates.shape, np.nan), UNTESTED
@@ -170,7 +172,7 @@ def with_stated_errors(
 
 def _needs_no_test(ledger: Ledger, about: Description) -> bool:
     """Whether the search has gone on for so long that any noise would have made it test."""
-    own = sum(each.phase != "given" for each in ledger.evaluations)
+    own = sum(each.purpose is not Purpose.GIVEN for each in ledger.evaluations)
     return bool(own >= TESTED_BY * (np.count_nonzero(about.lower < about.upper) + 5))
 
 

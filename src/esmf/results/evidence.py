@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from esmf._types import Flags, Floats
+from esmf.data.ledger import Evaluation
 from esmf.results.description import Description, is_front
-from esmf.results.ledger import Evaluation
 
 # A sentence names at most this many results, and this many settings of one.
 MOST_PLACES, MOST_SETTINGS = 5, 8

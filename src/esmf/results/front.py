@@ -6,6 +6,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from esmf.campaign.verdict import LIMITS, Verdict
+from esmf.data.ledger import Evaluation, Ledger
 from esmf.options import Options
 from esmf.problem.rows import Rows
 from esmf.problem.variables import Variables
@@ -16,7 +17,6 @@ from esmf.results.history import (
     constraint_values,
     largest_violation,
 )
-from esmf.results.ledger import Evaluation, Ledger
 from esmf.results.result import Result, describe, filled, write_message
 from esmf.results.suspects import find_suspects, suspicions
 from esmf.status import Status

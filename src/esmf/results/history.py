@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from esmf._types import Flags, Floats
+from esmf.data.ledger import Evaluation, measure
+from esmf.data.purpose import Purpose
 from esmf.problem.rows import Rows
-from esmf.results.ledger import Evaluation, measure
 
 OWN_COLUMNS = (
     "fun",
@@ -22,6 +23,30 @@ OWN_COLUMNS = (
     "sigma",
     "front",
 )
+#: What the column `phase` calls each purpose. Users' programs read these, so they never change.
+LABELS = {
+    Purpose.START: "start",
+    Purpose.PROBE: "probe",
+    Purpose.MODEL_STEP: "model",
+    Purpose.GEOMETRY: "geometry",
+    Purpose.DIFFERENCE: "gradient",
+    Purpose.LINE_SEARCH: "line",
+    Purpose.COMPASS: "compass",
+    Purpose.POLL: "poll",
+    Purpose.REPLICATE: "noise",
+    Purpose.SAMPLE: "sample",
+    Purpose.OFFSPRING: "offspring",
+    Purpose.TRIAL: "trial",
+    Purpose.RESTORATION: "restoration",
+    Purpose.CONVEXITY_TEST: "transect",
+    Purpose.RUGGEDNESS_TEST: "survey",
+    Purpose.GLOBAL_PROBE: "global",
+    Purpose.CMA_RESTART: "wide",
+    Purpose.CHECK: "check",
+    Purpose.SPARE: "spare",
+    Purpose.UNTRIED: "walk",
+    Purpose.GIVEN: "given",
+}
 
 
 class History(dict[str, NDArray[Any]]):
@@ -69,7 +94,7 @@ def build_history(
         best=np.fmin.accumulate(np.where(feasible, fun, np.nan)),
         run=np.array([e.run for e in evaluations], dtype=int),
         round=np.array([e.round for e in evaluations], dtype=int),
-        phase=np.array([e.phase for e in evaluations], dtype=str),
+        phase=np.array([LABELS[e.purpose] for e in evaluations], dtype=str),
         sigma=np.array([e.sigma for e in evaluations]),
     )
     history.update(zip(variable_columns(n, names), x.T, strict=True))

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from esmf._types import Floats
-from esmf.box.picture import Picture
-from esmf.models.kriging import Kernel, Kriging, Sample
+from esmf.explore.posterior import Posterior
+from esmf.models.gaussian_process import GaussianProcess, MaternKernel, Sample
 from esmf.problem.region import Region
 from esmf.results.description import Description
 from esmf.results.measured import Measured
@@ -35,7 +35,7 @@ class Influence(NamedTuple):
 
 
 def influence(
-    picture: Picture, region: Region, about: Description, measured: Measured, x: Floats
+    posterior: Posterior, region: Region, about: Description, measured: Measured, x: Floats
 ) -> Influence | None:
     """Return that of each variable, or None if the model predicts too poorly to say anything.
 
@@ -45,17 +45,17 @@ def influence(
     order = np.argsort(np.r_[tuple(coordinates[i] for i in sorted(coordinates))])
 
     def places_of(points: Floats) -> Floats:
-        return picture.shares(region.lower + width * measured.shares(points)[:, order])
+        return posterior.shares(region.lower + width * measured.shares(points)[:, order])
 
-    places = picture.shares(region.lower + width * np.array([site.z for site in picture.sites]))
-    values = np.array([site.values[:1] for site in picture.sites])
-    sample = Sample(places, values, np.array([site.weight for site in picture.sites]))
-    prior = Kernel(places.shape[1])
+    places = posterior.shares(region.lower + width * np.array([site.z for site in posterior.sites]))
+    values = np.array([site.values[:1] for site in posterior.sites])
+    sample = Sample(places, values, np.array([site.weight for site in posterior.sites]))
+    prior = MaternKernel(places.shape[1])
     first, second = np.split(_random_points(about, x), 2)
     try:
         # The search's own fit squeezes the worst values, and those make most of the variation.
-        model = Kriging(prior.learnt(sample), sample)
-        unseen = Kriging(prior, sample).unexplained(places_of(first)).mean()
+        model = GaussianProcess(prior.fitted_to(sample), sample)
+        unseen = GaussianProcess(prior, sample).unexplained(places_of(first)).mean()
     except (np.linalg.LinAlgError, ValueError):  # The values have overflowed.
         return None
     means, errors = model.predict(places_of(first))

@@ -8,6 +8,7 @@ from scipy.optimize import OptimizeResult
 from esmf.campaign.context import Context
 from esmf.campaign.outcome import Outcome
 from esmf.campaign.verdict import LIMITS, Verdict
+from esmf.data.ledger import Evaluation, Ledger
 from esmf.options import Options
 from esmf.problem.rows import UNDECLARED, Rows
 from esmf.problem.variables import Variables
@@ -23,7 +24,6 @@ from esmf.results.history import (
     variable_columns,
 )
 from esmf.results.importance import influence
-from esmf.results.ledger import Evaluation, Ledger
 from esmf.results.measured import Measured
 from esmf.results.mixtures import totals
 from esmf.results.report import build_report
@@ -213,14 +213,14 @@ def build_result(
 
 def _explain_influence(result: OptimizeResult, about: Description, context: Context) -> None:
     """Add the importance, and what the report's slices must know of the region."""
-    region, x, picture = context.region, result["x"], context.model.picture()
+    region, x, posterior = context.region, result["x"], context.model.posterior()
     result["importance"] = None
     # Until the noise is known, any shape that the model shows may be noise.
     is_too_early = about.is_noisy and np.isnan(result["fun_error"])
-    if picture is None or is_too_early or not np.isfinite(result["fun"]):
+    if posterior is None or is_too_early or not np.isfinite(result["fun"]):
         return
     about.totals = totals(region, x).tolist()
-    if found := influence(picture, region, about, Measured(result["history"], about), x):
+    if found := influence(posterior, region, about, Measured(result["history"], about), x):
         result["importance"] = found.shares if found.is_supported else None
         about.leading = leading_variables(found.shares)
         about.outside = {i: outside(region, x, each) for i, each in paths(result, about).items()}

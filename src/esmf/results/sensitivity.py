@@ -4,10 +4,10 @@ import numpy as np
 from scipy.optimize import lsq_linear
 
 from esmf._types import Flags, Floats
+from esmf.data.ledger import Evaluation, Ledger
 from esmf.models.interpolation import LARGEST_MODEL, fit_afresh, model_size
 from esmf.problem.region import Region
 from esmf.problem.variables import Variables
-from esmf.results.ledger import Evaluation, Ledger
 
 # A limit nearer than this many box widths binds, and a point that near may show more rounding
 # than slope.

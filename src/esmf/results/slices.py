@@ -5,17 +5,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from esmf._types import Flags, Floats
-from esmf.box.evidence import Evidence
-from esmf.box.model import learn
-from esmf.box.sites import Site, Sites
-from esmf.models.kriging import Kriging
+from esmf.data.point import Point
+from esmf.explore.model import learn
+from esmf.explore.sites import Site, Sites
+from esmf.explore.training_data import TrainingData
+from esmf.models.gaussian_process import GaussianProcess
 from esmf.problem.region import Region
 from esmf.problem.rows import Limits
 from esmf.results.description import Description
 from esmf.results.measured import Measured
 from esmf.results.mixtures import THIN, moved
 from esmf.results.wording import listed
-from esmf.strategy.point import Point
 
 # Slices are made along at most this many variables,
 MOST_LEADING = 4
@@ -192,13 +192,13 @@ def _curves(
     for z, values in zip(measured.z[is_used], column[is_used, None], strict=True):
         sites.add(Site(z, values, Point(z, values)))
     no_limits = Limits(np.empty(0), np.empty(0))
-    evidence = Evidence(sites.members, [], no_limits, None, np.ones(size, bool))
+    evidence = TrainingData(sites.members, [], no_limits, None, np.ones(size, bool))
     if not evidence.varies:
         return {}
     try:
         lesson = learn(lambda: evidence, size)
         warp = evidence.warps()[lesson.warp]
-        model = Kriging(lesson.objective, evidence.objective([warp]))
+        model = GaussianProcess(lesson.objective, evidence.objective([warp]))
     except (np.linalg.LinAlgError, ValueError):  # The values have overflowed.
         return {}
     found = {}

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from esmf._types import Flags, Floats, Indices
+from esmf.data.ledger import Ledger
 from esmf.results.description import Description, is_front
-from esmf.results.ledger import Ledger
 from esmf.results.measured import Measured
 
 # A value is out of line if its lead over the others is this many times their own range.

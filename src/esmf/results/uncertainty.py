@@ -8,11 +8,11 @@ from scipy.linalg import null_space
 from scipy.special import stdtrit
 
 from esmf._types import Flags, Floats, Indices
+from esmf.data.ledger import Evaluation, Ledger
 from esmf.models.interpolation import LARGEST_MODEL
 from esmf.problem.variables import Variables
 from esmf.results.description import AT_BOUND
 from esmf.results.jacobians import Jacobian, Surroundings
-from esmf.results.ledger import Evaluation, Ledger
 
 # A combination of parameters has no effect if it changes the residuals this much less than others.
 NO_EFFECT = 1e-6

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from esmf._types import Floats
+from esmf.data.budget import Budget
 from esmf.evaluation.reply import Reply
 from esmf.storage.locking import open_locked
 from esmf.storage.records import CHECKPOINT, Record, encode, first_line, read_fun, read_records
 from esmf.storage.saved import restore_budget
 from esmf.storage.text import sync_folder
-from esmf.strategy.budget import Budget
 
 # Records are forced to the disk unless that was done within this many seconds. The others reach
 # the operating system at once, so they outlive the process but perhaps not a power cut.

@@ -11,11 +11,11 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from esmf._types import Floats
+from esmf.data.budget import Budget
 from esmf.options import Options, Preset
 from esmf.problem.constraints import Block
 from esmf.storage.records import OPTIMIZER, Record, encode, first_line, read_records
 from esmf.storage.text import decode, sync_folder
-from esmf.strategy.budget import Budget
 
 
 def describe_problem(

@@ -9,6 +9,7 @@ import numpy as np
 
 from esmf._types import Floats
 from esmf.asking.search import Search, restore_generator
+from esmf.data.budget import Budget
 from esmf.options import read_options
 from esmf.problem.bounds import read_start_and_bounds
 from esmf.problem.constraints import read_cheap_constraints, read_constraints
@@ -20,7 +21,6 @@ from esmf.storage.saved import (
     restore_budget,
     restore_problem,
 )
-from esmf.strategy.budget import Budget
 
 
 class Transcript:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from esmf._types import Floats
+from esmf.data.point import Point
 from esmf.strategy.directions import cone_generators, safeguard
-from esmf.strategy.point import Point
 from esmf.strategy.state import State
 
 

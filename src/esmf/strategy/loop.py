@@ -2,18 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 from esmf._types import Floats
+from esmf.data.point import Point
+from esmf.data.purpose import Purpose
+from esmf.data.request import Evaluating
 from esmf.strategy.acceptance import Decision, decide_main, decide_restoration, decide_unrelaxable
 from esmf.strategy.generation import rank, recombine, sample_offspring
-from esmf.strategy.point import Point
-from esmf.strategy.protocol import Evaluating, SearchStep
+from esmf.strategy.protocol import SearchStep
 from esmf.strategy.state import State
 from esmf.strategy.step_size import StepSizeRule
-
-# What the history calls the points of a generation.
-GENERATION_PHASES = ("offspring", "trial", "restoration")
 
 
 class Iteration(NamedTuple):
@@ -39,7 +39,7 @@ class Loop:
         state.candidates.clear()
 
         # Step 1
-        offspring = yield from self._evaluate(sample_offspring(state), "offspring")
+        offspring = yield from self._evaluate(sample_offspring(state), Purpose.OFFSPRING)
 
         # Step 2
         if not state.merit.ready:
@@ -48,7 +48,7 @@ class Loop:
         state.hopeless = min(map(state.merit.score, offspring)).merit >= state.score.merit
         ranked = rank(state, offspring)
         steps = state.steps_to(ranked) / state.sigma
-        (trial,) = yield from self._evaluate(recombine(state, ranked)[None], "trial")
+        (trial,) = yield from self._evaluate(recombine(state, ranked)[None], Purpose.TRIAL)
 
         # Steps 3 and 4
         decision = self._decide(trial)
@@ -58,7 +58,7 @@ class Loop:
         state.iterations += 1
         if decision is Decision.SUCCESSFUL:
             state.move_to(trial)
-            state.sigma = self.step_size.after_success(state, path_factor)
+            state.update_sigma(partial(self.step_size.after_success, path_factor=path_factor))
             return Iteration(offspring, unsuccessful=False)
         if decision is Decision.ENTER_RESTORATION:
             state.restoring = True
@@ -66,11 +66,11 @@ class Loop:
             return Iteration(offspring, unsuccessful=False)
         if decision is Decision.LEAVE_RESTORATION:
             state.restoring = False
-        state.sigma = self.step_size.after_failure(state)
+        state.update_sigma(self.step_size.after_failure)
         return Iteration(offspring, unsuccessful=True)
 
-    def _evaluate(self, points: Floats, phase: str) -> Evaluating[list[Point]]:
-        return self.state.evaluate(points, "restoration" if self.state.restoring else phase)
+    def _evaluate(self, points: Floats, purpose: Purpose) -> Evaluating[list[Point]]:
+        return self.state.evaluate(points, Purpose.RESTORATION if self.state.restoring else purpose)
 
     def _decide(self, trial: Point) -> Decision:
         state = self.state

@@ -3,9 +3,9 @@
 import numpy as np
 
 from esmf._types import Floats
+from esmf.data.point import Point
 from esmf.problem.rows import Limits
 from esmf.strategy.acceptance import BARRED, Score
-from esmf.strategy.point import Point
 from esmf.strategy.setting import Setting
 
 # The paper's δ̄ is max(10, g(x0)).

@@ -1,28 +1,10 @@
-"""How the loop asks for evaluations, and what it expects of a search step."""
+"""What the paper's loop expects of a search step."""
 
-from collections.abc import Callable, Generator
 from enum import Enum, auto
-from typing import NamedTuple, Protocol, TypeVar
+from typing import Protocol
 
 from esmf._types import Floats
-from esmf.strategy.point import Point
-
-T = TypeVar("T")
-
-
-class Request(NamedTuple):
-    """Points to evaluate, shape (k, n), and their `phase` in the history.
-
-    Once other results are `enough` to go on with, those of its own that are late count as missing.
-    """
-
-    points: Floats
-    phase: str
-    enough: Callable[[], object] | None = None
-
-
-#: Code that needs evaluations yields each request, is sent its results, and returns a T.
-Evaluating = Generator[Request, list[Point], T]
+from esmf.data.request import Evaluating
 
 
 class Opinion(Enum):

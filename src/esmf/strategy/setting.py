@@ -7,19 +7,23 @@ from statistics import NormalDist
 import numpy as np
 
 from esmf._types import EPS, Flags, Floats
+from esmf.data.budget import Budget
+from esmf.noise.detection import NoiseTest
+from esmf.noise.state import Noise
 from esmf.options import Options
 from esmf.problem.region import Region
 from esmf.problem.rows import Limits
-from esmf.strategy.budget import Budget
 from esmf.strategy.scale import Scale
 
 # An objective has reached an optimum of zero once it is this share of what it has fallen by.
 VANISHED = 1e-12
+# The last this many times n + 5 evaluations of a planned budget are kept for a local run.
+POLISHING = 10
 
 
 @dataclass(eq=False)
 class Setting:
-    """All runs of one search have the same.
+    """What all runs of one search have in common.
 
     Attributes
     ----------
@@ -29,8 +33,8 @@ class Setting:
         Those of the relaxable constraints. They are set for good before the first valid point.
     first_value : float
         The objective at that point.
-    jitter : float
-        Differences in the objective that its rounding or a slight noise hides.
+    noise : Noise
+        What is known of the noise in the outputs.
     revision : int
         Grows when the search learns of a grid or a scale. Runs from before then start again.
     """
@@ -42,14 +46,27 @@ class Setting:
     rng: np.random.Generator
     budget: Budget = field(default_factory=Budget, kw_only=True)
     first_value: float = field(default=math.nan, kw_only=True)
-    jitter: float = field(default=0.0, kw_only=True)
     revision: int = field(default=0, kw_only=True)
+
+    def __post_init__(self) -> None:
+        self.noise = Noise(self.options)
+        self.noise_test = NoiseTest(self.noise, self.options, self.budget)
 
     @property
     def equalities(self) -> Flags:
         """Which relaxable rows have no more room between their limits than an equality has."""
         flags: Flags = self.limits.room <= 2 * self.options.eq_tols.max()
         return flags
+
+    @property
+    def effort_unit(self) -> int:
+        """n + 5 evaluations. Budgets are judged in these units, since each step costs about one."""
+        return self.region.size + 5
+
+    @property
+    def is_closing(self) -> bool:
+        """Whether what is left of a planned budget is needed to polish the incumbent."""
+        return (self.budget.left or math.inf) < POLISHING * self.effort_unit
 
     @property
     def safety(self) -> float:
@@ -67,7 +84,7 @@ class Setting:
     def negligible_gain(self, fun: float) -> float:
         """Return the fall from `fun` that is not worth any more evaluations."""
         share = min(self.options.tol, 1e-8) / 100
-        rounding = 4 * EPS * abs(fun) + self.jitter
+        rounding = 4 * EPS * abs(fun) + self.noise.jitter
         return share * max(self.size_of_gains(fun), self.gained(fun) * 1e-4) + rounding
 
     def revise(self, centres: Floats, widths: Floats, lengths: Floats) -> None:

@@ -2,15 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import InitVar, dataclass
+from typing import Self
 
 import numpy as np
 
 from esmf._types import EPS, Flags, Floats
+from esmf.data.archive import Archive
+from esmf.data.point import Point
+from esmf.data.purpose import Purpose
+from esmf.data.request import Evaluating, Request
 from esmf.strategy.acceptance import Score, reduces_merit
 from esmf.strategy.cma import Cma
 from esmf.strategy.merit import Merit
-from esmf.strategy.point import Archive, Point
-from esmf.strategy.protocol import Evaluating, Request
 from esmf.strategy.setting import Setting
 
 # The axis of a variable that spans decades stays within this factor of its size.
@@ -20,6 +23,9 @@ LAG = 10.0
 @dataclass(eq=False)
 class State:
     """The iterate x_k, the step size σ_k and the distribution C_k, with the points behind them.
+
+    It is the one owner of the iterate and σ, which change only through its methods and those of
+    its subclass `Workspace`.
 
     Attributes
     ----------
@@ -37,19 +43,29 @@ class State:
 
     setting: Setting
     start: InitVar[Floats]
-    sigma: float
+    first_sigma: InitVar[float]
     merit: Merit
     cma: Cma
     archive: Archive
 
-    def __post_init__(self, start: Floats) -> None:
-        setting, self.iterate = self.setting, Point(start, None)
+    def __post_init__(self, start: Floats, first_sigma: float) -> None:
+        setting, self._iterate, self._sigma = self.setting, Point(start, None), first_sigma
         self.region, self.scale = setting.region, setting.scale
-        self.options, self.rng = setting.options, setting.rng
+        self.options, self.rng, self.noise = setting.options, setting.rng, setting.noise
         self.axes = self.scale.axes_at(start)
         self.fixed: Flags = np.zeros(start.size, dtype=bool)
         self.restoring, self.hopeless, self.iterations = False, False, 0
         self.candidates: list[Point] = []
+
+    @property
+    def iterate(self) -> Point:
+        """The point x_k. It has no values until the run has found a valid start."""
+        return self._iterate
+
+    @property
+    def sigma(self) -> float:
+        """The step size σ_k."""
+        return self._sigma
 
     @property
     def values(self) -> Floats:
@@ -66,7 +82,7 @@ class State:
     def rho(self) -> float:
         """The forcing function ρ(σ). A fall within rounding is no progress, however small σ."""
         rounding = min(2 * EPS * abs(self.iterate.fun) / self.merit.unit, 1e-12)
-        rounding = max(rounding, self.setting.jitter / self.merit.unit)
+        rounding = max(rounding, self.noise.jitter / self.merit.unit)
         return max(self.options.forcing * self.sigma**2, rounding)
 
     @property
@@ -95,10 +111,10 @@ class State:
         return float(np.abs(self.steps_to(point.u)).max())
 
     def evaluate(
-        self, points: Floats, phase: str, enough: Callable[[], object] | None = None
+        self, points: Floats, purpose: Purpose, enough: Callable[[], object] | None = None
     ) -> Evaluating[list[Point]]:
         """Return the results at `points`, shape (k, n), and keep them."""
-        results = yield Request(points, phase, enough)
+        results = yield Request(points, purpose, enough)
         for point in results:
             self.keep(point)
         return results
@@ -110,11 +126,15 @@ class State:
             self.candidates.append(point)
 
     def move_to(self, point: Point) -> None:
-        """Make `point` the iterate."""
-        self.iterate = point
+        """Make `point` the iterate. A search step must use `accept_candidate` instead."""
+        self._iterate = point
         natural = self.scale.axes_at(point.u)
         longest = np.where(self.scale.shortened, LAG * natural, np.inf)
         self.axes = np.clip(self.axes, natural, longest)
+
+    def update_sigma(self, rule: Callable[[Self], float]) -> None:
+        """Take σ_{k+1} from a `rule` for Step 3 of the paper's algorithms."""
+        self._sigma = rule(self)
 
     def accept_candidate(self) -> bool:
         """Move to the best candidate if it gives sufficient decrease, and say whether it did."""

@@ -3,8 +3,8 @@
 import numpy as np
 
 from esmf._types import Floats
+from esmf.data.point import Point, valid_values
 from esmf.strategy.merit import Merit
-from esmf.strategy.point import Point, valid_values
 from esmf.strategy.setting import Setting
 
 # An ℓ1 merit is exact once each weight exceeds its multiplier; this is the safety factor.

@@ -1,1 +1,0 @@
-"""One model of the whole box: what it knows, where it would look next, and what it recommends."""

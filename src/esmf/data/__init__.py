@@ -1,0 +1,1 @@
+"""Requests for evaluations, their results, and the containers that keep those."""

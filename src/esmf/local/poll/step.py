@@ -1,0 +1,70 @@
+"""The search step that moves one variable at a time, to check the scale that the run assumes.
+
+A short move may be too short, on a flat step, or far too long, for a variable that is tiny within
+its box. Either would pass for an optimum.
+"""
+
+import math
+
+import numpy as np
+
+from esmf.data.point import Point
+from esmf.data.request import Evaluating
+from esmf.local.noise_checks import rule_out_noise
+from esmf.local.poll.magnitudes import scan_small_variables
+from esmf.local.poll.plateaus import poll_flat_variables
+from esmf.local.workspace import Workspace
+from esmf.strategy.protocol import SearchStep
+from esmf.strategy.setting import Setting
+
+# After a poll in vain, the count of generations must grow by this factor before the next.
+BACKOFF = 8
+# But a run with a step size this small polls a better point that is this far from the last.
+CLOSING_STEP, ELSEWHERE = 1e-5, 1e-2
+
+
+class Polls:
+    """When the runs of one search poll. What they find goes into the `setting`."""
+
+    def __init__(self, setting: Setting) -> None:
+        self.setting = setting
+        self._last = Point(np.full(setting.region.size, math.inf), None)
+        self._occasions, self._next = 0, 1
+
+    def is_due(self, state: Workspace) -> bool:
+        """Count an occasion, and return whether it is time to poll around the iterate."""
+        self._occasions += 1
+        iterate, last = state.iterate, self._last
+        elsewhere = state.scale.distances(last.u, iterate.u) > ELSEWHERE
+        due = self._occasions >= self._next or (elsewhere and state.step < CLOSING_STEP)
+        margin = self.setting.negligible_gain(iterate.fun)
+        return bool(due) and (iterate.violation, iterate.fun + margin) < last.standing
+
+    def note(self, iterate: Point, found: bool) -> None:
+        """See a poll, which has perhaps `found` a flat step."""
+        self._last, self._next = iterate, 0 if found else BACKOFF * self._occasions
+
+
+class PollStep(SearchStep):
+    """Polls before the search's first generation, and before a run converges at a new best."""
+
+    def __init__(self, state: Workspace, polls: Polls) -> None:
+        self._state, self._polls = state, polls
+
+    def search(self) -> Evaluating[None]:
+        """Poll for as long as that leads to a lower step, or until it revises the setting."""
+        state, setting = self._state, self._polls.setting
+        while not state.noise.is_noisy and not state.held and self._polls.is_due(state):
+            if not (yield from rule_out_noise(state)):
+                return
+            origin = state.iterate
+            centres, widths, flat = yield from poll_flat_variables(state)
+            at_stake = setting.size_of_gains(origin.fun) + state.merit.at(origin) - origin.fun
+            sizes = yield from scan_small_variables(state, at_stake)
+            self._polls.note(origin, flat)
+            moved = (flat or sizes.any()) and state.accept_candidate()
+            if widths.any() or sizes.any():
+                setting.revise(centres, widths, sizes)
+            if not moved or state.revision != setting.revision:
+                return
+            state.raise_sigma(state.distance_to(origin))

@@ -1,0 +1,145 @@
+"""The prior over functions behind the models, and how it learns from the data.
+
+A model is a Taylor series about the iterate: a free linear part, plus terms of degree 2 to 4
+with random coefficients. With φ(t) = t² + t³ + ½ t⁴, the covariance of those terms at two offsets
+d and d′ is proportional to
+
+    φ(Σ h aᵢ dᵢ d′ᵢ) + v Σ φ(h aᵢ dᵢ d′ᵢ).
+
+All that those terms cannot follow, such as a kink, counts as noise that grows with distance. The
+*shape* (a, h, v, r) says how strongly each variable bends the output, how soon it stops being
+quadratic, how nearly it is a sum of one-variable terms, and how large that noise is. As h and v go
+to zero with equal aᵢ, the fit becomes the quadratic whose Hessian has the least Frobenius norm.
+"""
+
+import math
+
+import numpy as np
+
+from esmf._types import Floats
+
+# The degrees of φ's terms, and their coefficients.
+DEGREES, PHI = np.array([2, 3, 4]), np.array([1.0, 1.0, 0.5])
+# The shape before any data: nearly quadratic across a box, with few interactions, and smooth.
+HIGHER_ORDER, SEPARABLE, RIDGE = 0.3, 10.0, 1e-4
+# Keeps the fit well posed when points nearly coincide, or outnumber the coefficients.
+NUGGET = 1e-11
+# Keeps a point almost on top of the iterate from passing off its rounding error as a slope.
+ROUNDING_NOISE = 1e-16
+# Pseudo-counts that damp an update on little evidence, and the pull back to the first shape.
+DAMPING = 0.2
+REVERSION = 0.1
+# Limits on the logarithms of a shape, on their change, and on h times the sample's size squared.
+LEAST_LOG, LARGEST_LOG, LARGEST_MOVE = -12.0, 12.0, 2.0
+ROUGHEST = 1e2
+
+
+class TaylorKernel:
+    """The covariances with the points at the offsets `z`, shape (k, n), under several shapes.
+
+    Each row of `shapes` holds the logarithms of a, h, v and r, relative to the first shape.
+    `length` is the size of the sample. Every result has a first axis with an entry for each shape.
+
+    Attributes
+    ----------
+    matrix : ndarray, shape (shapes, k, k)
+        The covariances of the points with each other.
+    """
+
+    def __init__(self, z: Floats, length: float, shapes: Floats) -> None:
+        count, n = z.shape
+        self._z = z
+        self._log_a, self._log_v, self._log_r = shapes[:, :n], shapes[:, n + 1], shapes[:, n + 2]
+        self._log_h = np.minimum(shapes[:, n], math.log(ROUGHEST / HIGHER_ORDER / length**2))
+        h, v = HIGHER_ORDER * np.exp(self._log_h), SEPARABLE * np.exp(self._log_v)
+        self._ha = ha = h[:, None] * np.exp(self._log_a)
+        self._stretched = z * ha[:, None]
+        self._t = self._stretched @ z.T
+
+        # The sum over single variables is an inner product of their powers, under these weights.
+        weights = v[:, None, None] * PHI[:, None] * ha[:, None] ** DEGREES[:, None]
+        self._weights, self._powers = weights.reshape(len(shapes), -1), powers(z)
+        self._weighted_powers = self._powers * self._weights[:, None]
+        self.matrix = phi(self._t) + self._weighted_powers @ self._powers.T
+
+        i = np.arange(count)
+        sizes = self._t[:, i, i]
+        self._ridge = RIDGE * np.exp(self._log_r)[:, None] * sizes**3 * (1 + sizes**2)
+        rounding = ROUNDING_NOISE * (length**2 * h[:, None]) ** 2
+        self.matrix[:, i, i] += NUGGET * self.matrix[:, i, i] + self._ridge + rounding
+
+    def variances(self, d: Floats) -> Floats:
+        """Return the variance at the offset `d`, shape (shapes,)."""
+        variances: Floats = phi(self._ha @ d**2) + self._weights @ powers(d) ** 2
+        return variances
+
+    def covariances(self, d: Floats) -> Floats:
+        """Return the covariance of `d` with each point, shape (shapes, k), and then rows of `d`."""
+        covariances: Floats = phi(self._stretched @ d.T) + self._weighted_powers @ powers(d).T
+        return covariances
+
+    def gradients(self, d: Floats) -> Floats:
+        """Return the gradients of `covariances`, shape (shapes, k, n)."""
+        coupled = phi_slope(self._stretched @ d)[:, :, None] * self._stretched
+        by_degree = self._weighted_powers.reshape(*coupled.shape[:2], DEGREES.size, d.size)
+        rises = DEGREES[:, None] * d ** (DEGREES[:, None] - 1)
+        gradients: Floats = coupled + np.einsum("skpi,pi->ski", by_degree, rises)
+        return gradients
+
+    def hessian(self, factors: Floats) -> Floats:
+        """Return the Hessian at d = 0 of the sum of all `covariances` under `factors`."""
+        n = self._z.shape[1]
+        stretched = self._stretched.reshape(-1, n)
+        separable = np.einsum("sk,ski->i", factors, self._weighted_powers[:, :, :n])
+        hessian: Floats = 2 * ((stretched.T * factors.ravel()) @ stretched + np.diag(separable))
+        return hessian
+
+    def better_shapes(self, seen: Floats, expected: Floats) -> Floats:
+        """Return the shapes after one fixed-point step on the marginal likelihood.
+
+        The arguments, shape (shapes, k, k), are the seen and the expected outer products of the
+        fit's weights. The likelihood's slope in a parameter is tr((seen - expected) ∂K). Each
+        parameter is multiplied by the ratio of the two traces, which needs no step size.
+        """
+        n = self._z.shape[1]
+        traces = np.abs(self._traces(np.array([seen, expected]))) + DAMPING
+        move = np.log(traces[0] / traces[1])
+        move[:, :n] /= 2  # a enters the covariance squared
+        shapes = np.column_stack([self._log_a, self._log_h, self._log_v, self._log_r])
+        shapes = (1 - REVERSION) * shapes + move.clip(-LARGEST_MOVE, LARGEST_MOVE)
+        # A common factor in a is the same as a change in h, so a keeps a mean of one.
+        common = np.log(np.exp(shapes[:, :n]).mean(1))
+        shapes[:, :n] -= common[:, None]
+        shapes[:, n] += common
+        shapes[:, n + 1 :] = np.minimum(shapes[:, n + 1 :], LARGEST_LOG)
+        limited: Floats = np.maximum(shapes, LEAST_LOG)
+        return limited
+
+    def _traces(self, matrices: Floats) -> Floats:
+        """Return tr(matrix ∂K) for the logarithms of a, h, v and r, along the last axis."""
+        t, n = self._t, self._z.shape[1]
+        coupled = ((matrices * phi_slope(t)) @ self._z * self._stretched).sum(-2)
+        separable = (matrices @ self._powers * self._weighted_powers).sum(-2)
+        separable = separable.reshape(*matrices.shape[:2], DEGREES.size, n)
+        by_degree = separable.sum(-1)
+        # The kernel's overall size is free, so h answers only for the terms past the second degree.
+        higher = np.einsum("mskl,skl->ms", matrices, t * t * t * (1 + t))
+        ridge = np.einsum("mskk,sk->ms", matrices, self._ridge)
+        higher += ridge + by_degree @ (DEGREES - 2)
+        return np.dstack([coupled + DEGREES @ separable, higher, by_degree.sum(-1), ridge])
+
+
+def phi(t: Floats) -> Floats:
+    """Return φ(t)."""
+    return t * t * (1 + t * (1 + 0.5 * t))
+
+
+def phi_slope(t: Floats) -> Floats:
+    """Return φ′(t)."""
+    return t * (2 + t * (3 + 2 * t))
+
+
+def powers(z: Floats) -> Floats:
+    """Return the squares, cubes and fourth powers of `z`, end to end along its last axis."""
+    squares = z * z
+    return np.concatenate([squares, squares * z, squares * squares], axis=-1)

@@ -1,1 +1,0 @@
-"""Search steps, which the loop may try before a generation."""

@@ -1,1 +1,0 @@
-"""Telling noise from shape. Begin with `knowledge.py`."""
