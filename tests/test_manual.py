@@ -13,7 +13,7 @@ from scipy.optimize import OptimizeResult
 import esmf
 from esmf import testproblems
 from esmf.campaign import local_run, presets
-from esmf.cli import problem_file
+from esmf.cli.problem import problem_file
 from esmf.data.purpose import Purpose
 from esmf.strategy.protocol import Opinion
 

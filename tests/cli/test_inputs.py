@@ -10,8 +10,8 @@ from pathlib import Path
 
 import pytest
 
-from esmf.cli.formulas import Formula
 from esmf.cli.keys import ProblemError
+from esmf.cli.problem.formulas import Formula
 
 # It notes what it was given, and reads only the first 12 characters of a number.
 MODEL = """\

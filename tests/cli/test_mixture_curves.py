@@ -5,9 +5,9 @@ import re
 import numpy as np
 import pytest
 
-from esmf.cli.experiments import Experiments
-from esmf.cli.figures import draw
-from esmf.cli.problem_file import ProblemFile
+from esmf.cli.by_hand.experiments import Experiments
+from esmf.cli.pages.figures import draw
+from esmf.cli.problem.problem_file import ProblemFile
 from esmf.results.description import Description
 from esmf.results.report import SLICES
 from esmf.results.slices import slices

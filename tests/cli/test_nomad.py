@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from esmf.cli.keys import ProblemError
-from esmf.cli.nomad import NomadFile
+from esmf.cli.problem.nomad import NomadFile
 
 # It finds its data where it runs, and prints a line more than NOMAD would read.
 MODEL = """\

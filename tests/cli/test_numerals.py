@@ -5,9 +5,9 @@ import sys
 import numpy as np
 import pytest
 
-from esmf.cli.call import prepare
-from esmf.cli.problem_file import ProblemFile
-from esmf.cli.variables import Variable
+from esmf.cli.problem.problem_file import ProblemFile
+from esmf.cli.problem.variables import Variable
+from esmf.cli.programs.call import prepare
 
 
 def written(desk, variable, value, formula="x", template="{{x}}"):

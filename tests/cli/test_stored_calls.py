@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from esmf import read_checkpoint
-from esmf.cli import measurements
+from esmf.cli.problem import measurements
 from tests.evaluation.support import ROOT
 
 MODEL = """\

@@ -8,8 +8,8 @@ import numpy as np
 import openpyxl
 import pytest
 
-from esmf.cli.problem_file import ProblemFile
-from esmf.cli.worksheet import Worksheet
+from esmf.cli.by_hand.worksheet import Worksheet
+from esmf.cli.problem.problem_file import ProblemFile
 from tests.evaluation.support import ROOT
 
 PROBLEM = """\

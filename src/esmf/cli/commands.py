@@ -14,15 +14,16 @@ from pathlib import Path
 from typing import Any
 
 from esmf import testproblems
-from esmf.cli import builtin, pages
-from esmf.cli.call import SetupError
-from esmf.cli.check import check
-from esmf.cli.experiments import WORKBOOKS, Experiments
-from esmf.cli.identity import named_files
+from esmf.cli import builtin
+from esmf.cli.by_hand.experiments import WORKBOOKS, Experiments
 from esmf.cli.keys import ProblemError
-from esmf.cli.nomad import NomadFile, is_nomad_file
-from esmf.cli.problem_file import ProblemFile
-from esmf.cli.study import Study
+from esmf.cli.pages import export
+from esmf.cli.problem.nomad import NomadFile, is_nomad_file
+from esmf.cli.problem.problem_file import ProblemFile
+from esmf.cli.programs.call import SetupError
+from esmf.cli.programs.check import check
+from esmf.cli.programs.identity import named_files
+from esmf.cli.programs.study import Study
 from esmf.driving.replay import read_checkpoint
 from esmf.optimizer import Optimizer
 from esmf.results.description import Description
@@ -123,11 +124,11 @@ def _carry_out(arguments: argparse.Namespace, line: str) -> int:
     about.command = line
     about.attach(result)
     # The files come first, since printing fails if the reader of a pipe has left.
-    if arguments.html and not pages.write_page(arguments.html, file.stem, result):
-        _say(pages.NO_PLOTS)
+    if arguments.html and not export.write_page(arguments.html, file.stem, result):
+        _say(export.NO_PLOTS)
     if arguments.csv:
         decimal = problem.decimal if problem else ""
-        pages.write_table(arguments.csv, result, decimal or ".")
+        export.write_table(arguments.csv, result, decimal or ".")
     _print(result.report())
     if result.get("folder"):
         files = "files" if result["has_outputs"] else "input files"

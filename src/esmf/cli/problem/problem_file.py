@@ -4,20 +4,21 @@ import math
 import re
 import tomllib
 from collections import Counter
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.optimize import NonlinearConstraint
+from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from esmf._types import Floats
-from esmf.cli.formulas import Formulas
-from esmf.cli.inputs import Inputs
 from esmf.cli.keys import Keys, ProblemError, suggestion
-from esmf.cli.limits import DEFAULT_TOLERANCE, Limit, cheap_constraint
-from esmf.cli.measurements import Measurements
+from esmf.cli.problem.formulas import Formulas
+from esmf.cli.problem.inputs import Inputs
+from esmf.cli.problem.limits import DEFAULT_TOLERANCE, Limit
+from esmf.cli.problem.measurements import Measurements
+from esmf.cli.problem.variables import Variable
 from esmf.cli.reading.outputs import STDOUT, Output, Reading, read_outputs
-from esmf.cli.variables import Variable
 from esmf.evaluation.reply import ExplainedError
 from esmf.models.combinations import COMBINATIONS
 from esmf.options import MOST_OBJECTIVES
@@ -116,7 +117,7 @@ class ProblemFile:
             "x0": [each.start for each in variables],
             "bounds": [(each.lower, each.upper) for each in variables],
             "constraints": NonlinearConstraint(None, low, high) if limits else (),  # type: ignore[arg-type]
-            "cheap_constraints": [cheap_constraint(self, name) for name in self.cheap] or None,
+            "cheap_constraints": [_cheap_constraint(self, name) for name in self.cheap] or None,
             "eq_tol": [limit.tolerance or least for limit in limits] or None,
             "combine": self.combine,
             "integrality": [each.integer for each in variables],
@@ -318,3 +319,19 @@ def _load(path: Path) -> dict[str, Any]:
         )
         hint += " Use straight quotes." * bool(re.search("[“”‘’]", text))
         raise ProblemError(f"{path} is not valid TOML: {error}.{hint}") from None
+
+
+def _cheap_constraint(problem: ProblemFile, name: str) -> LinearConstraint | NonlinearConstraint:
+    """Return the limit on a formula of the variables alone; as a matrix, if that can hold it."""
+    limit, variables = problem.limits[name], problem.variables
+
+    value = partial(problem.derived_at, name)
+    # Only plain variables can be projected onto a row exactly.
+    degrees = {each.name: 1.0 if each.is_plain else 2.0 for each in variables}
+    for each in problem.derived:
+        degrees[each] = problem.formulas[each].degree(degrees)
+    if degrees[name] != 1:
+        return NonlinearConstraint(lambda x: [value(x)], limit.lower, limit.upper)
+    offset = value(np.zeros(len(variables)))
+    row = [value(unit) - offset for unit in np.eye(len(variables))]
+    return LinearConstraint([row], limit.lower - offset, limit.upper - offset)

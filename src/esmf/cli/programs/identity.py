@@ -1,20 +1,16 @@
 """Digests that tell whether stored calls are those of a problem file's program, as it is now."""
 
-from __future__ import annotations
-
 import hashlib
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from esmf.cli.problem.problem_file import ProblemFile
 from esmf.cli.reading.outputs import Output
 from esmf.storage.records import Record
-
-if TYPE_CHECKING:
-    from esmf.cli.problem_file import ProblemFile
 
 
 def identity(problem: ProblemFile, objectives: Mapping[int, float] | None = None) -> str:

@@ -7,14 +7,14 @@ from itertools import islice
 from pathlib import Path
 
 from esmf._types import Floats
-from esmf.cli.call import call, prepare, remove
-from esmf.cli.inputs import IN_TEMPLATE
 from esmf.cli.keys import ProblemError
-from esmf.cli.problem_file import ProblemFile
-from esmf.cli.program import last_words
+from esmf.cli.problem.inputs import IN_TEMPLATE
+from esmf.cli.problem.problem_file import ProblemFile
+from esmf.cli.programs.call import call, prepare, remove
+from esmf.cli.programs.program import last_words
+from esmf.cli.programs.stored import Stored
 from esmf.cli.reading.outputs import Reading
 from esmf.cli.reading.words import UnreadableError
-from esmf.cli.stored import Stored
 from esmf.driving.replay import build_search
 from esmf.evaluation.reply import ExplainedError
 from esmf.results.document import Report, Section

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from esmf._types import Floats
-from esmf.cli.problem_file import ProblemFile
+from esmf.cli.problem.problem_file import ProblemFile
 from esmf.results.description import Description
 from esmf.results.slices import paths
 from esmf.results.suspects import suspicions

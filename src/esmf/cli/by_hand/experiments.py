@@ -10,12 +10,12 @@ import numpy as np
 from esmf._types import Floats
 from esmf.asking.placing import FARTHEST_EVIDENCE, Standing
 from esmf.asking.search import Search
+from esmf.cli.by_hand.round_settings import broken_limits, rounded_for_hand
+from esmf.cli.by_hand.worksheet import Experiment, Worksheet
 from esmf.cli.keys import ProblemError
-from esmf.cli.labels import labelled
-from esmf.cli.problem_file import ProblemFile
-from esmf.cli.round_settings import broken_limits, rounded_for_hand
-from esmf.cli.variables import Variable
-from esmf.cli.worksheet import Row, Worksheet
+from esmf.cli.pages.labels import labelled
+from esmf.cli.problem.problem_file import ProblemFile
+from esmf.cli.problem.variables import Variable
 from esmf.driving.replay import build_search
 from esmf.evaluation.reply import ExplainedError
 from esmf.results.description import Description
@@ -31,7 +31,7 @@ NEAR = 0.05
 WORKBOOKS = ".xlsx", ".xlsm", ".xls", ".ods", ".numbers"
 
 
-def results_of(problem: ProblemFile, row: Row) -> tuple[Any, list[float] | None]:
+def results_of(problem: ProblemFile, row: Experiment) -> tuple[Any, list[float] | None]:
     """Return the objective and the rows for a row of a table that has its outputs."""
     assert row.outputs is not None
     try:
@@ -96,7 +96,7 @@ class Experiments:
         about.attach(result)
         return result
 
-    def _remark(self, row: Row) -> str | None:
+    def _remark(self, row: Experiment) -> str | None:
         """Return the sentence that a row which is the design could not have been proposed."""
         problem, opening = self.problem, f"The design is that of {row.place}, where"
         for variable, value in zip(problem.variables, row.x.tolist(), strict=True):

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 
 from esmf._types import Floats
-from esmf.cli.call import STDERR, STOP, SetupError, call, prepare, remove
-from esmf.cli.identity import identity
-from esmf.cli.measurements import thinned
-from esmf.cli.problem_file import ProblemFile
+from esmf.cli.problem.measurements import thinned
+from esmf.cli.problem.problem_file import ProblemFile
+from esmf.cli.programs.call import STDERR, STOP, SetupError, call, prepare, remove
+from esmf.cli.programs.identity import identity
 from esmf.cli.reading.outputs import STDOUT, Reading
 from esmf.cli.reading.words import UnreadableError
 from esmf.evaluation.reply import ExplainedError

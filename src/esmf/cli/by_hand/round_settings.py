@@ -7,8 +7,8 @@ from itertools import product
 import numpy as np
 
 from esmf._types import Floats
-from esmf.cli.problem_file import ProblemFile
-from esmf.cli.variables import Variable
+from esmf.cli.problem.problem_file import ProblemFile
+from esmf.cli.problem.variables import Variable
 
 # A setting is rounded to a power of ten that gives its range at least this many values.
 LEVELS = 50

@@ -7,10 +7,10 @@ from itertools import compress
 from pathlib import Path
 from typing import Any
 
-from esmf.cli.inputs import INPUT
 from esmf.cli.keys import ProblemError
-from esmf.cli.nomad_parameters import BRACKETS, INDICES, Parameters
-from esmf.cli.problem_file import ProblemFile
+from esmf.cli.problem.inputs import INPUT
+from esmf.cli.problem.nomad_parameters import BRACKETS, INDICES, Parameters
+from esmf.cli.problem.problem_file import ProblemFile
 from esmf.cli.reading.outputs import STDOUT, Reading
 from esmf.cli.reading.text import Text
 from esmf.cli.reading.words import Found, UnreadableError, number

@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from esmf.cli.call import call, remove
-from esmf.cli.cluster import Cluster
-from esmf.cli.experiments import results_of
+from esmf.cli.by_hand.experiments import results_of
+from esmf.cli.by_hand.worksheet import Worksheet
 from esmf.cli.keys import ProblemError
-from esmf.cli.labels import labelled
-from esmf.cli.problem_file import ProblemFile
-from esmf.cli.program import Program, stored_doubts
-from esmf.cli.stored import Stored
-from esmf.cli.worksheet import Worksheet
+from esmf.cli.pages.labels import labelled
+from esmf.cli.problem.problem_file import ProblemFile
+from esmf.cli.programs.call import call, remove
+from esmf.cli.programs.cluster import Cluster
+from esmf.cli.programs.program import Program, stored_doubts
+from esmf.cli.programs.stored import Stored
 from esmf.driving.replay import build_search, replay
 from esmf.minimize import minimize_esmf
 from esmf.status import Status

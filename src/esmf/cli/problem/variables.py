@@ -3,8 +3,8 @@
 import math
 from typing import Any, NamedTuple, Self
 
-from esmf.cli.inputs import FORMAT, formatted, numeral
 from esmf.cli.keys import Keys, ProblemError, suggestion
+from esmf.cli.problem.inputs import FORMAT, formatted, numeral
 from esmf.cli.reading.words import number
 from esmf.problem.digits import written_range
 

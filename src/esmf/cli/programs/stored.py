@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from esmf._types import Floats
-from esmf.cli.identity import identity, provenance
 from esmf.cli.keys import ProblemError
-from esmf.cli.problem_file import ProblemFile
+from esmf.cli.problem.problem_file import ProblemFile
+from esmf.cli.programs.identity import identity, provenance
 from esmf.cli.reading.words import UnreadableError
 from esmf.evaluation.reply import ExplainedError, Reply
 from esmf.storage.checkpoint import StoredPath

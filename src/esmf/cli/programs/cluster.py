@@ -14,9 +14,9 @@ from pathlib import Path
 from typing import Any
 
 from esmf._types import Floats
-from esmf.cli.call import SetupError, call, remove
 from esmf.cli.keys import ProblemError
-from esmf.cli.problem_file import ProblemFile
+from esmf.cli.problem.problem_file import ProblemFile
+from esmf.cli.programs.call import SetupError, call, remove
 from esmf.cli.reading.outputs import Reading
 from esmf.cli.reading.words import UnreadableError
 from esmf.evaluation.dask_executor import DaskExecutor, NoWorkersError, SchedulerLostError

@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 
-from esmf.cli.formulas import Formulas
-from esmf.cli.inputs import numeral
-from esmf.cli.variables import Variable
+from esmf.cli.problem.formulas import Formulas
+from esmf.cli.problem.inputs import numeral
+from esmf.cli.problem.variables import Variable
 from esmf.evaluation.reply import ExplainedError
 
 # A quotient such as n / 2 or 360 / n is judged at this many values of each variable.

@@ -54,7 +54,7 @@ def _pictures(result: Any) -> dict[str, str]:
     import matplotlib
 
     matplotlib.use("agg")
-    from esmf.cli.figures import draw
+    from esmf.cli.pages.figures import draw
 
     found = {}
     for heading, figure in draw(result).items():

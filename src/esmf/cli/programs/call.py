@@ -13,10 +13,10 @@ from pathlib import Path
 from typing import Any
 
 from esmf._types import Floats
-from esmf.cli.counts import formula_texts
-from esmf.cli.inputs import IN_COMMAND, INPUT
 from esmf.cli.keys import ProblemError
-from esmf.cli.problem_file import ProblemFile
+from esmf.cli.problem.inputs import IN_COMMAND, INPUT
+from esmf.cli.problem.problem_file import ProblemFile
+from esmf.cli.programs.counts import formula_texts
 from esmf.cli.reading.outputs import STDOUT, Reading
 from esmf.cli.reading.text import Text
 from esmf.evaluation.job import Job

@@ -14,10 +14,10 @@ import numpy as np
 
 from esmf._types import Floats
 from esmf.cli.keys import ProblemError, suggestion
-from esmf.cli.problem_file import ProblemFile
+from esmf.cli.problem.problem_file import ProblemFile
+from esmf.cli.problem.variables import Variable
 from esmf.cli.reading.outputs import Output
 from esmf.cli.reading.words import number
-from esmf.cli.variables import Variable
 from esmf.results.history import column_label
 from esmf.storage.tables.labels import as_text, key
 from esmf.storage.tables.numbers import AMBIGUOUS
@@ -29,8 +29,8 @@ from esmf.storage.text import find_encoding
 ERROR_LABELS = "{} error", "{}_error", "{} ±", "± {}", "{} +/-", "{} se", "{}_se"
 
 
-class Row(NamedTuple):
-    """One design. Its `outputs` are NaN for a failure, and None while any of them is blank."""
+class Experiment(NamedTuple):
+    """One row of the table. Its `outputs` are NaN for a failure, and None while any is blank."""
 
     place: str
     x: Floats
@@ -49,7 +49,7 @@ class Worksheet:
         except PermissionError:
             raise self._is_open_elsewhere() from None
         self.is_workbook = self._data.startswith(ZIP)
-        self.rows: list[Row] = []
+        self.rows: list[Experiment] = []
         self._table: Table | None = None
         self._numeric: list[int] = []
         self._labels = [each.name for each in self._things]
@@ -64,7 +64,7 @@ class Worksheet:
         """Return sentences that say how many rows were used, and name those that were not."""
         return self._table.account() if self._table else []
 
-    def _read(self, table: Table) -> list[Row]:
+    def _read(self, table: Table) -> list[Experiment]:
         problem, n = self._problem, len(self._problem.names)
         columns = [table.column(label) for label in self._labels]
         settings = dict(zip(columns, problem.variables, strict=False))
@@ -92,7 +92,7 @@ class Worksheet:
                 table.unused[place] = f"no {blank[0]} yet"
             results = None if blank else {each.name: [values[j]] for j, each in outputs.items()}
             error = [math.nan if j is None else values[j] for j in errors]
-            rows.append(Row(where, x, results, error))
+            rows.append(Experiment(where, x, results, error))
         return rows
 
     def _censored(

@@ -1,18 +1,9 @@
 """The limits of a problem file."""
 
-from __future__ import annotations
-
 import math
-from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
-
-import numpy as np
-from scipy.optimize import LinearConstraint, NonlinearConstraint
+from typing import Any, NamedTuple, Self
 
 from esmf.cli.keys import Keys
-
-if TYPE_CHECKING:
-    from esmf.cli.problem_file import ProblemFile
 
 DEFAULT_TOLERANCE = 1e-4
 
@@ -49,19 +40,3 @@ class Limit(NamedTuple):
     def violation(self, value: float) -> float:
         """Return how far `value` is outside."""
         return max(self.lower - value - self.tolerance, value - self.upper - self.tolerance, 0.0)
-
-
-def cheap_constraint(problem: ProblemFile, name: str) -> LinearConstraint | NonlinearConstraint:
-    """Return the limit on a formula of the variables alone; as a matrix, if that can hold it."""
-    limit, variables = problem.limits[name], problem.variables
-
-    value = partial(problem.derived_at, name)
-    # Only plain variables can be projected onto a row exactly.
-    degrees = {each.name: 1.0 if each.is_plain else 2.0 for each in variables}
-    for each in problem.derived:
-        degrees[each] = problem.formulas[each].degree(degrees)
-    if degrees[name] != 1:
-        return NonlinearConstraint(lambda x: [value(x)], limit.lower, limit.upper)
-    offset = value(np.zeros(len(variables)))
-    row = [value(unit) - offset for unit in np.eye(len(variables))]
-    return LinearConstraint([row], limit.lower - offset, limit.upper - offset)
