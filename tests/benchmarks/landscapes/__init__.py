@@ -1,1 +1,1 @@
-"""Problems for small budgets that are not one bowl: noisy experiments, and several optima."""
+"""A former import path. The package is `tests.benchmarks.problems.landscapes`."""

@@ -1,1 +1,1 @@
-"""One table of every family of problems: this esmf, an earlier one, and the best peer."""
+"""The one command: every family of problems, with this esmf, an earlier one and the peers."""

@@ -1,0 +1,1 @@
+"""Problems for small budgets that are not one bowl: noisy experiments, and several optima."""

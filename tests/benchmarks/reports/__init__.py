@@ -1,1 +1,0 @@
-"""Measurements beside the race. Run each as ``python -m tests.benchmarks.reports.NAME``."""
