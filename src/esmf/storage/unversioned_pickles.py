@@ -15,15 +15,49 @@ from esmf.results.history import History
 from esmf.results.result import Result
 from esmf.storage.saved import encode_saved
 
-FORMER_MODULES = """
-    dispatch history ledger result runtime.search runtime.transcript
-    engine.acceptance engine.blocks engine.cliff engine.cma engine.context engine.doubt
-    engine.engine engine.folds engine.generation engine.kernel engine.lane engine.last_look
-    engine.merit engine.metric engine.models engine.optima engine.point engine.posterior
-    engine.progress engine.regression engine.ridges engine.run engine.schedule engine.search
-    engine.spares engine.start engine.starts engine.state engine.stopping engine.subproblem
-    engine.surrogate engine.upkeep engine.wide
-"""
+#: The classes that each module of the release defined.
+FORMER_CLASSES = {
+    "dispatch": "Pending Dispatcher",
+    "history": "History",
+    "ledger": "Evaluation Ledger",
+    "result": "Result",
+    "runtime.search": "Search",
+    "runtime.transcript": "Transcript",
+    "engine.acceptance": "Score Decision",
+    "engine.blocks": "BlockSearch",
+    "engine.cliff": "Cliff",
+    "engine.cma": "Cma",
+    "engine.context": "Loan Loans Context Ending Outcome",
+    "engine.doubt": "Doubt",
+    "engine.engine": "Engine",
+    "engine.folds": "Folds",
+    "engine.generation": "Generation",
+    "engine.kernel": "Kernel _Layout",
+    "engine.lane": "Strategy Ticket Lane",
+    "engine.last_look": "LastLook",
+    "engine.merit": "Merit WeightedMerit",
+    "engine.metric": "Metric",
+    "engine.models": "Assignment Shapes Models",
+    "engine.optima": "Optima",
+    "engine.point": "Point Pool",
+    "engine.posterior": "Posterior _Layout",
+    "engine.progress": "Progress",
+    "engine.qp": "Program",
+    "engine.regression": "Regression",
+    "engine.ridges": "Ridges",
+    "engine.run": "Stage Run",
+    "engine.schedule": "Schedule",
+    "engine.search": "ModelSearch",
+    "engine.spares": "Spares",
+    "engine.start": "Origin Start",
+    "engine.starts": "Starts",
+    "engine.state": "State",
+    "engine.stopping": "StoppingRule",
+    "engine.subproblem": "Step Stakes Subproblem _Sqp",
+    "engine.surrogate": "Proposal Surrogate",
+    "engine.upkeep": "Upkeep",
+    "engine.wide": "WideRun",
+}
 MOVED_CLASSES = {"History": History, "Result": Result}
 
 
@@ -36,16 +70,10 @@ class StandIn:
 
 def register_former_modules() -> None:
     """Let `pickle` find a class under each name that the release used."""
-    for name in FORMER_MODULES.split():
+    for name, classes in FORMER_CLASSES.items():
         module = ModuleType(f"esmf.{name}")
-        vars(module)["__getattr__"] = _former_class
+        vars(module).update({each: MOVED_CLASSES.get(each, StandIn) for each in classes.split()})
         sys.modules.setdefault(module.__name__, module)
-
-
-def _former_class(name: str) -> type:
-    if name.startswith("__"):
-        raise AttributeError(name)
-    return MOVED_CLASSES.get(name, StandIn)
 
 
 def translate(state: dict[str, Any]) -> bytes:
