@@ -139,13 +139,14 @@ class State:
     def accept_candidate(self) -> bool:
         """Move to the best candidate if it gives sufficient decrease, and say whether it did."""
         candidates, self.candidates = self.candidates, []
-        if not candidates:
-            return False
-        best = min(candidates, key=self.merit.score)
+        return bool(candidates) and self.accept(min(candidates, key=self.merit.score))
+
+    def accept(self, point: Point) -> bool:
+        """Move to `point` if it gives sufficient decrease, and say whether it did."""
         # Entering the limits needs no margin, since leaving them again does.
-        enters = best.violation == 0 < self.iterate.violation
-        if not reduces_merit(self.score, self.merit.score(best), 0.0 if enters else self.rho):
+        enters = point.violation == 0 < self.iterate.violation
+        if not reduces_merit(self.score, self.merit.score(point), 0.0 if enters else self.rho):
             return False
-        self.move_to(best)
+        self.move_to(point)
         self.restoring = False
         return True
