@@ -1,4 +1,4 @@
-"""Where the model of the whole box expects the most improvement."""
+"""Where the global model expects the most improvement."""
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -8,12 +8,18 @@ from esmf._types import Floats
 from esmf.explore.posterior import Posterior
 from esmf.problem.region import Region
 
-# Candidates are drawn across the box and around the best sites, and the best of them breed.
-POPULATION, GENERATIONS, PARENTS = 200, 3, 8
+# The acquisition is maximised by a small evolution on the model, with this many draws at a time.
+POPULATION = 200
+# It has this many generations, since a rough maximum serves as well as an exact one.
+GENERATIONS = 3
+# Each generation comes from this many of the best points so far.
+PARENTS = 8
 # Optima often lie on a bound, so draws reach this far beyond each, and then land on it.
 OVERSHOOT = 0.02
-# A move has a length between these, in box widths, evenly on a logarithmic scale.
-SHORTEST, LONGEST = 0.005, 0.3
+# The length of a move is log-uniform in this range, in box widths.
+MOVE_RANGE = 0.005, 0.3
+# For this share of the offspring, a few variables may be drawn anew in place of a move of all.
+REDRAWN_SHARE = 0.6
 
 
 class Acquisition:
@@ -37,7 +43,7 @@ class Acquisition:
         self._parents = points[np.lexsort([means, ~feasible])[:PARENTS]]
 
     def scores(self, u: Floats) -> Floats:
-        """Return its logarithm at the points `u`. With no feasible site, only the chance counts."""
+        """Return the log acquisition at the points `u`. With no feasible site, it is the chance."""
         chances = self._posterior.log_chances(u)
         if self._level == np.inf:
             return chances
@@ -63,7 +69,7 @@ class Acquisition:
         )
         if not len(region.matrix) and region.cheap is None:
             return points
-        # A projection is slow, so only the most promising points outside the rows get one.
+        # A projection is slow, so only the most promising points outside the region get one.
         rows = points @ region.matrix.T
         inside = (np.maximum(region.row_lower - rows, rows - region.row_upper) <= 1e-9).all(1)
         inside &= region.cheap is None
@@ -81,8 +87,9 @@ class Acquisition:
 def _varied(parents: Floats, width: Floats, rng: np.random.Generator) -> Floats:
     """Return offspring that move in all variables, or have a few of them drawn anew."""
     u, n = rng.choice(parents, POPULATION), width.size
-    lengths = SHORTEST * (LONGEST / SHORTEST) ** rng.random((POPULATION, 1))
-    anew = rng.random(u.shape) < (rng.random((POPULATION, 1)) < 0.6) / (n + 1)
+    shortest, longest = MOVE_RANGE
+    lengths = shortest * (longest / shortest) ** rng.random((POPULATION, 1))
+    anew = rng.random(u.shape) < (rng.random((POPULATION, 1)) < REDRAWN_SHARE) / (n + 1)
     far, near = anew * rng.uniform(-1, 1, u.shape), lengths * rng.standard_normal(u.shape)
     moves = np.where(anew.any(1, keepdims=True), far, near)
     points: Floats = u + width * moves

@@ -1,4 +1,4 @@
-"""What the model of the whole box recommends under noise, and its check on a run's regression."""
+"""What the global model recommends under noise, and its check on a local run's regression."""
 
 import math
 from dataclasses import replace
@@ -12,21 +12,25 @@ from esmf.data.estimate import Estimate
 from esmf.data.point import Point
 from esmf.explore.acquisition import Acquisition
 from esmf.explore.posterior import Posterior
-from esmf.explore.training_data import MOST_ROWS
+from esmf.explore.training_data import MOST_CONSTRAINTS
 from esmf.local.regression.estimation import RISK_AVERSION
 from esmf.local.regression.fits import ERROR_INFLATION
 from esmf.local.regression.step import AVERAGING
-from esmf.models.gaussian_process import GaussianProcess, MaternKernel, Sample
+from esmf.models.gaussian_process import Sample
+from esmf.models.regressor import Regressor
 from esmf.strategy.setting import Setting
 
 # Two estimates differ if they are this many standard errors apart.
 DISTINCT = 2.5
-# The two models are compared on this share of the sites, those nearest to the answer. One is
-# the better if it is closer more often, by this many standard errors.
-NEAR_SHARE, CLEAR_LEAD = 0.4, 1.5
-# If neither is, the regression loses where its error is this many times the model's.
+# The global model and the regression are compared on this share of the sites, those nearest to
+# the regression's answer.
+NEAR_SHARE = 0.4
+# One is the better if its leave-one-out error is the smaller more often, by this many standard
+# errors of a sign test.
+CLEAR_LEAD = 1.5
+# If neither is the better, the regression loses where its error is this many times the model's.
 VAGUER = 4.0
-# Disagreement widens an error by this factor at most.
+# Disagreement between the two widens a stated error by at most this factor.
 WIDEST = 3.0
 # The gain that is left is taken to be this many times what one more point is expected to bring.
 GAINS_TO_COME = 3.0
@@ -38,7 +42,7 @@ class Advice:
     Parameters
     ----------
     noisy : ndarray of int
-        The rows that are noisy too.
+        The constraints that are noisy too.
     """
 
     def __init__(self, setting: Setting, posterior: Posterior, noisy: Indices) -> None:
@@ -48,6 +52,7 @@ class Advice:
         self._values, self._errors = self._objective(self._u)
 
     def _objective(self, u: Floats) -> tuple[Floats, Floats]:
+        """Return the estimates of the objective at the points `u`, and their standard errors."""
         warp, (means, errors) = self._posterior.warp, self._posterior.forecast(u)
         values = warp.backward(means)
         return values, ERROR_INFLATION * errors / warp.slopes(values)
@@ -103,44 +108,55 @@ class Advice:
         return held._replace(point=point, errors=np.append(doubt, held.errors[1:]))
 
     def _widened(self, held: Estimate) -> Estimate:
-        """Scale its error by Birge's ratio, since a shape that misleads makes models disagree."""
+        """Return `held` with its error scaled by Birge's ratio between the two models."""
         (there,), (doubt,) = self._objective(held.point.u[None])
         errors = held.errors.copy()
         errors[0] *= np.clip(abs(there - held.point.fun) / math.hypot(errors[0], doubt), 1, WIDEST)
         return held._replace(errors=errors)
 
     def _own_estimate(self) -> Estimate | None:
-        """Return the point with the best estimate; or None if too many rows are noisy."""
+        """Return the point with the best estimate; or None if too many constraints are noisy."""
         # A result from outside the region teaches the model, but may not be the answer.
         is_outside = np.array([point.violation == math.inf for point in self._points])
-        if self._noisy.size > MOST_ROWS or is_outside.all():
+        if self._noisy.size > MOST_CONSTRAINTS or is_outside.all():
             return None
-        posterior, limits, (rows, row_errors) = self._posterior, self._setting.limits, self._rows()
-        margins = self._setting.safety * row_errors
-        risks = np.maximum(limits.violations(rows + margins), limits.violations(rows - margins))
+        posterior, limits, (constraints, constraint_errors) = (
+            self._posterior,
+            self._setting.limits,
+            self._constraints(),
+        )
+        margins = self._setting.safety * constraint_errors
+        risks = np.maximum(
+            limits.violations(constraints + margins), limits.violations(constraints - margins)
+        )
         i = np.lexsort([self._values + RISK_AVERSION * self._errors, risks.sum(1), is_outside])[0]
         values, errors = (
-            np.append(self._values[i], rows[i]),
-            np.append(self._errors[i], row_errors[i]),
+            np.append(self._values[i], constraints[i]),
+            np.append(self._errors[i], constraint_errors[i]),
         )
         point = Point(
-            self._u[i], values, float(limits.violations(rows[i]).sum()), 0.0, self._points[i].index
+            self._u[i],
+            values,
+            float(limits.violations(constraints[i]).sum()),
+            0.0,
+            self._points[i].index,
         )
         slope = float(posterior.warp.slopes(values[:1])[0])
         regret, noise = self._regret() / slope, posterior.objective.noise[0] / slope
         # It knows no multipliers, and so cannot vouch for a point near a limit.
         free = not (
-            limits.violations(rows[self._values < values[0] + noise]).any() or self._noisy.size
+            limits.violations(constraints[self._values < values[0] + noise]).any()
+            or self._noisy.size
         )
         settled = bool(free and regret <= errors[0] <= noise / AVERAGING)
-        multipliers = np.zeros(rows.shape[1]) if settled else None
+        multipliers = np.zeros(constraints.shape[1]) if settled else None
         return Estimate(point, errors, multipliers, regret, not risks[i].any(), settled)
 
-    def _rows(self) -> tuple[Floats, Floats]:
-        """Return the rows at each point, and their standard errors."""
+    def _constraints(self) -> tuple[Floats, Floats]:
+        """Return the constraints at each point, and their standard errors."""
         sites, noisy = self._posterior.sites, self._noisy
-        rows = np.array([point.values for point in self._points])[:, 1:]
-        errors = np.zeros(rows.shape)
+        constraints = np.array([point.values for point in self._points])[:, 1:]
+        errors = np.zeros(constraints.shape)
         if noisy.size:
             z = self._posterior.shares(self._u)
             sample = Sample(
@@ -148,11 +164,12 @@ class Advice:
                 np.array([site.values[1 + noisy] for site in sites]),
                 np.array([float(site.count) for site in sites]),
             )
-            fit = GaussianProcess(MaternKernel(z.shape[1]).fitted_to(sample), sample)
-            rows[:, noisy], errors[:, noisy] = fit.predict(z)
-        return rows, ERROR_INFLATION * errors
+            if (fit := Regressor(z.shape[1]).fit(sample)) is not None:
+                constraints[:, noisy], errors[:, noisy] = fit.predict(z)
+        return constraints, ERROR_INFLATION * errors
 
     def _regret(self) -> float:
+        """Return how much lower the optimum may be than the best estimate, in warped units."""
         acquisition = Acquisition(self._posterior, self._u[:0])
         # It has a generator of its own, so that asking for a result cannot change the search.
         best = acquisition.best(self._setting.region, np.random.default_rng(0), self._u[:0])

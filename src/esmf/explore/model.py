@@ -1,7 +1,6 @@
-"""The model of the whole box. It learns from every evaluation, whoever asked for it."""
+"""The global model. It learns from every evaluation of a search, whoever asked for it."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -12,37 +11,33 @@ from esmf.data.point import Point
 from esmf.explore.posterior import Posterior
 from esmf.explore.sites import Site, Sites
 from esmf.explore.training_data import TrainingData
-from esmf.models.gaussian_process import GaussianProcess, MaternKernel
+from esmf.models.regressor import OVERFLOW, REFITTING, Regressor
 from esmf.strategy.setting import Setting
 
+# In more coordinates than this, the sites are too few for a Gaussian process to say anything.
 MOST_COORDINATES = 32
-# The kernels are learnt anew once the evaluations have grown by this factor.
-RELEARNING = 1.15
-# A warp must raise the log-likelihood by this much.
-PRICE_OF_A_WARP = 2.0
 
 
-class Hyperparameters(NamedTuple):
-    """The objective's kernel and the place of its warp among all, and the obstacles' kernels."""
+class Regressors(NamedTuple):
+    """The fitted hyperparameters of the objective, and by name those of each obstacle."""
 
-    objective: MaternKernel
-    warp: int
-    obstacles: dict[str, MaternKernel]
+    objective: Regressor
+    obstacles: dict[str, Regressor]
 
 
 class GlobalModel:
     """Keeps the evaluations, and fits Gaussian processes to them when asked.
 
-    The kernels are learnt only when needed, but from the sites as they were when a lesson fell
-    due. So asking costs nothing until then, and never changes what it will say later.
+    The hyperparameters are fitted only when needed, but to the sites as they were when that fell
+    due. So the model costs nothing until it is asked, and asking never changes a later answer.
     """
 
     def __init__(self, setting: Setting, wanted: bool) -> None:
-        self._setting, self._noise, region = setting, setting.noise, setting.region
+        self._setting, region = setting, setting.region
         self._lower, self._width = region.lower, region.upper - region.lower
         boxed = bool(region.variables.boxed.all())
         self._wanted = wanted and boxed and 0 < region.size <= MOST_COORDINATES
-        self._count, self._next_lesson = 0, 0.0
+        self._count, self._next_refit = 0, 0.0
         self._posterior: Posterior | None = None
         self._used = ~setting.scale.unused
         if self._wanted:
@@ -65,57 +60,59 @@ class GlobalModel:
         self._count, self._posterior, z = self._count + 1, None, self.shares(point.u)
         if point.values is not None:
             site = Site(z, point.values, point, weight=point.weight)
-            self._valid.add(site, self._noise.in_objective)
+            self._valid.add(site, self._setting.noise.in_objective)
         elif (abs(z - 0.5) <= 0.5 + 1e-9).all():  # A told point may lie outside the bounds.
             self._failed.add(Site(z, np.empty(0), point))
         used = ~self._setting.scale.unused
-        if self._count >= self._next_lesson or (used != self._used).any():
-            self._next_lesson, self._used = RELEARNING * self._count, used
-            self._lesson = cache(partial(learn, self._snapshot(), int(self._used.sum())))
+        if self._count >= self._next_refit or (used != self._used).any():
+            self._next_refit, self._used = REFITTING * self._count, used
+            self._regressors = cache(partial(_fit_regressors, self._snapshot(), int(used.sum())))
 
     def posterior(self) -> Posterior | None:
         """Return the fit to all evaluations so far, or None if they allow none."""
-        if self._posterior is None and self.applies and (evidence := self._snapshot()()):
-            with suppress(np.linalg.LinAlgError, ValueError):  # The values have overflowed.
-                self._posterior = self._fit(evidence, self._lesson())
+        if self._posterior is None and self.applies and (data := self._snapshot()()):
+            regressors = self._regressors()
+            self._posterior = None if regressors is None else self._fit(data, regressors)
         return self._posterior
 
     def _snapshot(self) -> Callable[[], TrainingData | None]:
-        noise, deviation = self._noise, None
+        """Return a function that gives the sites as they are now, if there is anything to fit."""
+        noise, deviation = self._setting.noise, None
         if noise.in_objective:
             deviation = 0.0 if noise.declared is None else float(np.nan_to_num(noise.declared[0]))
         valid, failed = [*self._valid.members], [*self._failed.members]
         limits, used = self._setting.limits, self._used
 
         def gather() -> TrainingData | None:
-            evidence = TrainingData(valid, failed, limits, deviation, used) if valid else None
-            return evidence if evidence is not None and evidence.varies else None
+            data = TrainingData(valid, failed, limits, deviation, used) if valid else None
+            return data if data is not None and data.varies else None
 
         return gather
 
-    def _fit(self, evidence: TrainingData, lesson: Hyperparameters) -> Posterior:
-        warp, prior = evidence.warps()[lesson.warp], MaternKernel(int(self._used.sum()))
-        objective = GaussianProcess(lesson.objective, evidence.objective([warp]))
-        if len(evidence.failed):  # Another try there would teach nothing of the objective.
-            objective = objective.expecting(evidence.failed)
-        limits = [
-            GaussianProcess(lesson.obstacles.get(name, prior), sample)
-            for name, sample in evidence.obstacles().items()
+    def _fit(self, data: TrainingData, regressors: Regressors) -> Posterior | None:
+        samples, used = data.objective(), self._used
+        warp, prior = samples.warps[regressors.objective.warp], Regressor(int(used.sum()))
+        objective = regressors.objective.posterior(samples.sample_under([warp]))
+        fits = [
+            regressors.obstacles.get(k, prior).posterior(s) for k, s in data.obstacles().items()
         ]
-        used = self._used
-        return Posterior(lambda u: self.shares(u)[:, used], evidence.sites, warp, objective, limits)
+        obstacles = [fit for fit in fits if fit is not None]
+        if objective is None or len(obstacles) < len(fits):
+            return None
+        try:
+            if len(data.failed):  # Another try there would teach nothing of the objective.
+                objective = objective.expecting(data.failed)
+        except OVERFLOW:
+            return None
+        return Posterior(lambda u: self.shares(u)[:, used], data.sites, warp, objective, obstacles)
 
 
-def learn(gather: Callable[[], TrainingData | None], n: int) -> Hyperparameters:
-    """Learn the objective's kernel and warp in turn, and the obstacles' kernels."""
-    prior = kernel = MaternKernel(n)
-    if (evidence := gather()) is None:
-        return Hyperparameters(prior, 0, {})
-    choices, chosen = evidence.warps(), -1
-    prices = [PRICE_OF_A_WARP * (i > 0) - evidence.stretch(w) for i, w in enumerate(choices)]
-    for _ in range(2):
-        best = int(np.argmin(GaussianProcess(kernel, evidence.objective(choices)).misfits + prices))
-        if best != chosen:
-            kernel, chosen = kernel.fitted_to(evidence.objective([choices[best]])), best
-    obstacles = {name: prior.fitted_to(sample) for name, sample in evidence.obstacles().items()}
-    return Hyperparameters(kernel, chosen, obstacles)
+def _fit_regressors(gather: Callable[[], TrainingData | None], n: int) -> Regressors | None:
+    """Return the hyperparameters for the data that `gather` gives; None if the values overflow."""
+    if (data := gather()) is None:
+        return Regressors(Regressor(n), {})
+    objective, samples = Regressor(n).with_best_warp(data.objective()), data.obstacles()
+    obstacles = {name: Regressor(n) for name in samples}
+    if objective is None or not all(obstacles[name].fit(samples[name]) for name in samples):
+        return None
+    return Regressors(objective, obstacles)

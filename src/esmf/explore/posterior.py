@@ -1,4 +1,4 @@
-"""What the model of the whole box makes of the evaluations so far."""
+"""What the global model makes of the evaluations so far."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -21,8 +21,8 @@ class Posterior:
     shares : callable
         Turns those into shares of the box, which the processes work in.
     objective : GaussianProcess
-        It is fitted to the values at the `sites`, under the `warp`.
-    limits : list of GaussianProcess
+        The process that is fitted to the values at the `sites`, under the `warp`.
+    obstacles : list of GaussianProcess
         Their columns are positive where a point breaks a limit, or fails.
     """
 
@@ -30,7 +30,7 @@ class Posterior:
     sites: list[Site]
     warp: Warp
     objective: GaussianProcess
-    limits: list[GaussianProcess]
+    obstacles: list[GaussianProcess]
 
     def forecast(self, u: Floats) -> tuple[Floats, Floats]:
         """Return the means and the standard errors of the warped objective."""
@@ -39,13 +39,15 @@ class Posterior:
 
     def log_chances(self, u: Floats) -> Floats:
         """Return the logarithm of the chance that each point works, and meets the limits."""
-        forecasts = (each.predict(self.shares(u)) for each in self.limits)
+        forecasts = (each.predict(self.shares(u)) for each in self.obstacles)
         return sum((log_ndtr(-mean / error).sum(1) for mean, error in forecasts), np.zeros(len(u)))
 
     def expecting(self, u: Floats) -> "Posterior":
         """Return the posterior with its errors as they will be once these points are known."""
-        objective, *limits = (e.expecting(self.shares(u)) for e in [self.objective, *self.limits])
-        return replace(self, objective=objective, limits=limits)
+        objective, *obstacles = (
+            e.expecting(self.shares(u)) for e in [self.objective, *self.obstacles]
+        )
+        return replace(self, objective=objective, obstacles=obstacles)
 
     @property
     def misses(self) -> Floats:

@@ -9,6 +9,7 @@ import numpy as np
 from esmf._types import Floats
 from esmf.data.point import Point
 
+# A fit costs the cube of the number of sites, so there are at most this many.
 MOST_SITES = 150
 # Points this near each other, in box widths, are one site.
 SAME_SITE = 0.004

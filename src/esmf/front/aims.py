@@ -70,7 +70,7 @@ class Aims:
             heapq.heappush(self._heap, (-math.log(gain) - self._log_unit, next(self._order), aim))
 
     def pop(self) -> Aim:
-        """Take out the most promising."""
+        """Take out the most promising aim."""
         return heapq.heappop(self._heap)[2]
 
     def add_around(self, member: Point, radius: float, earlier_only: bool = False) -> None:

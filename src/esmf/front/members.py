@@ -17,7 +17,7 @@ LEAST_SPAN = 1e-2
 
 
 def objectives(point: Point) -> Floats:
-    """Return those of a valid point."""
+    """Return the objectives of a valid point."""
     assert point.vector is not None
     return point.vector
 

@@ -1,6 +1,6 @@
 """Offspring of the front's members. They find the parts of it that no local model points to.
 
-A few generations are bred on models of the whole box, and only the most promising is evaluated.
+A few generations are bred on global models, and only the most promising is evaluated.
 """
 
 from contextlib import suppress
@@ -9,25 +9,32 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from esmf._types import Floats
-from esmf.explore.training_data import tightest_rows
+from esmf.explore.training_data import tightest_constraints
 from esmf.front.members import Front
 from esmf.local.workspace import Workspace
-from esmf.models.gaussian_process import GaussianProcess, MaternKernel, Sample
+from esmf.models.gaussian_process import Sample
 from esmf.models.interpolation import LARGEST_MODEL
+from esmf.models.regressor import OVERFLOW, Regressor
 from esmf.strategy.weighted_merit import spread
 
-# The shares of moves along the front, and of a single variable. The others go in any direction.
-ALONG, SINGLE = 0.35, 0.35
-# Those have a length between these, in box widths, evenly on a logarithmic scale.
-SHORTEST, LONGEST = 0.003, 0.5
-# The generations on the models, their size, and their parents.
-GENERATIONS, POPULATION, PARENTS = 4, 150, 15
+# This share of the moves runs along the front, as a difference between two of its members.
+ALONG = 0.35
+# This share draws a single variable anew. The other moves go in any direction.
+SINGLE = 0.35
+# The length of such a move is log-uniform in this range, in box widths.
+MOVE_RANGE = 0.003, 0.5
+# One offspring is the best of this many generations on the models.
+GENERATIONS = 4
+# Each of those has this many points.
+POPULATION = 150
+# Each comes from this many of the best points so far.
+PARENTS = 15
 # The models may be wrong, so this share of the offspring does without them.
 UNSCREENED = 0.15
 # An offspring is taken to be better than its forecast, by up to this many standard errors.
 OPTIMISM = 2.0
-# The models know at most so many points. They learn when the points grow by the factor.
-MOST_POINTS, RELEARNING = 160, 1.15
+# A fit costs the cube of the number of points, so the models get at most this many.
+MOST_POINTS = 160
 
 
 class Breeder:
@@ -35,8 +42,8 @@ class Breeder:
 
     def __init__(self, state: Workspace, front: Front) -> None:
         self._state, self._front, self._rng = state, front, state.rng
-        self._kernels = [MaternKernel(state.axes.size)] * (front.values.shape[1] + 1)
-        self._next_lesson = 0.0
+        # There is one for each objective, and one for the constraints together.
+        self._regressors = [Regressor(state.axes.size) for _ in range(front.values.shape[1] + 1)]
 
     def offspring(self, seen: int, expected: list[Floats]) -> tuple[Floats, Floats | None]:
         """Return a point and its forecast objectives, after `seen` evaluations.
@@ -46,9 +53,9 @@ class Breeder:
         state, members = self._state, np.array([each.u for each in self._front.members])
         ends = members[self._front.values.argmin(0)]
         parents = np.vstack([members, np.repeat(ends, 1 + len(members) // len(ends) // 2, axis=0)])
-        if self._rng.random() > UNSCREENED and state.axes.size <= LARGEST_MODEL:
-            with suppress(np.linalg.LinAlgError, ValueError):  # The values have overflowed.
-                self._fit(seen)
+        is_screened = self._rng.random() > UNSCREENED and state.axes.size <= LARGEST_MODEL
+        if is_screened and self._fit(seen):
+            with suppress(*OVERFLOW):
                 return self._screened(parents, members, expected)
         return state.region.project(self._varied(parents, members, 1)[0]), None
 
@@ -59,7 +66,8 @@ class Breeder:
         along = (
             1.5 * rng.standard_normal((count, 1)) * np.subtract(*rng.choice(members, (2, count)))
         )
-        lengths = SHORTEST * (LONGEST / SHORTEST) ** rng.random((count, 1))
+        shortest, longest = MOVE_RANGE
+        lengths = shortest * (longest / shortest) ** rng.random((count, 1))
         lengths = np.maximum(lengths * axes, region.lattice.spacing(u[0]) / 2)
         # A single variable is drawn anew, and lands on each of its bounds now and then.
         low, high = np.maximum(region.lower - u, -axes), np.minimum(region.upper - u, axes)
@@ -75,8 +83,11 @@ class Breeder:
             np.array(list(map(region.lattice.snap, points))) if region.lattice.present else points
         )
 
-    def _fit(self, seen: int) -> None:
-        """Fit each objective, and the tightest rows together. Far values are squeezed by asinh."""
+    def _fit(self, seen: int) -> bool:
+        """Fit the objectives and the tightest constraints, and return whether that worked.
+
+        Values far from the front are squeezed by asinh.
+        """
         state, front = self._state, self._front
         archive, limits = state.archive, state.merit.limits
         self._good = archive.u.copy()
@@ -85,20 +96,18 @@ class Breeder:
         self._shift = 0.5 - (scaled.min(0) + scaled.max(0)) / 2
         scaled += self._shift
         chosen = _spread_out(scaled, MOST_POINTS)
-        points, vectors, rows = scaled[chosen], archive.vectors[chosen], archive.values[chosen]
+        points, vectors, values = scaled[chosen], archive.vectors[chosen], archive.values[chosen]
         self._middle, self._units = (
             front.values.mean(0),
             3 * np.maximum(front.spans, spread(vectors)),
         )
         tables = list(np.arcsinh((vectors - self._middle) / self._units).T[:, :, None])
-        if (past := tightest_rows(rows[:, 1:], limits, points.shape[1])).size:
+        if (past := tightest_constraints(values[:, 1:], limits, points.shape[1])).size:
             tables.append(past)
-        samples = [Sample(points, table) for table in tables]
-        if seen >= self._next_lesson:
-            self._next_lesson = RELEARNING * seen
-            for i, sample in enumerate(samples):
-                self._kernels[i] = self._kernels[i].fitted_to(sample)
-        self._fitted = list(map(GaussianProcess, self._kernels, samples))
+        pairs = zip(self._regressors, tables, strict=False)
+        fits = [regressor.fit(Sample(points, table), seen) for regressor, table in pairs]
+        self._fitted = [fit for fit in fits if fit is not None]
+        return len(self._fitted) == len(fits)
 
     def _screened(
         self, parents: Floats, members: Floats, expected: list[Floats]

@@ -23,19 +23,24 @@ from esmf.models.interpolation import LARGEST_MODEL
 from esmf.models.outputs import Outputs
 from esmf.strategy.setting import Setting
 
-# The models are asked about at most this many aims for one evaluation, and no further once a step
-# promises this share of what any other might.
-MOST_SOLVES, GOOD_ENOUGH = 6, 0.7
-# After a miss, an aim's promises count this much less.
+# For one evaluation, the subproblem is solved for at most this many aims.
+MOST_SOLVES = 6
+# No further aim is tried once a step promises this share of what the best other one might bring.
+GOOD_ENOUGH = 0.7
+# Each miss multiplies what an aim's later promises count for by this factor.
 DISTRUST = 0.5
-# Offspring get their share of the recent yield, but at least this. So do the model steps.
-LEAST_SHARE, YIELD_MEMORY = 0.15, 0.9
+# Offspring and model steps share the evaluations by their recent gains. Each gets at least this.
+LEAST_SHARE = 0.15
+# In those recent gains, each earlier one counts this much less than the next.
+YIELD_MEMORY = 0.9
 # An offspring is followed downhill while a step promises this share of its way to the front.
 CLOSING_IN = 0.3
 # The aims are renewed whenever the count of evaluations has grown by this factor.
 RENEWAL = 1.3
-# One evaluation in so many may go to the widest hole, while the front has at most so many members.
-EVENING, MOST_EVENED = 5, 300
+# One evaluation in this many may go to the widest hole, so that the front is spread evenly.
+EVENING = 5
+# That ends once the front has this many members, since finding the hole takes their square.
+MOST_EVENED = 300
 # A step is expected to fall short of its promise by this many standard errors.
 PESSIMISM = 2.0
 

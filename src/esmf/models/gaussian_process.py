@@ -1,4 +1,4 @@
-"""A model of the whole box: a Gaussian process with a Matérn 5/2 kernel.
+"""A Gaussian process with a Matérn 5/2 kernel, for the whole box. `regressor.py` drives it.
 
 Unlike the local models it can follow many ups and downs, but it is never as exact. Beside that
 kernel it has a trend, and a sum of effects of single variables, which few points can pin down.
@@ -29,11 +29,17 @@ PRIORS = np.array(
         [-7, 4, -16, 6],  # the variance of the noise
     ]
 )
-# The prior length is this times the root of the count of variables. The lengths' logarithms share
-# one deviation from that, and each has another of its own.
-LENGTH, SHARED, OWN, LENGTH_LIMITS = 0.2, 0.8, 0.7, (-4.5, 5.0)
-# A single effect is a sum of this many cosines.
+# The median of a length's prior is this times the root of the count of variables, in box widths.
+LENGTH = 0.2
+# The logarithms of all lengths share one deviation from that median, of this standard deviation.
+SHARED = 0.8
+# Each also has a deviation of its own, of this standard deviation.
+OWN = 0.7
+# The logarithm of a length stays in this range: from 1% of the box to where nothing varies.
+LENGTH_LIMITS = -4.5, 5.0
+# The effect of a single variable is a sum of this many cosines.
 WAVES = 16
+# One fit of the hyperparameters takes at most this many steps, since the next goes on from it.
 LEARNING_STEPS = 20
 
 

@@ -6,8 +6,10 @@ import numpy as np
 
 from esmf._types import Floats
 
-# The warps tried on each side, and the least reach of one, as a share of the median's distance.
-WARPS, LEAST_REACH = 5, 0.1
+# This many warps squeeze the high values, each more than the last, and as many the low ones.
+WARPS = 5
+# The strongest warp is linear within this share of the distance from the extreme to the median.
+LEAST_REACH = 0.1
 
 
 class Warp(NamedTuple):
@@ -25,12 +27,12 @@ class Warp(NamedTuple):
         return self.centre + self.reach * np.sinh(warped / self.reach)
 
     def slopes(self, values: Floats) -> Floats:
-        """Return those of `forward`."""
+        """Return the derivative of `forward` at the `values`."""
         return 1 / np.hypot(1, (values - self.centre) / self.reach)
 
 
 def warps(values: Floats) -> list[Warp]:
-    """Return one that is all but linear, then those that squeeze high values, then low ones."""
+    """Return an all but linear warp, then those that squeeze high `values`, then low ones."""
     low, middle, high = np.quantile(values, [0, 0.5, 1]).tolist()
     span = high - low or 1.0
     found = [Warp(low, 100 * span)]

@@ -18,21 +18,22 @@ from esmf.campaign.context import Context
 from esmf.campaign.verdict import Verdict
 from esmf.data.ledger import Evaluation, Ledger
 from esmf.data.purpose import Purpose
-from esmf.explore.training_data import DECLARED_REPEATS, MOST_ROWS
+from esmf.explore.training_data import MOST_CONSTRAINTS
 from esmf.models.error_bounds import calibrated_errors
 from esmf.models.gaussian_process import Sample
+from esmf.models.regressor import DECLARED_REPLICATES
 from esmf.options import Options
 from esmf.results.description import Description
-from esmf.results.measured import Measured
+from esmf.results.history_model import HistoryModel
 
 UNTESTED = "No test for noise has been made yet, so no error is stated."
 NOT_KNOWN = (
     "The noise is not known yet, so the values may be lucky ones and no error is stated. More "
     "results will show it, above all repeats."
 )
-# The noise is estimated once there are this many replicates,
+# The noise can be estimated once there are this many replicates.
 FEWEST_REPLICATES = 2
-# or else this many more results than a plane through them has coefficients.
+# With fewer, it takes this many more results than a plane through them has coefficients.
 FEWEST_SPARE_RESULTS = 5
 # Points this near each other, in box widths, are replicates.
 REPLICATE = 1e-6
@@ -55,7 +56,7 @@ class ErrorBars:
     """
 
     def __init__(self, history: Any, about: Description) -> None:
-        self._measured = Measured(history, about)
+        self._measured = HistoryModel(history, about)
         self._size = int(np.count_nonzero(about.lower < about.upper))
 
     @property
@@ -78,7 +79,7 @@ class ErrorBars:
             return np.full(at.size, (declared or values.std(ddof=1)) / weights[used].sum() ** 0.5)
         if used.size == 1 or self._is_exact(z, values):  # There is no scatter to learn from.
             return declared / np.sqrt(weights[at])
-        repeats = DECLARED_REPEATS * (declared > 0)
+        repeats = DECLARED_REPLICATES * (declared > 0)
         sample = Sample(z, values[:, None], weights[used], repeats, repeats * declared**2)
         try:
             return calibrated_errors(sample, rows, estimates)
@@ -131,7 +132,7 @@ def stated_errors(
         i = outputs[k]
         is_modelled = math.isfinite(estimate.regret) and errors[i] > 0
         # A model of a combination would estimate its mean, and not the combination of the mean.
-        if rank > MOST_ROWS or (k == 0 and context.options.combine):
+        if rank > MOST_CONSTRAINTS or (k == 0 and context.options.combine):
             errors[i] = errors[i] if is_modelled else np.nan
         elif bars.are_few or not is_modelled:
             weights = _weights(ledger, declared[0]) if k == 0 else np.ones(len(history["fun"]))

@@ -1,29 +1,28 @@
-"""Each variable's share of the objective's variation, according to the model of the whole box."""
+"""Each variable's share of the objective's variation, according to the global model."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from esmf._types import Floats
-from esmf.explore.posterior import Posterior
-from esmf.models.gaussian_process import GaussianProcess, MaternKernel, Sample
-from esmf.problem.region import Region
+from esmf.models.regressor import Regressor
 from esmf.results.description import Description
-from esmf.results.measured import Measured
+from esmf.results.history_model import HistoryModel
 from esmf.results.mixtures import moved, random_shares
 
 # Pairs of random points for Jansen's estimate of Sobol's total effects.
 SAMPLES = 512
-# To be of any use, the model must predict this share of the known values' variance, each value
-# from the others,
+# A model is of no use unless its leave-one-out predictions explain this share of the variance.
 LEAST_SKILL = 0.3
-# and its posterior variance over the box must be within this share of the variance that it shows.
+# Nor is it of use if its posterior variance over the box exceeds this share of its mean's variance.
 MOST_DOUBT = 1.0
-# Its shares are stated if the points leave at most this share of the prior's variance unexplained.
-# A search down one bowl leaves most of the box unseen, and the variation there is guesswork,
+# Shares are stated if the points leave at most this share of the prior's variance unexplained. A
+# search down one basin leaves most of the box unseen, and the variation there is guesswork.
 MOST_UNSEEN = 0.2
-# unless the model is all but exact, which takes this skill and at most this doubt.
+# They are also stated if the model is all but exact. That takes at least this skill.
 EXACT_SKILL = 0.8
+# An all but exact model has a posterior variance of at most this share of its mean's variance.
 EXACT_DOUBT = 0.008
 
 
@@ -34,44 +33,40 @@ class Influence(NamedTuple):
     is_supported: bool
 
 
-def influence(
-    posterior: Posterior, region: Region, about: Description, measured: Measured, x: Floats
-) -> Influence | None:
-    """Return that of each variable, or None if the model predicts too poorly to say anything.
+def influence(result: Any, about: Description, unused: Sequence[int]) -> Influence | None:
+    """Return each variable's influence, or None if the model predicts too poorly to say anything.
 
-    On a mixture, the points keep the totals of the answer `x`.
+    The `unused` variables are known to have none. On a mixture, the totals stay as in the answer.
     """
-    coordinates, width = region.variables.coordinates(), region.upper - region.lower
-    order = np.argsort(np.r_[tuple(coordinates[i] for i in sorted(coordinates))])
+    x, history = result["x"], HistoryModel(result["history"], about)
+    used, free = ~np.isin(history.variables, unused), sorted(set(history.variables))
+    if (data := history.training_data(result["history"]["fun"], used)) is None:
+        return None
 
     def places_of(points: Floats) -> Floats:
-        return posterior.shares(region.lower + width * measured.shares(points)[:, order])
+        return history.shares(points)[:, used]
 
-    places = posterior.shares(region.lower + width * np.array([site.z for site in posterior.sites]))
-    values = np.array([site.values[:1] for site in posterior.sites])
-    sample = Sample(places, values, np.array([site.weight for site in posterior.sites]))
-    prior = MaternKernel(places.shape[1])
-    first, second = np.split(_random_points(about, x), 2)
-    try:
-        # The search's own fit squeezes the worst values, and those make most of the variation.
-        model = GaussianProcess(prior.fitted_to(sample), sample)
-        unseen = GaussianProcess(prior, sample).unexplained(places_of(first)).mean()
-    except (np.linalg.LinAlgError, ValueError):  # The values have overflowed.
+    # A warp would squeeze the worst values, and those make most of the variation.
+    sample, n = data.unwarped_objective(), int(used.sum())
+    model, prior = Regressor(n).fit(sample), Regressor(n).posterior(sample)
+    if model is None or prior is None:
         return None
+    first, second = np.split(_random_points(about, x), 2)
+    unseen = prior.unexplained(places_of(first)).mean()
     means, errors = model.predict(places_of(first))
     doubt = np.mean(errors**2) / means.var()
     if not (model.skill >= LEAST_SKILL and doubt <= MOST_DOUBT):
         return None
     # The `means` above are rounded differently, and an unused variable must get exactly zero.
     effects, base = np.zeros(x.size), model.means(places_of(first))
-    for i in coordinates:
+    for i in free:
         changes = model.means(places_of(moved(about, first, i, second[:, i]))) - base
         # Where the other shares of a mixture cannot make room, the variable has no effect.
         effects[i] = np.mean(np.nan_to_num(changes) ** 2)
     if not 0 < effects.sum() < np.inf:
         return None
     is_exact = model.skill >= EXACT_SKILL and doubt <= EXACT_DOUBT
-    is_supported = is_exact or unseen <= MOST_UNSEEN or len(coordinates) == 1
+    is_supported = is_exact or unseen <= MOST_UNSEEN or len(free) == 1
     return Influence(effects / effects.sum(), bool(is_supported))
 
 

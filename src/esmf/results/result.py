@@ -24,7 +24,6 @@ from esmf.results.history import (
     variable_columns,
 )
 from esmf.results.importance import influence
-from esmf.results.measured import Measured
 from esmf.results.mixtures import totals
 from esmf.results.report import build_report
 from esmf.results.sensitivity import binding_cheap_normals, noisy_sensitivities, sensitivities
@@ -92,8 +91,10 @@ PRINTED_FIELDS = (
     "nfail",
     "nit",
 )
-# A row binds only within this share of its limit, or within this many standard errors.
-AT_LIMIT, MOST_ERRORS = 1e-3, 4.0
+# A constraint binds only within this share of its limit.
+AT_LIMIT = 1e-3
+# Under noise, it also binds within this many standard errors of its limit.
+MOST_ERRORS = 4.0
 # A report shows a discrete variable value by value, if it has at most this many.
 MOST_LEVELS = 41
 
@@ -144,8 +145,9 @@ def build_result(
     options: Options,
 ) -> OptimizeResult:
     """Return the result of a search that stopped for `reason`, less its counts."""
-    region, unused = context.region, context.scale.unused
-    variables, estimate = region.variables, verdict.estimate
+    region, estimate = context.region, verdict.estimate
+    variables = region.variables
+    unused = variables.ordered[context.scale.unused[: variables.ordered.size]].tolist()
     best = None if verdict.answer is None else ledger.evaluations[verdict.answer.index]
     if estimate is not None:
         best = ledger.estimated(estimate.point)
@@ -197,7 +199,7 @@ def build_result(
             matrix = covariance(ledger, variables, best, bool(is_limited))
         result["x_covariance"] = matrix
         result["x_error"] = None if matrix is None else np.sqrt(matrix.diagonal())
-        _explain_influence(result, about, context)
+        _explain_influence(result, about, context, unused)
         about.suspects = find_suspects(result, about, ledger)
     about.attach(result)
     noise = [*_uncertainty(result, about, verdict), reason_for_nan]
@@ -205,22 +207,24 @@ def build_result(
         *suspicions(result, about),
         write_message(verdict, reason, best, ledger, options, noise),
     ]
-    if names := [about.names[i] for i in variables.ordered[unused[: variables.ordered.size]]]:
+    if names := [about.names[i] for i in unused]:
         said.append(f"{listed(names)} had no effect wherever the search tried.")
     result["message"] = " ".join([*said, *caveats(result, about)])
     return result
 
 
-def _explain_influence(result: OptimizeResult, about: Description, context: Context) -> None:
+def _explain_influence(
+    result: OptimizeResult, about: Description, context: Context, unused: list[int]
+) -> None:
     """Add the importance, and what the report's slices must know of the region."""
-    region, x, posterior = context.region, result["x"], context.model.posterior()
+    region, x = context.region, result["x"]
     result["importance"] = None
     # Until the noise is known, any shape that the model shows may be noise.
     is_too_early = about.is_noisy and np.isnan(result["fun_error"])
-    if posterior is None or is_too_early or not np.isfinite(result["fun"]):
+    if not context.model.applies or is_too_early or not np.isfinite(result["fun"]):
         return
     about.totals = totals(region, x).tolist()
-    if found := influence(posterior, region, about, Measured(result["history"], about), x):
+    if found := influence(result, about, unused):
         result["importance"] = found.shares if found.is_supported else None
         about.leading = leading_variables(found.shares)
         about.outside = {i: outside(region, x, each) for i, each in paths(result, about).items()}

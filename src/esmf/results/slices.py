@@ -5,21 +5,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from esmf._types import Flags, Floats
-from esmf.data.point import Point
-from esmf.explore.model import learn
-from esmf.explore.sites import Site, Sites
-from esmf.explore.training_data import TrainingData
-from esmf.models.gaussian_process import GaussianProcess
+from esmf.models.regressor import Regressor
 from esmf.problem.region import Region
-from esmf.problem.rows import Limits
 from esmf.results.description import Description
-from esmf.results.measured import Measured
+from esmf.results.history_model import HistoryModel
 from esmf.results.mixtures import THIN, moved
 from esmf.results.wording import listed
 
-# Slices are made along at most this many variables,
+# Slices are made along at most this many variables, so that they fit on a page.
 MOST_LEADING = 4
-# each of which has at least this share of the importance.
+# A variable with less than this share of the importance gets no slice.
 LEAST_SHARE = 0.02
 # The places along a continuous variable.
 POINTS = 41
@@ -111,7 +106,7 @@ def slices(result: Any, about: Description) -> list[Slice]:
     """Return one for each leading variable. The history is fitted as the search's own model was."""
     if not (along := paths(result, about)):
         return []
-    measured, n = Measured(result["history"], about), len(about.names)
+    measured, n = HistoryModel(result["history"], about), len(about.names)
     if not (objective := _curves("fun", result["fun"], along, result, measured, about)):
         return []
     _, margins, sizes = about.margins(result)
@@ -180,26 +175,20 @@ def _curves(
     value: float,
     along: dict[int, Floats],
     result: Any,
-    measured: Measured,
+    measured: HistoryModel,
     about: Description,
 ) -> dict[int, Curve]:
     """Return one output along each variable, given its `value` at the answer; or else nothing."""
     if computed := about.computed.get(output_names(about)[label]):
         sign = about.sign if label == "fun" else 1.0
         return {i: Curve(*[sign * computed[i]] * 3) for i in along}
-    column, size = result["history"][label], measured.z.shape[1]
-    is_used, sites = measured.is_usable & np.isfinite(column), Sites(size)
-    for z, values in zip(measured.z[is_used], column[is_used, None], strict=True):
-        sites.add(Site(z, values, Point(z, values)))
-    no_limits = Limits(np.empty(0), np.empty(0))
-    evidence = TrainingData(sites.members, [], no_limits, None, np.ones(size, bool))
-    if not evidence.varies:
+    if (data := measured.training_data(result["history"][label])) is None:
         return {}
-    try:
-        lesson = learn(lambda: evidence, size)
-        warp = evidence.warps()[lesson.warp]
-        model = GaussianProcess(lesson.objective, evidence.objective([warp]))
-    except (np.linalg.LinAlgError, ValueError):  # The values have overflowed.
+    samples = data.objective()
+    if (regressor := Regressor(measured.z.shape[1]).with_best_warp(samples)) is None:
+        return {}
+    warp = samples.warps[regressor.warp]
+    if (model := regressor.posterior(samples.sample_under([warp]))) is None:
         return {}
     found = {}
     for i, points in along.items():

@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 from esmf._types import Flags, Floats, Indices
 from esmf.data.ledger import Ledger
 from esmf.results.description import Description, is_front
-from esmf.results.measured import Measured
+from esmf.results.history_model import HistoryModel
 
 # A value is out of line if its lead over the others is this many times their own range.
 OUT_OF_LINE = 3.0
@@ -34,7 +34,7 @@ def find_suspects(result: Any, about: Description, ledger: Ledger) -> dict[int, 
     is_given = history["phase"] == "given"
     if not (np.size(result["fun"]) and (is_given.any() or about.is_noisy)):
         return {}
-    measured, table = Measured(history, about), _outputs(result, about)
+    measured, table = HistoryModel(history, about), _outputs(result, about)
     answers, count = np.atleast_2d(result["x"]), len(about.objectives) or 1
     is_answer = history["front"] if is_front(result) else (measured.x == answers).all(1)
 
