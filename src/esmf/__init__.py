@@ -3,7 +3,7 @@
 from importlib.metadata import version
 
 from esmf import plot
-from esmf.driving.replay import read_checkpoint
+from esmf.driving.reading import read_checkpoint
 from esmf.minimize import minimize_esmf
 from esmf.optimizer import Optimizer
 from esmf.pareto import minimize_pareto

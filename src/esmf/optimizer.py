@@ -15,9 +15,10 @@ from esmf.options import make_generator, whole_number
 from esmf.status import Status
 from esmf.storage import unversioned_pickles
 from esmf.storage.checkpoint import read_path
-from esmf.storage.records import OPTIMIZER, read_first_line
+from esmf.storage.conclusion import Conclusion
+from esmf.storage.records import OPTIMIZER, Record, read_first_line
 from esmf.storage.saved import write_saved
-from esmf.storage.transcript import Transcript
+from esmf.storage.transcript import Transcript, read_saved
 
 PICKLED = "The pickled Optimizer"
 
@@ -59,6 +60,9 @@ class Optimizer:
     >>> optimizer.result().x.round(3)
     array([-1., -1.])
     """
+
+    # The record of a loaded file's result. It stands until the search is given anything new.
+    _concluded: Record | None = None
 
     def __init__(
         self,
@@ -191,6 +195,7 @@ class Optimizer:
         request = None if asked is None else self._search.check_point(asked)
         point, told = self._search.check(x, fun)
         self._transcript.tell(point, told, constr, request, self._search.check_error(error, told))
+        self._concluded = None
 
     def cancel(self, x: ArrayLike) -> None:
         """Say that a point from `ask` will not be evaluated. It costs no evaluation.
@@ -209,6 +214,8 @@ class Optimizer:
         OptimizeResult
             Its status is `Status.RUNNING` until `done`.
         """
+        if (conclusion := Conclusion.read(self._concluded)) is not None:
+            return conclusion.result()
         reason = self._search.reason()
         return self._search.result(Status.RUNNING if reason is None else reason)
 
@@ -220,14 +227,17 @@ class Optimizer:
         path : str or path
             An earlier save there is replaced in one step. Any other file is refused.
         """
-        write_saved(read_path(path, "path"), self._transcript.encode())
+        path, conclusion = read_path(path, "path"), Conclusion.of(self.result(), self.nfev)
+        write_saved(path, self._transcript.encode(conclusion))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], **options: Any) -> Self:
-        """Read a file that `save` wrote, by repeating the calls that it lists.
+        """Read a file that `save` wrote.
 
-        The search goes on exactly as the saved one would have. If another release or machine
-        proposes other points, it still has every result, and the same points are `pending`.
+        `result` gives what it gave then, until a new result is told. Anything else first repeats
+        the calls that the file lists, so the search goes on exactly as the saved one would have.
+        If another release or machine proposes other points, it still has every result, and the
+        same points are `pending`.
 
         Parameters
         ----------
@@ -240,8 +250,10 @@ class Optimizer:
         Optimizer
         """
         path = read_path(path, "path")
-        optimizer = cls.__new__(cls)
-        optimizer._transcript = Transcript.decode(
-            Path(path).read_bytes(), f"path {path!r}", options
-        )
+        optimizer, contents, name = cls.__new__(cls), Path(path).read_bytes(), f"path {path!r}"
+        if options:
+            optimizer._transcript = Transcript.decode(contents, name, options)
+        else:
+            optimizer._concluded = read_saved(contents, name, options)[0].get("conclusion")
+            vars(optimizer)["_saved"] = contents
         return optimizer

@@ -238,6 +238,8 @@ class Dispatcher:
             self._replace_engine(entry_rows, evaluation)
             tickets = []
         point = self._view.point(evaluation)
+        if pending is None and not evaluation.is_second_hand:
+            self.engine.look_for_noise(point)
         self.engine.note(point, tickets[0] if tickets else None)
         if tickets and same is not None and same.valid and same.fun == fun:
             point = self._view.point(same)
@@ -343,11 +345,7 @@ class Dispatcher:
         evaluation = Evaluation(index, key, fun, constr, rows, violation, excess, self.round)
         evaluation.vector = vector
         if pending is not None:
-            evaluation.round, evaluation.purpose = pending.round, pending.purpose
-            if pending.tickets:
-                ticket = pending.tickets[0]
-                evaluation.run = ticket.run.number
-                evaluation.purpose, evaluation.sigma = ticket.purpose, ticket.sigma
+            evaluation.attribute_to(pending.provenance)
         self.ledger.add(evaluation)
         self.budget.told = index + 1
         return evaluation

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from esmf.data.ledger import Provenance
 from esmf.data.purpose import Purpose
 from esmf.data.run import Ticket
 
@@ -20,6 +21,14 @@ class Handout:
     results_before: int = 0
     # Why it is evaluated, if no run has asked for it.
     purpose: Purpose = Purpose.UNTRIED
+
+    @property
+    def provenance(self) -> Provenance:
+        """Who proposed the point. If several runs wait for it, that is the first."""
+        if not self.tickets:
+            return Provenance(self.round, purpose=self.purpose)
+        ticket = self.tickets[0]
+        return Provenance(self.round, ticket.run.number, ticket.purpose, ticket.sigma)
 
 
 class Pending:

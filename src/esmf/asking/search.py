@@ -14,7 +14,7 @@ from esmf.asking.dispatch import Dispatcher
 from esmf.asking.placing import Standing, distance_outside
 from esmf.campaign.stopping import Tally, why_it_stops
 from esmf.data.budget import Budget
-from esmf.data.ledger import Evaluation
+from esmf.data.ledger import Evaluation, Provenance
 from esmf.front.engine import FrontEngine
 from esmf.models.interpolation import LARGEST_MODEL
 from esmf.models.objective import FOR_A_VECTOR, Objective
@@ -58,6 +58,7 @@ class Search:
         self.budget, variables = budget or Budget(options.maxfev), Variables(*box, options)
         self._dispatcher = Dispatcher(variables, blocks, options, generator, cheap, self.budget)
         self.ledger, self.constraints = self._dispatcher.ledger, self._dispatcher.constraints
+        self.bounds, self.declared_blocks = box[1:], [*blocks, *(block for block, _ in cheap)]
         self._checked: Rows | None = None
         self._check(final=any(block.matrix is None for block in blocks))
         self.began = time.time()
@@ -87,6 +88,10 @@ class Search:
     def times_pending(self, x: Floats) -> int:
         """Return how often `x` is out."""
         return len(self._dispatcher.pending.at(x.tobytes()))
+
+    def provenance(self, x: Floats) -> Provenance | None:
+        """Return who proposed `x`, if it is out."""
+        return next((out.provenance for out in self._dispatcher.pending.at(x.tobytes())), None)
 
     def exempt_from_budget(self) -> None:
         """Leave the evaluations told so far out of every count."""

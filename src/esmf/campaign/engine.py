@@ -24,6 +24,8 @@ from esmf.data.purpose import Purpose
 from esmf.data.run import Run, Ticket
 from esmf.explore.cma_restart import CmaRestart
 from esmf.explore.ruggedness_test import RuggednessTest
+from esmf.noise.state import NoiseState
+from esmf.noise.told_replicates import ToldReplicates
 from esmf.options import Options
 from esmf.problem.region import Region
 from esmf.problem.rows import Limits
@@ -78,6 +80,7 @@ class Engine:
         )
         self._progress = ProgressKeeper(self.context, self.optima)
         self._settling = Settling(self.context)
+        self._told_replicates = ToldReplicates(region.variables.zero)
 
     @property
     def iterations(self) -> int:
@@ -119,6 +122,14 @@ class Engine:
     def learn(self, point: Point) -> None:
         """Let the global model learn from a result that lies outside the region."""
         self.context.model.add(point)
+
+    def look_for_noise(self, point: Point) -> None:
+        """Compare a measured result that nobody asked for with others of that kind."""
+        noise = self.context.noise
+        if point.values is not None and noise.state in (NoiseState.UNTESTED, NoiseState.EXACT):
+            levels = self._told_replicates.see(point.u, point.values)
+            if levels is not None:
+                noise.see_elsewhere(levels)
 
     def note(self, point: Point, ticket: Ticket | None) -> None:
         """Count a paid evaluation, and let it change what all runs share. `observe` must follow."""

@@ -24,7 +24,7 @@ from esmf.cli.programs.call import SetupError
 from esmf.cli.programs.check import check
 from esmf.cli.programs.identity import named_files
 from esmf.cli.programs.study import Study
-from esmf.driving.replay import read_checkpoint
+from esmf.driving.reading import read_checkpoint
 from esmf.optimizer import Optimizer
 from esmf.results.description import Description
 from esmf.results.document import Report, Section

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,15 @@ from esmf.problem.rows import Rows
 
 # The excess of a told point that has not failed, but may not be the answer.
 ILLEGAL = float(np.finfo(np.float64).max)
+
+
+class Provenance(NamedTuple):
+    """In which round a point was proposed, by which run, why, and at which step size."""
+
+    round: int
+    run: int = -1
+    purpose: Purpose = Purpose.GIVEN
+    sigma: float = math.nan
 
 
 @dataclass(slots=True, eq=False)
@@ -58,6 +68,10 @@ class Evaluation:
     huge: bool = False
     is_second_hand: bool = False
     is_overruled: bool = False
+
+    def attribute_to(self, by: Provenance) -> None:
+        """Say who proposed the point."""
+        self.round, self.run, self.purpose, self.sigma = by
 
     @property
     def x(self) -> Floats:

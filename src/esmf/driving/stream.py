@@ -9,7 +9,8 @@ from esmf.asking.search import Search
 from esmf.evaluation.evaluators import Evaluator, Jobs
 from esmf.evaluation.gates import Gates, build_gates
 from esmf.evaluation.reply import Reply
-from esmf.storage.checkpoint import Checkpoint, StoredPath
+from esmf.storage.checkpoint import Checkpoint
+from esmf.storage.events import Ask, Tell, events_of_stream, replay
 
 # The last calls of a search are waited for this many times as long as the slowest other one took.
 PATIENCE = 5
@@ -37,7 +38,7 @@ class Stream:
     def __init__(
         self,
         search: Search,
-        checkpoint: StoredPath | None,
+        checkpoint: Checkpoint | None,
         tell: Callable[[Floats, Reply], None],
         stops: Callable[[], bool],
     ) -> None:
@@ -51,16 +52,21 @@ class Stream:
         self._error: BaseException | None = None
         self.was_stopped = False
 
-    def replay_leg(self, checkpoint: StoredPath, goes_on: bool) -> None:
-        """Repeat one leg's events. If the search `goes_on` like that, their points stay out."""
-        search, on_path, self._asks = self._search, True, 0
-        for x, reply in checkpoint.leave_leg():
-            assert reply.event is not None
-            while on_path and self._asks < reply.event[1]:
-                self._ask()
-            # Off the stored path, the search learns what was paid for before it asks for more.
-            on_path &= bool(search.times_pending(x))
-            self._tell(x, reply)
+    def replay_leg(self, goes_on: bool) -> bool:
+        """Repeat the checkpoint's next leg, and return whether the search has kept to its path.
+
+        If it `goes_on` asynchronously from the end of the file, the points that were out stay out.
+        """
+        search, checkpoint = self._search, self._checkpoint
+        assert checkpoint is not None
+        events = events_of_stream(checkpoint.leave_leg())
+        followed = replay(events, search, lambda event: self._tell(event.x, event.reply))
+        # Off the stored path, the search learns what was paid for before it asks for more.
+        for event in events[followed:]:
+            if isinstance(event, Tell):
+                self._tell(event.x, event.reply)
+        on_path = followed == len(events)
+        self._asks = sum(isinstance(event, Ask) for event in events)
         self._continues = on_path and goes_on and not checkpoint.remaining
         if self._continues:
             checkpoint.go_on_with_leg()
@@ -68,9 +74,10 @@ class Stream:
             self._asks = 0
             for x in search.pending:
                 search.cancel(x)
+        return on_path
 
-    def run(self, evaluator: Evaluator | None) -> None:
-        """Evaluate until the search has ended. With no `evaluator`, only ask as it would have."""
+    def run(self, evaluator: Evaluator) -> None:
+        """Evaluate until the search has ended."""
         search = self._search
         if self._checkpoint is not None and not self._continues:
             self._checkpoint.begin_leg()
@@ -80,7 +87,7 @@ class Stream:
             if place < allowed and search.reason() is None:
                 self._start(x)
         self._fill()
-        if evaluator is None or not self._jobs:
+        if not self._jobs:
             return
         evaluator.evaluate(self._jobs, self._gates, self._deliver)
         if self._error is not None:
@@ -139,7 +146,7 @@ class Stream:
 
     def _record(self, x: Floats, reply: Reply) -> None:
         try:
-            if isinstance(self._checkpoint, Checkpoint):
-                self._checkpoint.store(x, reply, self._asks)
+            if self._checkpoint is not None:
+                self._checkpoint.store(x, reply, self._search.provenance(x), self._asks)
         finally:
             self._tell(x, reply)

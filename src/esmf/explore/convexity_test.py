@@ -10,7 +10,8 @@ from esmf.data.point import Point
 from esmf.data.purpose import Purpose
 from esmf.data.request import Request
 from esmf.data.run import Run, Ticket
-from esmf.noise.replicates import plain_noise, replicate_of
+from esmf.noise.detection import plain_noise
+from esmf.noise.replicates import replicate_of
 from esmf.strategy.setting import Setting
 
 # The shares of the way to the far point. Other basins show at the long ones, ripples at the short.

@@ -22,6 +22,7 @@ from esmf.data.run import Run, Ticket
 from esmf.front.members import Front, objectives
 from esmf.front.smoothing import Smoothing
 from esmf.front.tracing import Tracer
+from esmf.noise.detection import plain_noise
 from esmf.noise.replicates import replicate_of
 from esmf.options import Options
 from esmf.problem.region import Region
@@ -139,6 +140,13 @@ class FrontEngine(Engine):
             self._courses = [*self._courses[-MOST_WAITING:], course]
         return course.propose()
 
+    def look_for_noise(self, point: Point) -> None:
+        """Compare a measured result that nobody asked for with others of that kind."""
+        if point.valid and self._noise is None and self._smoothing is None:
+            levels = self._told_replicates.see(point.u, _outputs(point))
+            if levels is not None:
+                self._smooth_if_needed(levels, point)
+
     def note(self, point: Point, ticket: Ticket | None) -> None:
         """Count a paid evaluation, and let it join the front if it can."""
         super().note(point, ticket)
@@ -166,10 +174,15 @@ class FrontEngine(Engine):
 
     def _compare_replicates(self, replicate: Point, point: Point) -> None:
         if replicate.valid:
-            table = np.hstack([self._archive.vectors, self._archive.values[:, 1:]])
-            gaps = abs(_outputs(replicate) - _outputs(point))
-            if (noisy := gaps > NOISE_THAT_MATTERS * spread(table)).any():
-                self._begin_smoothing(noisy, point)
+            levels = plain_noise(_outputs(replicate), _outputs(point), self._spreads())
+            self._smooth_if_needed(levels, point)
+
+    def _spreads(self) -> Floats:
+        return spread(np.hstack([self._archive.vectors, self._archive.values[:, 1:]]))
+
+    def _smooth_if_needed(self, levels: Floats, point: Point) -> None:
+        if (noisy := levels > NOISE_THAT_MATTERS * self._spreads()).any():
+            self._begin_smoothing(noisy, point)
 
     def _begin_smoothing(self, noisy: Flags, point: Point) -> None:
         declared = np.zeros(objectives(point).size)

@@ -3,6 +3,10 @@
 A test evaluates a replicate of a run's iterate. If an output differs by more than round-off, more
 replicates follow, until they show that no steep slope, kink or jump explains the difference. That
 output is then noisy. `Noise.see` turns the finding into a state.
+
+An iterate is often at a kink or a jump, but an arbitrary point is not. So there a difference that
+is `plain_noise` needs no further replicate. That serves the test of convexity, the fronts, and
+results that the search did not ask for.
 """
 
 import math
@@ -15,12 +19,14 @@ from esmf.data.archive import Archive
 from esmf.data.budget import Budget
 from esmf.data.point import Point
 from esmf.data.request import Evaluating
-from esmf.noise.replicates import LEAST_NOISE, Replicates
+from esmf.noise.replicates import LEAST_NOISE, ROUND_OFF, Replicates
 from esmf.noise.rounding import rounding_step
 from esmf.noise.state import JITTER_DEVIATIONS, Finding, Noise, NoiseState, rounding_error
 from esmf.options import Options
 from esmf.problem.region import Region
 
+# At an arbitrary point, a replicate that differs by this share of an output's spread shows noise.
+PLAIN_NOISE = 1e-5
 # Noise below this share of what the search has gained is mere jitter, until nothing else is left.
 SLIGHT = 1e-5
 # After a test, the count of occasions must grow by this factor before the next.
@@ -33,6 +39,13 @@ TRIES_BESIDE_A_JUMP = 6
 REPLICATE_SHARE = 0.04
 # Wild noise may be outliers among exact values. A search spends this many replicates to find out.
 OUTLIER_REPLICATES = 12
+
+
+def plain_noise(first: Floats, second: Floats, spreads: Floats) -> Floats:
+    """Return the noise in each output that an arbitrary point and one replicate of it show."""
+    gaps = abs(first - second)
+    levels: Floats = gaps * (gaps > PLAIN_NOISE * spreads + ROUND_OFF * abs(first))
+    return levels
 
 
 class Vicinity(NamedTuple):

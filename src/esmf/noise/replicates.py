@@ -24,9 +24,6 @@ MOST_REPLICATES = 12
 LEAST_OUTLIERS = 3
 # A difference below this share of an output's spread is explained by its slope or by round-off.
 LEAST_NOISE = 1e-9
-# Between two points at a random place, a difference above this share of the spread is noise. No
-# jump or steep slope is likely there, so it takes no third point to rule those out.
-PLAIN_NOISE = 1e-5
 # A long computation is off by up to this share of its result.
 ROUND_OFF = 1e3 * EPS
 # A difference above this multiple of an output's spread may be an outlier.
@@ -148,13 +145,6 @@ class Replicates:
 
         pairs = list(combinations(self.points, 2))
         return (min(pairs, key=gap)[0], min(map(gap, pairs))) if pairs else (self.points[0], 1.0)
-
-
-def plain_noise(first: Floats, second: Floats, spreads: Floats) -> Floats:
-    """Return the noise in each output that a point at a random place and one replicate show."""
-    gaps = abs(first - second)
-    levels: Floats = gaps * (gaps > PLAIN_NOISE * spreads + ROUND_OFF * abs(first))
-    return levels
 
 
 def _tied(values: Floats) -> Flags:

@@ -1,4 +1,8 @@
-"""The append-only log of evaluations from which a search resumes."""
+"""The log of evaluations from which a search resumes.
+
+Records are only ever appended, except that a last one with the search's conclusion gives way to
+whatever comes next.
+"""
 
 import os
 import time
@@ -9,10 +13,15 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.optimize import OptimizeResult
 
 from esmf._types import Floats
 from esmf.data.budget import Budget
+from esmf.data.ledger import Provenance
+from esmf.data.purpose import Purpose
 from esmf.evaluation.reply import Reply
+from esmf.results.history import LABELS
+from esmf.storage.conclusion import Conclusion, digest
 from esmf.storage.locking import open_locked
 from esmf.storage.records import CHECKPOINT, Record, encode, first_line, read_fun, read_records
 from esmf.storage.saved import restore_budget
@@ -22,10 +31,12 @@ from esmf.storage.text import sync_folder
 # the operating system at once, so they outlive the process but perhaps not a power cut.
 WORTH_SYNCING = 0.05
 
+PURPOSES = {label: purpose for purpose, label in LABELS.items()}
+
 #: The evaluations of one stretch of the search's path, by the bytes of x. Declared noise allows
 #: several at one point.
 Leg = dict[bytes, list[Reply]]
-#: By the id of a reply: that reply, which keeps the id in use, and what was stored with it.
+#: By the id of a reply: that reply, which keeps the id in use, and the rest of its record.
 Details = dict[int, tuple[Reply, Record]]
 
 
@@ -67,17 +78,25 @@ class StoredPath:
         The latest note of an `AnnotatedPath`.
     remaining : int
         The stored evaluations that have not been handed over yet.
+    conclusion : Conclusion or None
+        The result of the last call, if that had every evaluation in the file.
     """
 
     def __init__(self, data: bytes, name: str) -> None:
         self._name = name
-        records, self._size, self._encoding, self._open_line = read_records(data, CHECKPOINT, name)
+        contents = read_records(data, CHECKPOINT, name)
+        records, self._size, self._encoding, self._open_line, size_without_last = contents
         legs, self._details = _split_legs(records, name)
         self._legs = deque(legs)
         self.note = next((each["note"] for each in reversed(records) if "note" in each), None)
         self.remaining = len(self.evaluations())
         self.header = records[0] if self.remaining else None
-        self._strayed = False
+        self._strayed, self._count = False, self.remaining
+        last = records[-1].get("conclusion") if self.remaining else None
+        self._conclusion_begins = None if last is None else size_without_last
+        self.conclusion = Conclusion.read(last)
+        if self.conclusion is not None and self.conclusion.evaluations != self._count:
+            self.conclusion = None
 
     def budget(self) -> Budget | None:
         """Return the one for which the stored search planned, or None if there is no search yet."""
@@ -89,12 +108,14 @@ class StoredPath:
 
     def details(self, reply: Reply) -> Record:
         """Return what an `AnnotatedPath` has stored with one of the `evaluations`."""
-        return self._details.get(id(reply), (reply, {}))[1]
+        details: Record = self._details[id(reply)][1].get("details", {})
+        return details
 
-    @property
-    def is_at_last_leg(self) -> bool:
-        """Whether no leg follows the current one."""
-        return len(self._legs) == 1
+    def as_they_finished(self) -> list[tuple[Floats, Reply, Provenance | None]]:
+        """Return the `evaluations` in the file's order, each with its provenance if it has one."""
+        found = [(self._details[id(reply)][1], x, reply) for x, reply in self.evaluations()]
+        found.sort(key=lambda each: each[0]["line"])
+        return [(x, reply, _provenance(record)) for record, x, reply in found]
 
     def events_are_next(self) -> bool:
         """Return whether the next evaluations are those of an asynchronous leg."""
@@ -161,6 +182,7 @@ class Checkpoint(StoredPath):
 
     def begin(self, rng_state: Any, batch_size: int, search: Record) -> None:
         """Drop a torn last record, or write the header of a new file."""
+        self._call = digest([rng_state, search])
         if self.header is None:
             self._size, self._legs = 0, deque([{}])
             self._encoding, self._open_line = "utf-8", False
@@ -182,25 +204,49 @@ class Checkpoint(StoredPath):
         for leg, key in failures:
             if key not in worked:
                 voids += [encode({"void": np.frombuffer(key)})] * len(leg.pop(key))
-        self.remaining -= len(voids)
-        self._append(b"".join(voids))
+        self.remaining, self._count = self.remaining - len(voids), self._count - len(voids)
+        if voids:
+            self._append(b"".join(voids))
 
-    def store(self, x: Floats, reply: Reply, asks: int | None = None) -> None:
+    def store(
+        self, x: Floats, reply: Reply, by: Provenance | None, asks: int | None = None
+    ) -> None:
         """Record a finished evaluation; and outside rounds, the `asks` of its leg so far."""
         record: Record = {"x": x, "fun": reply.fun, "constr": reply.constr}
         if reply.trace is not None:
             record["trace"] = reply.trace
+        if by is not None:
+            record["by"] = by.round, by.run, LABELS[by.purpose], by.sigma
         if asks is not None:
             record["asks"] = asks
         if self._annotated and (details := self._annotated.details(x)):
             record["details"] = details
         self._append((encode({"leg": True}) if self._strayed else b"") + encode(record))
-        self._strayed = False
+        self._strayed, self._count = False, self._count + 1
+
+    @property
+    def repeats_a_finished_call(self) -> bool:
+        """Whether the conclusion is that of this very call, which had nothing more to gain."""
+        found = self.conclusion
+        return found is not None and found.has_ended and found.call == self._call
+
+    def conclude(self, result: OptimizeResult, problem: str, has_ended: bool) -> None:
+        """Store the `result` of a search that has been told every evaluation in the file."""
+        found = Conclusion.of(
+            result, self._count, problem=problem, call=self._call, has_ended=has_ended
+        )
+        line = encode({"conclusion": found.record()})
+        is_known = self.conclusion and encode({"conclusion": self.conclusion.record()}) == line
+        # The evaluations are safe, so a full disk here must not cost the caller the result.
+        with suppress(OSError):
+            if self._count and not is_known:
+                self._append(line)
 
     def void(self, x: Floats) -> None:
         """Strike out values that the search refused, so that they cannot stop it again."""
         with suppress(OSError):
             self._append(encode({"void": x}))
+            self._count -= 1
 
     def close(self) -> None:
         """Release the file."""
@@ -209,6 +255,10 @@ class Checkpoint(StoredPath):
         self._file.close()
 
     def _append(self, data: bytes) -> None:
+        if self._conclusion_begins is not None:
+            self._size, self._open_line = self._conclusion_begins, False
+            self._conclusion_begins = self.conclusion = None
+            self._file.truncate(self._size)
         data = ("\n" * self._open_line + data.decode()).encode(self._encoding)
         try:
             written = 0
@@ -235,6 +285,13 @@ def read_path(path: Any, argument: str) -> str:
     return os.fsdecode(path)
 
 
+def _provenance(record: Record) -> Provenance | None:
+    if "by" not in record:
+        return None
+    number, run, label, sigma = record["by"]
+    return Provenance(number, run, PURPOSES.get(label, Purpose.GIVEN), sigma)
+
+
 def _listed(leg: Leg) -> list[tuple[Floats, Reply]]:
     listed = [(np.frombuffer(key), reply) for key, replies in leg.items() for reply in replies]
     return sorted(listed, key=lambda evaluation: evaluation[1].event or ())
@@ -256,11 +313,11 @@ def _split_legs(records: list[Record], name: str) -> tuple[list[Leg], Details]:
             key = np.array(record["void"], dtype=float).tobytes()
             for leg in [leg for leg in legs if leg.get(key)][-1:]:
                 leg[key].pop()
-        elif "note" not in record:
+        elif "x" in record:
             items = [c if c is None else np.array(c, dtype=float) for c in record["constr"] or ()]
             reply = Reply(read_fun(record), items or None, record.get("trace"))
             reply.event = (line, record["asks"]) if "asks" in record else None
             legs[-1].setdefault(np.array(record["x"], dtype=float).tobytes(), []).append(reply)
-            if "details" in record:
-                details[id(reply)] = reply, record["details"]
+            rest = {key: record[key] for key in ("details", "by") if key in record}
+            details[id(reply)] = reply, rest | {"line": line}
     return legs, details

@@ -51,12 +51,15 @@ class Contents(NamedTuple):
     ----------
     open_line : bool
         The last of them has lost its newline.
+    size_without_last : int
+        The bytes that all but the last of them span.
     """
 
     records: list[Record]
     size: int = 0
     encoding: str = "utf-8"
     open_line: bool = False
+    size_without_last: int = 0
 
 
 def read_first_line(data: bytes, kind: str, name: str) -> bool:
@@ -93,7 +96,9 @@ def read_records(data: bytes, kind: str, name: str) -> Contents:
         records.append(json.loads(body))
         end = number + 1
     kept = "".join(lines[:end])
-    return Contents(records, len(mark + kept.encode(encoding)), encoding, kept[-1] not in "\r\n")
+    size = len(mark + kept.encode(encoding))
+    last_size = len(lines[end - 1].encode(encoding))
+    return Contents(records, size, encoding, kept[-1] not in "\r\n", size - last_size)
 
 
 def _describe_stranger(opening: str, kind: str, name: str) -> str:

@@ -1,7 +1,6 @@
 """The calls made on an `Optimizer`, kept so that a file or a pickle can replay them."""
 
 import time
-from collections import Counter
 from collections.abc import Iterator
 from typing import Any, Self
 
@@ -13,7 +12,9 @@ from esmf.data.budget import Budget
 from esmf.options import read_options
 from esmf.problem.bounds import read_start_and_bounds
 from esmf.problem.constraints import read_cheap_constraints, read_constraints
-from esmf.storage.records import Record, read_fun
+from esmf.storage.conclusion import Conclusion
+from esmf.storage.events import Tell, events_of_saved, replay
+from esmf.storage.records import Record
 from esmf.storage.saved import (
     decode_saved,
     describe_problem,
@@ -50,32 +51,34 @@ class Transcript:
         given["allowed_values"] = options.allowed_values
         self._problem = describe_problem(box, blocks, given)
         self._problem |= {"rng": rng_state, "plan": self.search.budget.planned}
+        # The calls that a file has listed, and those that have been made since.
+        self._replayed: list[Record] = []
         self._events: list[tuple[Any, ...]] = []
 
     @classmethod
     def decode(cls, contents: bytes, name: str, options: dict[str, Any]) -> Self:
         """Repeat the calls that `encode` listed, with some `options` changed."""
-        header, events = decode_saved(contents, name)
-        if header["options"].get("cheap_constraints") and "cheap_constraints" not in options:
-            raise ValueError(
-                f"{name} was saved with cheap_constraints, which a file cannot hold. Give them "
-                "again: Optimizer.load(path, cheap_constraints=...)."
-            )
+        header, records = read_saved(contents, name, options)
         arguments = restore_problem(header) | options
         while True:
             transcript = cls(restore_generator(header["rng"]), restore_budget(header), **arguments)
-            if (strayed := transcript._replay(events)) is None:
+            followed = replay(events_of_saved(records), transcript.search, transcript._tell_again)
+            if followed == len(records):
+                transcript._replayed = records
                 transcript.search.began = time.time() - header["elapsed"]
                 return transcript
             # A round cannot be taken back, so start again and ask for no more from there on.
-            events[strayed:] = [e for e in events[strayed:] if not e.keys() & {"ask", "hold"}]
-            events += [{"hold": x} for x in header["pending"]]
+            records[followed:] = [r for r in records[followed:] if not r.keys() & {"ask", "hold"}]
+            records += [{"hold": x} for x in header["pending"]]
 
-    def encode(self) -> bytes:
-        """Return the problem and the calls so far, as a saved file."""
-        records = [self._record(*event) for event in self._events]
-        elapsed = time.time() - self.search.began
-        return encode_saved(self._problem, self.search.pending, elapsed, records)
+    def _tell_again(self, event: Tell) -> None:
+        self.search.tell(event.x, event.reply.fun, event.reply.constr, event.asked, event.error)
+
+    def encode(self, conclusion: Conclusion | None = None) -> bytes:
+        """Return the problem, the calls so far and any `conclusion`, as a saved file."""
+        records = self._replayed + [self._record(*event) for event in self._events]
+        header = self._problem | ({"conclusion": conclusion.record()} if conclusion else {})
+        return encode_saved(header, self.search.pending, time.time() - self.search.began, records)
 
     def ask(self, count: int, may_end: bool) -> list[Floats]:
         """Start a round of up to `count` points."""
@@ -117,27 +120,13 @@ class Transcript:
             record |= {} if told.error is None else {"error": told.error}
         return record
 
-    def _replay(self, records: list[Record]) -> int | None:
-        """Repeat the calls. Stop at a round that now gives other points, and return its place."""
-        held: Counter[bytes] = Counter()
-        for place, record in enumerate(records):
-            if "hold" not in record:
-                held.clear()
-            if "ask" in record:
-                points = self.ask(record["count"], record["may_end"])
-                if [x.tolist() for x in points] != record["ask"]:
-                    return place
-            elif "tell" in record:
-                asked = np.array(record["asked"], dtype=float) if "asked" in record else None
-                x = np.array(record["tell"], dtype=float)
-                error = np.array(record["error"], dtype=float) if "error" in record else None
-                self.tell(x, read_fun(record), record["constr"], asked, error)
-            elif "cancel" in record:
-                self.cancel(np.array(record["cancel"], dtype=float))
-            else:
-                x = np.array(record["hold"], dtype=float)
-                held[x.tobytes()] += 1
-                if self.search.times_pending(x) < held[x.tobytes()]:
-                    self.search.hold(x)
-                self._events.append(("hold", x.tobytes()))
-        return None
+
+def read_saved(contents: bytes, name: str, options: dict[str, Any]) -> tuple[Record, list[Record]]:
+    """Return the header and the calls of a saved file that is to be opened with those `options`."""
+    header, records = decode_saved(contents, name)
+    if header["options"].get("cheap_constraints") and "cheap_constraints" not in options:
+        raise ValueError(
+            f"{name} was saved with cheap_constraints, which a file cannot hold. Give them "
+            "again: Optimizer.load(path, cheap_constraints=...)."
+        )
+    return header, records

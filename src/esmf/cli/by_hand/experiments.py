@@ -16,7 +16,7 @@ from esmf.cli.keys import ProblemError
 from esmf.cli.pages.labels import labelled
 from esmf.cli.problem.problem_file import ProblemFile
 from esmf.cli.problem.variables import Variable
-from esmf.driving.replay import build_search
+from esmf.driving.reading import build_search
 from esmf.evaluation.reply import ExplainedError
 from esmf.results.description import Description
 from esmf.status import Status

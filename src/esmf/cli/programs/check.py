@@ -15,7 +15,7 @@ from esmf.cli.programs.program import last_words
 from esmf.cli.programs.stored import Stored
 from esmf.cli.reading.outputs import Reading
 from esmf.cli.reading.words import UnreadableError
-from esmf.driving.replay import build_search
+from esmf.driving.reading import build_search
 from esmf.evaluation.reply import ExplainedError
 from esmf.results.document import Report, Section
 

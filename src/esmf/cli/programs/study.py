@@ -17,7 +17,7 @@ from esmf.cli.programs.call import call, remove
 from esmf.cli.programs.cluster import Cluster
 from esmf.cli.programs.program import Program, stored_doubts
 from esmf.cli.programs.stored import Stored
-from esmf.driving.replay import build_search, replay
+from esmf.driving.reading import build_search, read_result
 from esmf.minimize import minimize_esmf
 from esmf.status import Status
 from esmf.storage.checkpoint import AnnotatedPath, ForeignCheckpointError, StoredPath
@@ -78,7 +78,7 @@ class Study:
         with warnings.catch_warnings(action="ignore", category=OutsideWarning):
             if stored and stored.header and self._stored.is_current(stored):
                 arguments["batch_size"] = arguments["batch_size"] or stored.header["batch_size"]
-                result = replay(stored, arguments, warm_start)
+                result = read_result(stored, arguments, warm_start)
             elif stored and (scored := self._stored.scored(stored)):
                 tell_warm_start(search := build_search(arguments), warm_start + scored)
                 result = search.result(Status.RUNNING)

@@ -1,4 +1,4 @@
-"""A result from a checkpoint alone, with none of the user's code."""
+"""A result from a checkpoint alone, with none of the user's code, and without a search."""
 
 import os
 from collections.abc import Sequence
@@ -10,11 +10,13 @@ from scipy.optimize import Bounds, NonlinearConstraint, OptimizeResult
 
 from esmf.asking.search import Search, restore_generator
 from esmf.data.budget import Budget
-from esmf.driving.driver import Driver
+from esmf.driving.driver import with_first_error
 from esmf.options import make_generator, read_options
 from esmf.problem.bounds import read_start_and_bounds
 from esmf.problem.constraints import read_cheap_constraints, read_constraints
+from esmf.status import Status
 from esmf.storage.checkpoint import StoredPath, read_path
+from esmf.storage.conclusion import digest_of_problem
 from esmf.storage.fingerprint import digest_of_block
 from esmf.storage.records import Record
 from esmf.storage.saved import restore_problem
@@ -26,8 +28,8 @@ USUAL_LIMITS = (-np.inf, 0.0), (0.0, np.inf), (0.0, 0.0)
 def read_checkpoint(path: str | os.PathLike[str]) -> OptimizeResult:
     """Return the result so far of the search that wrote a checkpoint, even if it is still running.
 
-    It repeats the search on the stored evaluations, which takes the solver's own time again.
-    The file is not changed.
+    A call that has returned has stored its result, which is then the same on any machine.
+    Otherwise the result is worked out from the stored evaluations. The file is not changed.
 
     Parameters
     ----------
@@ -36,8 +38,8 @@ def read_checkpoint(path: str | os.PathLike[str]) -> OptimizeResult:
     Returns
     -------
     OptimizeResult
-        As from `minimize_esmf`. Its status is `Status.RUNNING` if the evaluations do not show
-        that the search had ended.
+        As from `minimize_esmf`. Its status is `Status.RUNNING` if the search was killed or
+        interrupted, or is still running.
 
     Raises
     ------
@@ -46,19 +48,21 @@ def read_checkpoint(path: str | os.PathLike[str]) -> OptimizeResult:
 
     Notes
     -----
-    A checkpoint holds neither a warm start nor the functions of `cheap_constraints`. For a search
-    that had them, the result has every stored evaluation and the best of those, but no verdict.
+    A result that has to be worked out knows neither the search's warm start nor its
+    `cheap_constraints`, and lists no local optima.
     """
     path = read_path(path, "path")
     stored = StoredPath(Path(path).read_bytes(), f"path {path!r}")
     if (header := stored.header) is None:
         raise ValueError(f"path {path!r} holds no evaluation yet. Try again once one has finished.")
+    if stored.conclusion is not None:
+        return stored.conclusion.result()
     if "search" in header:
         arguments, is_whole = restore_problem(header["search"]), True
     else:
         arguments, is_whole = _guess_problem(header, stored)
     arguments |= {"rng": restore_generator(header["rng"]), "batch_size": header["batch_size"]}
-    result = replay(stored, arguments)
+    result = read_result(stored, arguments)
     if not is_whole:
         result["success"] = False
         result["message"] = (
@@ -68,15 +72,23 @@ def read_checkpoint(path: str | os.PathLike[str]) -> OptimizeResult:
     return result
 
 
-def replay(
-    stored: StoredPath, arguments: dict[str, Any], earlier: Sequence[Any] = ()
+def read_result(
+    stored: StoredPath, arguments: dict[str, Any], warm_start: Sequence[Any] = ()
 ) -> OptimizeResult:
-    """Run the search that `arguments` describe for as far as the `stored` evaluations go."""
-    # A search with a budget takes another path under noise.
-    timed = arguments.get("maxtime") and not arguments.get("maxfev")
-    search = build_search(arguments | {"maxtime": 1e300 if timed else None}, stored.budget())
-    tell_warm_start(search, earlier)
-    return Driver(search, None, stored).run()
+    """Return what the `stored` evaluations say of the problem that the `arguments` describe."""
+    search = build_search(arguments | {"maxtime": None}, stored.budget())
+    tell_warm_start(search, warm_start)
+    if stored.conclusion and stored.conclusion.holds_for(search, digest_of_problem(search)):
+        return stored.conclusion.result()
+    traces = []
+    for x, reply, provenance in stored.as_they_finished():
+        evaluation = search.tell(x, reply.fun, reply.constr)
+        if provenance is not None:
+            evaluation.attribute_to(provenance)
+        traces.append(reply.trace)
+    reason = search.reason()
+    result = search.result(Status.RUNNING if reason is None else reason)
+    return with_first_error(result, next(filter(None, traces), None))
 
 
 def build_search(arguments: dict[str, Any], budget: Budget | None = None) -> Search:
