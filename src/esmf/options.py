@@ -150,6 +150,11 @@ class Options:
         return isinstance(self.combine, str) and self.combine == "pareto"
 
     @property
+    def unit_box(self) -> bool:
+        """Whether each variable is measured in widths of its box, unless `x_scale` is given."""
+        return self.parts.unit_box
+
+    @property
     def runs(self) -> float:
         """The most runs from new places."""
         return self.parts.restarts + 1 if isinstance(self.parts.restarts, int) else math.inf

@@ -5,46 +5,16 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from esmf._types import Floats
-from esmf.models.combinations import Combination
-from esmf.models.outputs import Outputs
+from esmf.models.outputs import Composite
 from esmf.models.qp import FINE_TOLERANCE, TOLERANCE, QuadraticProgram
 from esmf.models.subproblem import Sqp, Subproblem
+
+__all__ = ["Composite", "CompositeSubproblem"]
 
 # The most steps of SQP, and the share of the whole step below which one is the last.
 ITERATIONS, LAST_MOVE = 8, 1e-3
 # A step that raises the models' merit is cut to these shares of itself.
 BACKTRACKS = 0.4, 0.1, 0.02
-
-
-class Composite(Outputs):
-    """The `combination` of the modelled `entries`, as a model of one output."""
-
-    def __init__(self, entries: Outputs, combination: Combination) -> None:
-        self.entries, self.combination, self.composite = entries, combination, self
-        self.centre = combination.of(entries.centre)[None]
-        self.slopes = (combination.weights(entries.centre) @ entries.slopes)[None]
-
-    def values(self, d: Floats) -> Floats:
-        """Return the objective at `d`."""
-        return self.combination.of(self.entries.values(d))[None]
-
-    def gradients(self, d: Floats) -> Floats:
-        """Return its gradient; at a kink, that of one piece."""
-        return (self.combination.weights(self.entries.values(d)) @ self.entries.gradients(d))[None]
-
-    def hessian(self, factors: Floats) -> Floats:
-        """Return its Hessian at zero, times the one factor."""
-        if not factors[0]:
-            return np.zeros((self.slopes.size, self.slopes.size))
-        entries, combination = self.entries, self.combination
-        bend = entries.hessian(combination.weights(entries.centre))
-        return float(factors[0]) * (bend + combination.curvature(entries.slopes))
-
-    def errors(self, d: Floats) -> Floats:
-        """Return its rise at `d` if every entry is off by a standard error, the wrong way."""
-        vector, combination = self.entries.values(d), self.combination
-        worse = vector + np.copysign(self.entries.errors(d), combination.weights(vector))
-        return abs(combination.of(worse) - combination.of(vector))[None]
 
 
 @dataclass

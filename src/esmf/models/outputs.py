@@ -1,14 +1,11 @@
 """What the subproblem needs of a model, and the ways to build one model from others."""
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from esmf._types import Flags, Floats
-
-if TYPE_CHECKING:
-    from esmf.models.composite import Composite
+from esmf.models.combinations import Combination
 
 
 class Outputs(ABC):
@@ -75,6 +72,37 @@ class Paraboloids(Outputs):
 
     def hessian(self, factors: Floats) -> Floats:
         return self._curvature * float(factors.sum()) * np.eye(self.slopes.shape[1])
+
+
+class Composite(Outputs):
+    """The `combination` of the modelled `entries`, as a model of one output."""
+
+    def __init__(self, entries: Outputs, combination: Combination) -> None:
+        self.entries, self.combination, self.composite = entries, combination, self
+        self.centre = combination.of(entries.centre)[None]
+        self.slopes = (combination.weights(entries.centre) @ entries.slopes)[None]
+
+    def values(self, d: Floats) -> Floats:
+        """Return the objective at `d`."""
+        return self.combination.of(self.entries.values(d))[None]
+
+    def gradients(self, d: Floats) -> Floats:
+        """Return its gradient; at a kink, that of one piece."""
+        return (self.combination.weights(self.entries.values(d)) @ self.entries.gradients(d))[None]
+
+    def hessian(self, factors: Floats) -> Floats:
+        """Return its Hessian at zero, times the one factor."""
+        if not factors[0]:
+            return np.zeros((self.slopes.size, self.slopes.size))
+        entries, combination = self.entries, self.combination
+        bend = entries.hessian(combination.weights(entries.centre))
+        return float(factors[0]) * (bend + combination.curvature(entries.slopes))
+
+    def errors(self, d: Floats) -> Floats:
+        """Return its rise at `d` if every entry is off by a standard error, the wrong way."""
+        vector, combination = self.entries.values(d), self.combination
+        worse = vector + np.copysign(self.entries.errors(d), combination.weights(vector))
+        return abs(combination.of(worse) - combination.of(vector))[None]
 
 
 class Overlaid(Outputs):

@@ -1,18 +1,9 @@
 """The discrete variables, as the engine sees them."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from esmf._types import Floats
-
-if TYPE_CHECKING:
-    from esmf.problem.variables import Variables
-
-# The coordinate of the chosen category. It puts any two choices half a box apart.
-CATEGORY_HEIGHT = 0.5 / np.sqrt(2)
+from esmf.problem.encoding import CATEGORY_HEIGHT, Encoding
 
 
 class Lattice:
@@ -28,7 +19,7 @@ class Lattice:
         Those of either kind.
     """
 
-    def __init__(self, variables: Variables) -> None:
+    def __init__(self, variables: Encoding) -> None:
         self._variables = variables
         self.groups = variables.groups
         self.choices = np.arange(variables.size) >= variables.ordered.size
