@@ -12,7 +12,7 @@ import numpy as np
 from esmf._types import Floats
 from esmf.problem.arrays import real_array
 
-# With more, a few hundred evaluations say next to nothing about the front.
+# With more objectives than this, a few hundred evaluations say next to nothing about the front.
 MOST_OBJECTIVES = 4
 
 
@@ -30,6 +30,7 @@ class Preset:
     restarts: int | str = "auto"
 
 
+# The parts for each value of the option `preset`. "paper" is the published algorithm alone.
 PRESETS = {
     "default": Preset(),
     "paper": Preset(
@@ -167,7 +168,7 @@ class Options:
 
     @property
     def noise_is_declared(self) -> bool:
-        """Whether a point may be evaluated again."""
+        """Whether the user has declared noise, which allows replicates at the very same point."""
         return self.noise is not None and self.noise is not False
 
     @property
@@ -181,6 +182,7 @@ class Options:
         return real_array(self.eq_tol, "eq_tol").ravel()
 
 
+# The keywords that `Options` takes.
 OPTION_NAMES = tuple(option.name for option in fields(Options) if option.init)
 # What other solvers call our options, for the hint that comes with the refusal.
 NAMES_ELSEWHERE = {

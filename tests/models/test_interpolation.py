@@ -61,7 +61,7 @@ def test_the_error_is_about_the_true_one_and_vanishes_at_the_iterate(seed):
     assert_allclose(models.values(np.ones(3))[2], 3, rtol=1e-5)
 
 
-def test_the_shape_learns_which_variable_bends_an_output():
+def test_the_hyperparameters_show_which_variable_bends_an_output():
     _, shapes = fit(lambda d: np.array([np.exp(8 * d[0]) + d[1] + d[2]]), 3, seed=0)
     assert shapes.logs[0, 0] > shapes.logs[0, 1:3].max() + 2
 
@@ -79,7 +79,7 @@ def test_the_step_meets_a_curved_limit_or_gets_as_near_as_it_can(reach):
     assert step.predicted[1] < (0.03 if step.attainable else 0.18)
 
 
-def test_two_rows_that_pin_a_variable_and_are_a_little_askew_leave_the_other_free():
+def test_two_constraints_that_pin_a_variable_and_are_a_little_askew_leave_the_other_free():
     models, _ = fit(lambda d: np.array([-d[0], d[1] + 1e-7 * d[0], -d[1] + 1e-7 * d[0]]), 2, seed=0)
     limits = Limits(np.full(2, -np.inf), np.zeros(2))
     problem = Subproblem(models, limits, np.ones(2), rounding=np.full(2, 1e-6))

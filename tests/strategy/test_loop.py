@@ -125,7 +125,7 @@ def test_restoration_is_left_on_a_lower_merit_and_the_main_algorithm_resumes():
 
 
 @pytest.mark.parametrize(("norm", "moved"), [("l1", False), ("squared", True)])
-def test_the_violation_norm_decides_between_two_rows(norm, moved):
+def test_the_violation_norm_decides_between_two_constraints(norm, moved):
     script = Script((0, 3, 0), violation_norm=norm)
     assert script.iterate((0, 2, 2))[0] == moved
 

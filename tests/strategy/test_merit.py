@@ -63,7 +63,7 @@ def test_the_weighted_merit_is_free_of_units_and_offsets(norm):
     assert_allclose(gaps(SAMPLE * [1e6, 1e-6, 1e3] + [1e9, 0, 0]), gaps(SAMPLE), atol=1e-9)
 
 
-def test_a_weight_rises_only_while_the_iterate_and_most_offspring_violate_its_row():
+def test_a_weight_rises_only_while_the_iterate_and_most_offspring_violate_its_constraint():
     merit = calibrated(WeightedMerit, SAMPLE)
     before = merit.weights.copy()
     merit.follow_generation(np.array([0, 5.0, -5.0]), [point(*row) for row in SAMPLE + 5], 1.0)

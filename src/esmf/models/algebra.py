@@ -19,7 +19,7 @@ def inverse_root(matrix: Floats) -> Floats:
 
 
 def squared_lengths(rows: Floats, root: Floats) -> Floats:
-    """Return rᵀ `matrix`⁻¹ r for each of the `rows`, given the matrix's `inverse_root`."""
+    """Return rᵀ A⁻¹ r for each row r of `rows`, where `root` is the `inverse_root` of A."""
     whitened = rows @ root.mT
     lengths: Floats = np.vecdot(whitened, whitened)
     return lengths

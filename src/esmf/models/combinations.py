@@ -8,14 +8,28 @@ import numpy as np
 from esmf._types import Floats
 from esmf.models.qp import CARRIER_CURVATURE, QuadraticProgram
 
-# A sum of absolute values treats this many entries a variable, and this many more, as kinks.
-KINKS_PER_VARIABLE, EXTRA_KINKS = 2, 40
-# A weight this near one of its ends is at it.
+# In a sum of absolute values, each kink that is treated exactly adds an unknown to the QP. So only
+# the nearest are: this many for each variable, plus `EXTRA_KINKS`.
+KINKS_PER_VARIABLE = 2
+# The kinks that are treated exactly in addition to `KINKS_PER_VARIABLE` for each variable.
+EXTRA_KINKS = 40
+# The weights of the entries come from a QP's duals, which are inexact. A weight this near an end of
+# its range counts as being at that end.
 WEIGHT_TOLERANCE = 1e-6
 
 
 class Solution(NamedTuple):
-    """A step, the duals of the program's own bounds and rows, and each entry's weight there."""
+    """What `Combination.solve` finds.
+
+    Attributes
+    ----------
+    move : ndarray, shape (n,)
+        The step.
+    duals : ndarray
+        The multipliers of the program's own bounds and constraints.
+    weights : ndarray or None
+        The subgradient of the combination that makes the step optimal. None if it is smooth.
+    """
 
     move: Floats
     duals: Floats
@@ -23,17 +37,17 @@ class Solution(NamedTuple):
 
 
 class Combination(ABC):
-    """A convex function of a vector."""
+    """A convex function that turns a vector, such as the residuals of a fit, into one number."""
 
     smooth = False
 
     @abstractmethod
     def of(self, vectors: Floats) -> Floats:
-        """Return its value for one vector, or for each of several."""
+        """Return the combined value of one vector, or of each row of `vectors`."""
 
     @abstractmethod
     def weights(self, vector: Floats) -> Floats:
-        """Return its gradient; at a kink, that of one piece."""
+        """Return the gradient with respect to the entries; at a kink, that of one piece."""
 
     @abstractmethod
     def solve(
@@ -44,10 +58,13 @@ class Combination(ABC):
         unit: float,
         tolerance: float,
     ) -> Solution | None:
-        """Solve `program` with, for its linear term, that of vector + jacobian p over `unit`."""
+        """Solve `program` with the combination of (vector + jacobian p) / `unit` in its objective.
+
+        That term takes the place of the program's linear one. Returns None if there is no solution.
+        """
 
     def curvature(self, jacobian: Floats) -> Floats | float:
-        """Return the Hessian that it has even where the entries are linear."""
+        """Return the Hessian in the variables that remains when every entry is linear."""
         return 0.0
 
     def kinks(self, weights: Floats, jacobian: Floats) -> Floats:
@@ -66,7 +83,7 @@ class Squares(Combination):
         return sums
 
     def weights(self, vector: Floats) -> Floats:
-        """Return its gradient."""
+        """Return the gradient with respect to the entries."""
         return 2 * vector
 
     def curvature(self, jacobian: Floats) -> Floats:
@@ -81,7 +98,7 @@ class Squares(Combination):
         unit: float,
         tolerance: float,
     ) -> Solution | None:
-        """Solve it in variables of unit curvature, since a fit's may span many decades."""
+        """Solve the QP in variables of unit curvature, since a fit's may span many decades."""
         curvatures, directions = np.linalg.eigh(program.hessian)
         basis = directions / np.sqrt(np.maximum(curvatures, 1e-16))
         rows = np.vstack([basis, program.rows @ basis])
@@ -93,15 +110,15 @@ class Squares(Combination):
 
 
 class Sizes(Combination):
-    """The sum of the entries' sizes."""
+    """The sum of the entries' absolute values."""
 
     def of(self, vectors: Floats) -> Floats:
-        """Return that sum."""
+        """Return the sum of absolute values."""
         sums: Floats = np.abs(vectors).sum(-1)
         return sums
 
     def weights(self, vector: Floats) -> Floats:
-        """Return the signs."""
+        """Return the sign of each entry."""
         return np.where(vector < 0, -1.0, 1.0)
 
     def kinks(self, weights: Floats, jacobian: Floats) -> Floats:
@@ -200,7 +217,7 @@ class Largest(Combination):
 
 
 class LargestSize(Largest):
-    """The largest of the entries' sizes."""
+    """The largest absolute value of an entry."""
 
     def _linear(self, vectors: Floats) -> Floats:
         return np.concatenate([vectors, -vectors], axis=-1)
@@ -234,7 +251,7 @@ class Achievement(Largest):
         return super().kinks(shares, self._matrix @ jacobian)
 
 
-#: By the value of `combine`.
+#: The rule for each value of the option `combine`.
 COMBINATIONS: dict[str | None, Combination] = {
     "squares": Squares(),
     "abs": Sizes(),

@@ -1,4 +1,4 @@
-"""An objective that combines a modelled vector, and the subproblem that minimises it."""
+"""The subproblem for an objective that combines a modelled vector."""
 
 from dataclasses import dataclass, field
 
@@ -11,15 +11,18 @@ from esmf.models.subproblem import Sqp, Subproblem
 
 __all__ = ["Composite", "CompositeSubproblem"]
 
-# The most steps of SQP, and the share of the whole step below which one is the last.
-ITERATIONS, LAST_MOVE = 8, 1e-3
-# A step that raises the models' merit is cut to these shares of itself.
+# The most steps of SQP in one solve. The models of the entries can show a valley that bends, and
+# following it takes several.
+MOST_SQP_STEPS = 8
+# SQP has converged once a move is at most this share of the length of the whole step.
+LAST_MOVE = 1e-3
+# A step of SQP that raises the modelled merit is cut to each of these shares of itself in turn.
 BACKTRACKS = 0.4, 0.1, 0.02
 
 
 @dataclass
 class CompositeSubproblem(Subproblem):
-    """The subproblem whose objective, the first of the `models`, is `composite`."""
+    """The subproblem whose objective, the first output of `models`, is the `composite`."""
 
     composite: Composite = field(kw_only=True)
 
@@ -28,7 +31,7 @@ class CompositeSubproblem(Subproblem):
 
 
 class _CompositeSqp(Sqp):
-    """Keeps the combination exact in each QP, and linearises only the entries."""
+    """SQP that keeps the combination exact in each QP, and linearises only the entries."""
 
     precision = TOLERANCE
 
@@ -48,8 +51,8 @@ class _CompositeSqp(Sqp):
         self._tolerance = FINE_TOLERANCE
 
     def approach(self) -> None:
-        """Follow the models to their minimum: their entries know valleys that bend."""
-        for _ in range(ITERATIONS):
+        """Take steps of SQP until they stall, since the entries' models know valleys that bend."""
+        for _ in range(MOST_SQP_STEPS):
             origin = self._p
             self.step(aim=False)
             if not (self.attainable and self._improves_on(origin)):
@@ -70,11 +73,13 @@ class _CompositeSqp(Sqp):
         return self._p is not origin
 
     def _merit(self, p: Floats) -> float:
+        """Return the modelled objective at `p`, plus an ℓ1 penalty on the modelled violations."""
         problem = self._problem
         values = problem.models.values(self._start + np.clip(p * self._unit, *self._box))
         return float(values[0] + self._prices @ problem.limits.violations(values[1:]))
 
-    def _curvature(self, rows: Floats) -> Floats:
+    def _curvature(self, normals: Floats) -> Floats:
+        """Linearise the entries at `d`, and return the Lagrangian's Hessian, made convex."""
         entries, combination, d = self._entries, self._combination, self.d
         self._vector, self._jacobian = entries.values(d), entries.gradients(d) * self._unit
         weights = combination.weights(self._vector) if self._weights is None else self._weights
@@ -86,7 +91,7 @@ class _CompositeSqp(Sqp):
             slope = self._pull = max(self._pull, float((abs(weights) @ abs(self._jacobian)).max()))
         kinks = combination.kinks(weights, self._jacobian)
         kinks = kinks / np.abs(kinks).max(1, initial=1e-150, keepdims=True)
-        return self._convex(bend + own, slope, np.vstack([rows[self.multipliers != 0], kinks]))
+        return self._convex(bend + own, slope, np.vstack([normals[self.multipliers != 0], kinks]))
 
     def _solve(self, program: QuadraticProgram, tolerance: float) -> tuple[Floats, Floats] | None:
         found = self._combination.solve(

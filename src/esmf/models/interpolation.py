@@ -1,4 +1,9 @@
-"""Local models of the objective and of each signed constraint."""
+"""Local interpolating models of the objective and of each constraint.
+
+Each is a Gaussian process with a `TaylorKernel`. A kernel's hyperparameters are called its *shape*.
+They are not optimised for each fit. Instead, each fit makes one hyperparameter update, in
+`Models.learn`, and `Shapes` carries the result to the next.
+"""
 
 import numpy as np
 
@@ -7,14 +12,21 @@ from esmf.models.outputs import Outputs
 from esmf.models.regression import Regression
 from esmf.models.taylor_kernel import TaylorKernel
 
-# An output whose nonlinear part is below this share of its linear part counts as linear.
+# An output counts as linear if the squared size of its nonlinear part is below this share of that
+# of its linear part. It then needs no kernel of its own.
 LINEAR = 1e-7
-# A fit uses at most this many points a variable, and this many more.
-POINTS_PER_VARIABLE, EXTRA_POINTS = 2, 46
-# Outputs get kernels of their own while kernels × (points + n)³ stays below the first, and
-# kernels × (points + n) × outputs below the second.
-OWN_KERNEL_WORK, OWN_KERNEL_WEIGHTS = 2e7, 1e5
-# Rounds of learning before a fit that no earlier one has prepared.
+# A fit costs the cube of its number of points, so it uses at most this many for each variable, plus
+# `EXTRA_POINTS`.
+POINTS_PER_VARIABLE = 2
+# The points that a fit may use in addition to `POINTS_PER_VARIABLE` for each variable.
+EXTRA_POINTS = 46
+# Each kernel costs a factorisation, so outputs get kernels of their own only while kernels ×
+# (points + n)³ stays below this.
+OWN_KERNEL_WORK = 2e7
+# Each kernel holds weights for every output, so outputs get kernels of their own only while kernels
+# × (points + n) × outputs stays below this.
+OWN_KERNEL_WEIGHTS = 1e5
+# A fit that inherits no hyperparameters from an earlier one first makes this many updates of them.
 FIRST_UPDATES = 2
 # A fit costs the cube of its size, so no model has more variables than this.
 LARGEST_MODEL = 150
@@ -26,13 +38,15 @@ def model_size(n: int) -> int:
 
 
 class Shapes:
-    """What the fits have learnt about each output, carried from one fit to the next.
+    """The hyperparameters of each output's kernel, carried from one fit to the next.
 
     Attributes
     ----------
     logs : ndarray, shape (outputs + 1, n + 3)
-        A kernel shape for each output. The last is for the outputs that share a kernel.
+        A row for each output, as `TaylorKernel` takes it. The last row is for the outputs that
+        share a kernel.
     curved : ndarray of bool, shape (outputs,)
+        Which outputs were nonlinear at the last update.
     """
 
     def __init__(self, outputs: int, n: int) -> None:
@@ -42,7 +56,14 @@ class Shapes:
     def assign(self, relevance: Floats, size: int) -> tuple[Indices, Floats]:
         """Give kernels of their own to the most relevant curved outputs that there is room for.
 
-        Returns the rows of `logs` to fit with, and a table with a one where a row fits an output.
+        `size` is the number of points plus that of the variables.
+
+        Returns
+        -------
+        kernels : ndarray of int
+            The rows of `logs` to fit with.
+        members : ndarray, shape (kernels, outputs)
+            One where that kernel fits that output, and otherwise zero.
         """
         outputs = relevance.size
         room = int(min(OWN_KERNEL_WORK / size**3, OWN_KERNEL_WEIGHTS / (size * outputs), outputs))
@@ -50,11 +71,11 @@ class Shapes:
         if wanted.size > room:
             wanted = wanted[np.argsort(-relevance[wanted], kind="stable")[: max(room - 1, 0)]]
         shared = wanted.size == 0 or wanted.size < self.curved.sum()
-        rows = np.append(outputs, wanted) if shared else wanted
-        members = (rows[:, None] == np.arange(outputs)).astype(float)
+        kernels = np.append(outputs, wanted) if shared else wanted
+        members = (kernels[:, None] == np.arange(outputs)).astype(float)
         # A linear output is exact under any kernel, so it rides along with the first.
         members[0] = 1.0 - members[1:].sum(0)
-        return rows, members
+        return kernels, members
 
 
 class Models(Outputs):
@@ -65,9 +86,13 @@ class Models(Outputs):
     offsets : ndarray, shape (k, n)
         The points less the iterate, nearest first.
     changes : ndarray, shape (k, outputs)
-        Their values less `centre`, the values at the iterate.
+        The outputs at those points, less `centre`.
+    centre : ndarray, shape (outputs,)
+        The outputs at the iterate.
+    shapes : Shapes
+        The hyperparameters to fit with, which `learn` updates in place.
     relevance : ndarray, shape (outputs,)
-        Who deserves a kernel of its own first; zero for never.
+        The priority of each output for a kernel of its own. With zero it never gets one.
     """
 
     def __init__(
@@ -75,12 +100,14 @@ class Models(Outputs):
     ) -> None:
         count, n = len(offsets), int(offsets.any(0).sum())  # Idle variables do not count.
         self.centre, self._shapes = centre, shapes
-        # With n points or fewer, one shape cannot be told from another.
+        # With n points or fewer, a plane fits them all, so they say nothing of hyperparameters.
         self._curvature_seen = count > n
-        self._rows, self._members = shapes.assign(relevance * self._curvature_seen, count + n)
+        self._shape_indices, self._members = shapes.assign(
+            relevance * self._curvature_seen, count + n
+        )
         typical = min(count - 1, n)
         self._length = float(np.linalg.norm(offsets[typical]))
-        self._kernel = TaylorKernel(offsets, self._length, shapes.logs[self._rows])
+        self._kernel = TaylorKernel(offsets, self._length, shapes.logs[self._shape_indices])
         self._slope_units = np.sqrt(self._kernel.matrix[:, typical, typical]) / self._length
         self.regression = Regression(offsets, self._kernel.matrix, self._slope_units)
 
@@ -115,13 +142,13 @@ class Models(Outputs):
         return errors
 
     def poisedness(self) -> tuple[Floats, Floats]:
-        """Return it from the covariance that the points leave in the slope."""
+        """Return `Outputs.poisedness`, from the posterior covariance of the slope."""
         covariances = self.regression.slope_covariances() / self._slope_units[:, None, None] ** 2
         variances, directions = np.linalg.eigh(np.nan_to_num(covariances.mean(0)))
         return np.sqrt(np.abs(variances[::-1])) * self._length, directions.T[::-1]
 
     def learn(self) -> None:
-        """Improve the shapes for the next fit."""
+        """Make one hyperparameter update, for the next fit. These models do not change."""
         if not self._curvature_seen:
             return
         linear = np.vecdot(self._linear, self._linear) / (self._slope_units @ self._members) ** 2
@@ -131,15 +158,18 @@ class Models(Outputs):
         sizes = self._members @ curved
         shares = np.where(curved, self._amplitudes * (sizes @ self._members), np.inf)
         seen = self._weights.mT / shares @ self._weights
-        better = self._kernel.better_shapes(seen, self.regression.precisions())
+        better = self._kernel.updated_shapes(seen, self.regression.precisions())
         informed = (sizes > 0) & np.isfinite(better).all(1)
-        self._shapes.logs[self._rows[informed]] = better[informed]
+        self._shapes.logs[self._shape_indices[informed]] = better[informed]
 
 
 def fit_and_learn(
     offsets: Floats, changes: Floats, centre: Floats, shapes: Shapes, alike: bool = False
 ) -> Models | None:
-    """Return the models, or None if the fit fails. Outputs that are `alike` share one kernel."""
+    """Fit models and update the `shapes`. Return the models, or None if the fit fails.
+
+    Outputs that are `alike` share one kernel.
+    """
     try:
         models = Models(offsets, changes, centre, shapes, np.full(centre.size, 1.0 - alike))
         models.learn()
@@ -149,7 +179,7 @@ def fit_and_learn(
 
 
 def fit_afresh(offsets: Floats, changes: Floats, alike: bool = False) -> Models | None:
-    """Return models of the `changes`, with no shapes learnt before."""
+    """Return models of the `changes`, starting from the prior's hyperparameters."""
     centre, shapes = np.zeros(changes.shape[1]), Shapes(changes.shape[1], offsets.shape[1])
     for _ in range(FIRST_UPDATES):
         fit_and_learn(offsets, changes, centre, shapes, alike)

@@ -9,16 +9,18 @@ from esmf.models.combinations import COMBINATIONS
 from esmf.options import MOST_OBJECTIVES, Options
 from esmf.problem.sentinels import SMALLEST_SENTINEL
 
+# The advice in the error for an objective that returns a vector where a number is expected.
 FOR_A_VECTOR = (
     "To minimise a vector's sum of squares or its worst entry, pass combine=. For several "
     "objectives, use minimize_pareto."
 )
-# So many vectors that lack the same entries, and no others, show a gap in the data.
-ALIKE = 10
+# Once this many vectors have all lacked the same entries, and no others, the cause is taken to be a
+# gap in the user's data.
+GAP_EVIDENCE = 10
 
 
 class Objective:
-    """Reads the objective's outputs.
+    """Checks what the user's objective returns, and combines a vector into one number.
 
     Attributes
     ----------
@@ -38,7 +40,11 @@ class Objective:
     def gaps(self) -> str:
         """A message, if the same few entries of the vector have never had a value."""
         holes = self._holes or []
-        if self._seeks_front or self._alike < ALIKE or not 0 < 2 * len(holes) <= (self.size or 0):
+        if (
+            self._seeks_front
+            or self._alike < GAP_EVIDENCE
+            or not 0 < 2 * len(holes) <= (self.size or 0)
+        ):
             return ""
         named = ", ".join(map(str, holes[:8])) + ", …" * (len(holes) > 8)
         return (

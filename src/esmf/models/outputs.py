@@ -9,7 +9,7 @@ from esmf.models.combinations import Combination
 
 
 class Outputs(ABC):
-    """Models of the objective and the rows, as functions of the step d.
+    """Models of the objective and then each constraint, as functions of the step d.
 
     Attributes
     ----------
@@ -29,14 +29,14 @@ class Outputs(ABC):
 
     @abstractmethod
     def gradients(self, d: Floats) -> Floats:
-        """Return their gradients."""
+        """Return the outputs' gradients at `d`, shape (outputs, n)."""
 
     @abstractmethod
     def hessian(self, factors: Floats) -> Floats:
-        """Return the Hessian at zero of their sum under `factors`."""
+        """Return the Hessian at d = 0 of the sum of the outputs, weighted by `factors`."""
 
     def errors(self, d: Floats) -> Floats:
-        """Return the standard errors for which a step should aim inside."""
+        """Return each output's standard error at `d`, by which a step aims inside its limits."""
         return np.zeros(self.centre.size)
 
     def poisedness(self) -> tuple[Floats, Floats]:
@@ -49,12 +49,12 @@ class Outputs(ABC):
 
     @property
     def steepness(self) -> Floats:
-        """The length of each gradient at zero."""
+        """The length of each output's gradient at d = 0."""
         lengths: Floats = np.hypot.reduce(self.slopes, 1, initial=0.0)
         return lengths
 
     def lagrangian_error(self, d: Floats, multipliers: Floats) -> float:
-        """Return the standard error at `d` of the objective plus the rows under `multipliers`."""
+        """Return a bound on the standard error at `d` of the Lagrangian with these multipliers."""
         return float(np.abs(np.append(1.0, multipliers)) @ self.errors(d))
 
 
@@ -87,11 +87,11 @@ class Composite(Outputs):
         return self.combination.of(self.entries.values(d))[None]
 
     def gradients(self, d: Floats) -> Floats:
-        """Return its gradient; at a kink, that of one piece."""
+        """Return the objective's gradient at `d`; at a kink, that of one piece."""
         return (self.combination.weights(self.entries.values(d)) @ self.entries.gradients(d))[None]
 
     def hessian(self, factors: Floats) -> Floats:
-        """Return its Hessian at zero, times the one factor."""
+        """Return the objective's Hessian at d = 0, times the one entry of `factors`."""
         if not factors[0]:
             return np.zeros((self.slopes.size, self.slopes.size))
         entries, combination = self.entries, self.combination
@@ -99,14 +99,14 @@ class Composite(Outputs):
         return float(factors[0]) * (bend + combination.curvature(entries.slopes))
 
     def errors(self, d: Floats) -> Floats:
-        """Return its rise at `d` if every entry is off by a standard error, the wrong way."""
+        """Return the objective's rise at `d` if every entry is a standard error worse."""
         vector, combination = self.entries.values(d), self.combination
         worse = vector + np.copysign(self.entries.errors(d), combination.weights(vector))
         return abs(combination.of(worse) - combination.of(vector))[None]
 
 
 class Overlaid(Outputs):
-    """The `models`, of which some `columns` are replaced by `others` that know more."""
+    """The `models`, with the outputs flagged in `columns` replaced by the models `others`."""
 
     def __init__(self, models: Outputs, columns: Flags, others: Outputs) -> None:
         self._models, self._columns, self._others = models, columns, others
@@ -158,7 +158,7 @@ class Stacked(Outputs):
 
 
 class Stretched(Outputs):
-    """The `models` of d @ `matrix`."""
+    """The `models`, which were fitted in the coordinates d @ `matrix`, as functions of d."""
 
     def __init__(self, models: Outputs, matrix: Floats) -> None:
         self._models, self._matrix = models, matrix
@@ -177,6 +177,6 @@ class Stretched(Outputs):
         return self._models.errors(d @ self._matrix)
 
     def poisedness(self) -> tuple[Floats, Floats]:
-        """Return it in the stretched coordinates, with directions of unit length in those."""
+        """Return `Outputs.poisedness`, with all lengths measured in the stretched coordinates."""
         lengths, directions = self._models.poisedness()
         return lengths, directions @ np.linalg.inv(self._matrix)

@@ -1,4 +1,4 @@
-"""One quadratic program of the subproblem, which is relaxed if its rows cannot all be met."""
+"""One quadratic program of the subproblem, which is relaxed if its constraints conflict."""
 
 import math
 from typing import NamedTuple
@@ -8,25 +8,41 @@ import numpy as np
 
 from esmf._types import Floats
 
-# Curvature added across active constraints, which leaves the step along them as it is.
+# A Hessian that is not convex gains this multiple of its largest entry across the active
+# constraints. That may make it convex, and leaves the step along them as it is.
 ACROSS_ACTIVE = 10.0
-# Where the limits are out of reach, the step must bring this share of the possible relief.
+# Where the constraints cannot all be met, the step must bring this share of the greatest possible
+# fall in violation. The rest leaves the objective some room.
 RELIEF = 0.9
-# Keeps a step towards feasibility from moving variables that barely help.
+# The curvature in the variables while the least violation is sought. It keeps that step from moving
+# variables that barely help.
 RELIEF_DAMPING = 1e-2
-# Beyond this many violated rows, relief is found in this many rounds of damped least squares.
-MOST_ELASTIC_ROWS, REWEIGHTINGS, LEAST_SQUARES_DAMPING = 100, 4, 1e-6
-# How well rows are met, and how well when there is curvature enough to afford it.
-TOLERANCE, FINE_TOLERANCE = 1e-9, 1e-13
-# And how well once they have conflicted. Two rows that pin each other down are modelled a little
-# askew, and must not then bar every step along them.
+# An elastic program has an unknown for each violated constraint. With more than this many, the
+# least violation is sought by reweighted least squares instead.
+MOST_ELASTIC_CONSTRAINTS = 100
+# The rounds of reweighted least squares, each of which costs one QP.
+REWEIGHTINGS = 4
+# The ridge in reweighted least squares, relative to the largest curvature. It keeps the QP strictly
+# convex in directions that no violated constraint depends on.
+LEAST_SQUARES_DAMPING = 1e-6
+# How far a solution may miss a constraint, whose gradient is scaled to a largest entry of one.
+TOLERANCE = 1e-9
+# How far a solution may miss a constraint when the Hessian has curvature enough for more digits.
+FINE_TOLERANCE = 1e-13
+# How far a solution may miss a constraint once the constraints have conflicted. Two that pin each
+# other down are modelled a little askew, and must not then bar every step along them.
 LOOSE_TOLERANCE = 1e-6
-# The curvature that the solver needs in a variable which only carries a value.
+# The solver needs some curvature in every unknown. An auxiliary one, which only carries the value
+# of a maximum or of an absolute value, gets this much.
 CARRIER_CURVATURE = 1e-3
 
 
 class QuadraticProgram(NamedTuple):
-    """Minimise ½ pᵀ hessian p + gradient · p, with bottom ≤ (p, rows p) ≤ top."""
+    """Minimise ½ pᵀ hessian p + gradient · p, with bottom ≤ (p, rows p) ≤ top.
+
+    The matrix `rows` has a row for each linear constraint. `top` and `bottom` hold the bounds on
+    the n variables first, and then the limits of those constraints.
+    """
 
     hessian: Floats
     gradient: Floats
@@ -55,10 +71,10 @@ class QuadraticProgram(NamedTuple):
         least: float,
         tolerance: float,
     ) -> tuple[Floats, Floats, Floats] | None:
-        """Solve it under another objective, with further variables and further `rows` ≤ `top`.
+        """Solve with another objective, auxiliary unknowns and further constraints `rows` ≤ `top`.
 
-        Those variables have the `curvatures`, and are `least` or more. Returns the step, this
-        program's duals, and those of the further rows.
+        The auxiliary unknowns have the `curvatures`, and are `least` or more. Returns the step,
+        this program's duals and those of the further constraints; or None if there is no solution.
         """
         n, k, m = len(hessian), curvatures.size, len(self.rows)
         whole = np.diag(np.append(np.zeros(n), curvatures))
@@ -76,19 +92,20 @@ class QuadraticProgram(NamedTuple):
         return found[0][:n], duals[: n + m], duals[n + m :]
 
     def relax(self, cost: Floats) -> tuple[Floats, bool]:
-        """Find the step of least violation at `cost` a row, and widen the limits so that it fits.
+        """Find the step of least violation, and widen the limits in place so that it meets them.
 
-        Returns that step, and whether it leaves no violation.
+        `cost` is the price of a unit of violation in each constraint. Returns that step, and
+        whether it leaves no violation.
         """
         rows, n = self.rows, self.gradient.size
         top, bottom = self.top[n:], self.bottom[n:]
-        # How far each row's value must move, and so the sign of its violation.
+        # How far each constraint's value must move, and so the sign of its violation.
         needed = np.minimum(top, 0.0) + np.maximum(bottom, 0.0)
         violated = needed.nonzero()[0]
         k = violated.size
         if not k:
             return np.zeros(n), True
-        if k > MOST_ELASTIC_ROWS:
+        if k > MOST_ELASTIC_CONSTRAINTS:
             return self._relax_many(needed, cost)
         gap, cost = np.abs(needed.take(violated)), cost.take(violated)
         # The extra unknowns are changes in violation, so that a far limit cannot swamp the step.
@@ -109,12 +126,12 @@ class QuadraticProgram(NamedTuple):
         return solution[:n], not np.count_nonzero(left)
 
     def _relax_many(self, needed: Floats, cost: Floats) -> tuple[Floats, bool]:
-        """Do the same by reweighted least squares, which needs no unknown for each row."""
+        """Do as `relax` does by reweighted least squares, with no unknown for each constraint."""
         rows, n = self.rows, self.gradient.size
         top, bottom, p = self.top[n:], self.bottom[n:], np.zeros(n)
         gap, met = abs(needed), needed == 0
         weights = cost / np.maximum(gap, 1e-3 * gap.max())
-        # The rows that are met stay so, and the others are free.
+        # The constraints that are met stay so, and the others are free.
         ends = np.where(met, top, np.inf), np.where(met, bottom, -np.inf)
         ends = np.append(self.top[:n], ends[0]), np.append(self.bottom[:n], ends[1])
         for _ in range(REWEIGHTINGS):
@@ -138,7 +155,11 @@ class QuadraticProgram(NamedTuple):
 
 
 def convexified(hessian: Floats, least: float, active: Floats) -> Floats:
-    """Return a matrix of curvature `least` or more that is `hessian` along the `active` rows."""
+    """Return a positive definite stand-in for `hessian`, changed as little as need be.
+
+    It first adds curvature only across the constraints whose normals are the rows of `active`. If
+    that is not enough, it raises each eigenvalue to `least` or more.
+    """
     stiffened: Floats = hessian + ACROSS_ACTIVE * np.abs(hessian).max() * (active.T @ active)
     for matrix in hessian, stiffened:
         if not np.isfinite(matrix).all() or _is_convex(matrix):

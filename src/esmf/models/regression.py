@@ -10,7 +10,8 @@ import numpy as np
 from esmf._types import Floats
 from esmf.models.algebra import inverse_root
 
-# The slope is free but for this, which sets it to zero in a direction that no point explores.
+# The precision of the prior on the slope. It is so weak that it only matters in a direction that no
+# point explores, where it sets the slope to zero.
 SLOPE_RIDGE = 1e-10
 
 
@@ -21,7 +22,7 @@ class Regression:
     ----------
     covariances : ndarray, shape (kernels, k, k)
     slope_units : ndarray, shape (kernels,)
-        The slope that is as large as the rest, across the sample.
+        The slope that changes a value across the sample as much as the part with covariance K does.
     """
 
     def __init__(self, z: Floats, covariances: Floats, slope_units: Floats) -> None:
@@ -37,13 +38,13 @@ class Regression:
         self._residuals[:, :count] += self._whiten
 
     def fit(self, values: Floats) -> tuple[Floats, Floats, Floats]:
-        """Fit `values`, shape (kernels, outputs, k), where each output is zero under all but one.
+        """Fit `values`, shape (kernels, outputs, k). Each output is nonzero under one kernel only.
 
         Returns
         -------
         slopes : ndarray, shape (outputs, n)
         weights : ndarray, shape (kernels, outputs, k)
-            Of each point's column of the covariance.
+            The coefficient of each point's covariance function in the posterior mean.
         energies : ndarray, shape (outputs,)
             The squared size of what the slope leaves, in the covariance's metric.
         """
@@ -63,7 +64,10 @@ class Regression:
         return covariances
 
     def variances(self, d: Floats, prior: Floats, covariances: Floats) -> Floats:
-        """Return the variance left at `d`, from its `prior` one and those with the points."""
+        """Return the posterior variance at the offset `d` under each kernel.
+
+        `prior` is the variance at `d`, and `covariances` are those of `d` with the points.
+        """
         explained = (self._whiten @ covariances[:, :, None])[:, :, 0]
         of_slope = d @ self._inverse_r - (self._project @ covariances[:, :, None])[:, :, 0]
         left: Floats = prior - np.vecdot(explained, explained) + np.vecdot(of_slope, of_slope)

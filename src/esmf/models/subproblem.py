@@ -17,23 +17,41 @@ from esmf.models.qp import (
 )
 from esmf.problem.rows import Limits
 
-# The least curvature that the QP solver is given: relative to the slope, and to the largest
-# curvature. More of the second would hold back every step along a narrow valley.
-LEAST_CURVATURE, FLATTEST = 1e-7, 1e-14
-# So little costs the QP digits. With this much, it can meet the rows more exactly.
+# The QP solver needs a strictly convex objective, so every direction gets at least this curvature,
+# relative to the objective's slope.
+LEAST_CURVATURE = 1e-7
+# Every direction also gets at least this share of the largest curvature. More would hold back every
+# step along a narrow valley.
+FLATTEST = 1e-14
+# A nearly flat objective costs the QP digits. With this much scaled curvature in every variable, it
+# is asked to meet the constraints to `FINE_TOLERANCE`.
 AMPLE_CURVATURE = 1e-3
-# The cap on a constraint's pull, in objective gradients.
+# A multiplier times its constraint's gradient is at most this many times the objective's gradient.
+# Multipliers feed the Hessian, which feeds them back, and could otherwise run away.
 LARGEST_MULTIPLIER = 1e3
-# The step aims one standard error inside a limit, but by no more than this share of its length.
+# A step aims one standard error inside each limit, but by no more than this share of its own
+# length, so that the margin vanishes as the run converges.
 MARGIN_SHARE = 0.03
-# Nor by more than this share of the room between a row's two limits.
+# A margin takes at most this share of the room between a constraint's two limits. It is below a
+# half, so that the two margins leave some room between them.
 ROOM_SHARE = 0.45
-# Further steps of SQP for a solution that is outside a row which calls for caution.
+# The most further steps of SQP for a solution that violates a constraint whose `caution` is above
+# one, since evaluating such a point would be wasted.
 CORRECTIONS = 3
 
 
 class Step(NamedTuple):
-    """A solution. `attainable` is False if the modelled limits are out of reach."""
+    """A solution of the subproblem.
+
+    Attributes
+    ----------
+    d : ndarray, shape (n,)
+    predicted : ndarray, shape (m + 1,)
+        The modelled objective and constraints at `d`.
+    multipliers : ndarray, shape (m,)
+    attainable : bool
+        False if no step within the trust region meets the linearised constraints.
+    """
 
     d: Floats
     predicted: Floats
@@ -43,18 +61,23 @@ class Step(NamedTuple):
 
 @dataclass
 class Subproblem:
-    """Minimise the objective's model within the limits of the other models.
+    """Minimise the objective's model, subject to the models of m constraints.
 
     Attributes
     ----------
+    models : Outputs
+        The objective, and then the constraints.
+    limits : Limits
+        The lower and upper limit of each constraint.
     scales : ndarray, shape (m,)
         The units in which violations are compared.
     exact : (ndarray, Limits) or None
-        Linear rows on the step that need no model, and their limits.
+        The matrix and the limits of linear constraints on the step, which need no model.
     rounding : ndarray, shape (n,), or None
-        The rounding error of each coordinate. None turns off aiming inside.
+        The rounding error of each coordinate. None turns off aiming inside the limits.
     caution : ndarray, shape (m,), or float
-        The factor on each row's margin. Above one, a step outside the row would be wasted.
+        The factor on each constraint's margin. It is above one where a step that violates the
+        constraint would be wasted.
     """
 
     models: Outputs
@@ -65,13 +88,13 @@ class Subproblem:
     caution: Floats | float = 1.0
 
     def with_rows(
-        self, rows: Outputs, limits: Limits, scales: Floats, caution: float = 1.0
+        self, constraints: Outputs, limits: Limits, scales: Floats, caution: float = 1.0
     ) -> "Subproblem":
-        """Return the problem with further `rows`, which have these limits and scales."""
+        """Return the problem with further `constraints`, which have these limits and scales."""
         lower, upper = self.limits.lower, self.limits.upper
         return replace(
             self,
-            models=Stacked(self.models, rows),
+            models=Stacked(self.models, constraints),
             limits=Limits(np.append(lower, limits.lower), np.append(upper, limits.upper)),
             scales=np.append(self.scales, scales),
             caution=np.append(
@@ -102,9 +125,14 @@ class Subproblem:
 
 
 class Sqp:
-    """The state of one solve. It works on p = d / unit, and on rows of unit length."""
+    """The state of one solve by sequential quadratic programming.
 
-    #: How far its QPs may miss a row.
+    It works on p = d / unit, in which the trust region is within ±1, and it scales each
+    constraint's gradient to a largest entry of one. `_size` is the unit of the objective in the QP,
+    `_pull` its largest slope so far, and `_moved` the length of the last move.
+    """
+
+    #: How far the QPs may miss a constraint. A step that aims inside the limits adds this margin.
     precision = 0.0
 
     def __init__(
@@ -135,7 +163,10 @@ class Sqp:
         self.step(aim=False)
 
     def step(self, aim: bool) -> None:
-        """Solve the QP on the models at `d` and move, unless they overflow."""
+        """Solve the QP on the models at `d` and move, unless they overflow.
+
+        With `aim`, the step keeps a margin from the limits for the models' errors.
+        """
         problem, d = self._problem, self.d
         models, limits = problem.models, problem.limits
         n, m = d.size, self.multipliers.size
@@ -181,18 +212,18 @@ class Sqp:
     def _solve(self, program: QuadraticProgram, tolerance: float) -> tuple[Floats, Floats] | None:
         return program.solve(tolerance)
 
-    def _curvature(self, rows: Floats) -> Floats:
+    def _curvature(self, normals: Floats) -> Floats:
         """Return the Lagrangian's Hessian at the iterate, made convex, in units of `_size`."""
         if self._hessian is None:
             hessian = self._problem.models.hessian(np.append(1.0, self.multipliers))
             hessian *= np.outer(self._unit, self._unit)
-            self._hessian = self._convex(hessian, self._pull, rows[self.multipliers != 0])
+            self._hessian = self._convex(hessian, self._pull, normals[self.multipliers != 0])
             if self._hessian.diagonal().min() >= AMPLE_CURVATURE:
                 self._tolerance = FINE_TOLERANCE
         return self._hessian
 
     def _convex(self, hessian: Floats, slope: float, active: Floats) -> Floats:
-        """Set `_size`, and return `hessian` in that unit, as it is along the `active` rows."""
+        """Set `_size`, and return `hessian` in that unit, made convex across `active` normals."""
         self._size = max(float(np.abs(hessian).max()), slope, 1e-150)
         least, identity = max(LEAST_CURVATURE * slope / self._size, FLATTEST), np.eye(len(hessian))
         at_bound = identity[(self._p <= self._low) | (self._p >= self._high)]

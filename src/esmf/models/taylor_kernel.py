@@ -1,4 +1,4 @@
-"""The prior over functions behind the models, and how it learns from the data.
+"""The prior over functions behind the models, and the update of its hyperparameters.
 
 A model is a Taylor series about the iterate: a free linear part, plus terms of degree 2 to 4
 with random coefficients. With φ(t) = t² + t³ + ½ t⁴, the covariance of those terms at two offsets
@@ -7,9 +7,15 @@ d and d′ is proportional to
     φ(Σ h aᵢ dᵢ d′ᵢ) + v Σ φ(h aᵢ dᵢ d′ᵢ).
 
 All that those terms cannot follow, such as a kink, counts as noise that grows with distance. The
-*shape* (a, h, v, r) says how strongly each variable bends the output, how soon it stops being
-quadratic, how nearly it is a sum of one-variable terms, and how large that noise is. As h and v go
-to zero with equal aᵢ, the fit becomes the quadratic whose Hessian has the least Frobenius norm.
+hyperparameters are together called a *shape*:
+
+    aᵢ  how strongly variable i bends the output,
+    h   how soon the output stops being quadratic,
+    v   how nearly it is a sum of one-variable terms,
+    r   how large that noise is.
+
+As h and v go to zero with equal aᵢ, the fit becomes the quadratic whose Hessian has the least
+Frobenius norm.
 """
 
 import math
@@ -18,27 +24,45 @@ import numpy as np
 
 from esmf._types import Floats
 
-# The degrees of φ's terms, and their coefficients.
-DEGREES, PHI = np.array([2, 3, 4]), np.array([1.0, 1.0, 0.5])
-# The shape before any data: nearly quadratic across a box, with few interactions, and smooth.
-HIGHER_ORDER, SEPARABLE, RIDGE = 0.3, 10.0, 1e-4
-# Keeps the fit well posed when points nearly coincide, or outnumber the coefficients.
+# The degrees of the terms of φ. The functions at the end of this file have them written out.
+DEGREES = np.array([2, 3, 4])
+# The coefficients of the terms of φ, in the order of `DEGREES`.
+PHI = np.array([1.0, 1.0, 0.5])
+# The prior value of h: before any data, an output is taken to be nearly quadratic across a box.
+HIGHER_ORDER = 0.3
+# The prior value of v: before any data, the variables are taken to interact little.
+SEPARABLE = 10.0
+# The prior value of r: before any data, an output is taken to be smooth.
+RIDGE = 1e-4
+# Each point's variance is raised by this share, which keeps the fit well posed when points nearly
+# coincide, or outnumber the coefficients.
 NUGGET = 1e-11
-# Keeps a point almost on top of the iterate from passing off its rounding error as a slope.
+# A floor on each point's variance, relative to the sample's. It keeps a point almost on top of the
+# iterate from passing off its rounding error as a slope.
 ROUNDING_NOISE = 1e-16
-# Pseudo-counts that damp an update on little evidence, and the pull back to the first shape.
+# A pseudo-count that is added to both traces in a hyperparameter update, so that little evidence
+# makes little change.
 DAMPING = 0.2
+# Each update pulls the logarithm of a hyperparameter this share of the way back to its prior value,
+# so that old evidence fades.
 REVERSION = 0.1
-# Limits on the logarithms of a shape, on their change, and on h times the sample's size squared.
-LEAST_LOG, LARGEST_LOG, LARGEST_MOVE = -12.0, 12.0, 2.0
+# The floor on the logarithm of each hyperparameter, relative to its prior value. Updates multiply,
+# so one that came near zero would take long to return.
+LEAST_LOG = -12.0
+# The ceiling on the logarithms of v and r, relative to their prior values.
+LARGEST_LOG = 12.0
+# The evidence of one fit moves the logarithm of a hyperparameter by at most this much.
+LARGEST_MOVE = 2.0
+# The ceiling on h times the squared radius of the sample, which bounds how far the terms of higher
+# degree can outweigh the quadratic ones.
 ROUGHEST = 1e2
 
 
 class TaylorKernel:
     """The covariances with the points at the offsets `z`, shape (k, n), under several shapes.
 
-    Each row of `shapes` holds the logarithms of a, h, v and r, relative to the first shape.
-    `length` is the size of the sample. Every result has a first axis with an entry for each shape.
+    Each row of `shapes` holds the logarithms of a, h, v and r, relative to their prior values.
+    `length` is the sample's radius. Every result has a first axis with an entry for each shape.
 
     Attributes
     ----------
@@ -74,7 +98,10 @@ class TaylorKernel:
         return variances
 
     def covariances(self, d: Floats) -> Floats:
-        """Return the covariance of `d` with each point, shape (shapes, k), and then rows of `d`."""
+        """Return the covariance of the offset `d` with each point, shape (shapes, k).
+
+        For several offsets, as the rows of `d`, the result has a last axis with an entry for each.
+        """
         covariances: Floats = phi(self._stretched @ d.T) + self._weighted_powers @ powers(d).T
         return covariances
 
@@ -87,15 +114,15 @@ class TaylorKernel:
         return gradients
 
     def hessian(self, factors: Floats) -> Floats:
-        """Return the Hessian at d = 0 of the sum of all `covariances` under `factors`."""
+        """Return the Hessian at d = 0 of the sum of all `covariances`, weighted by `factors`."""
         n = self._z.shape[1]
         stretched = self._stretched.reshape(-1, n)
         separable = np.einsum("sk,ski->i", factors, self._weighted_powers[:, :, :n])
         hessian: Floats = 2 * ((stretched.T * factors.ravel()) @ stretched + np.diag(separable))
         return hessian
 
-    def better_shapes(self, seen: Floats, expected: Floats) -> Floats:
-        """Return the shapes after one fixed-point step on the marginal likelihood.
+    def updated_shapes(self, seen: Floats, expected: Floats) -> Floats:
+        """Return the hyperparameters after one fixed-point step on the marginal likelihood.
 
         The arguments, shape (shapes, k, k), are the seen and the expected outer products of the
         fit's weights. The likelihood's slope in a parameter is tr((seen - expected) ∂K). Each

@@ -6,6 +6,7 @@ import numpy as np
 
 from esmf._types import Floats
 
+# An array of this type needs no check or conversion, which saves time at every evaluation.
 _FLOAT64 = np.dtype(np.float64)
 
 

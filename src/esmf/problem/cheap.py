@@ -13,14 +13,21 @@ from esmf.problem.constraints import Declared
 from esmf.problem.rows import ConstraintSet, Limits
 from esmf.problem.variables import Variables
 
-# The moves that give slopes and curvatures, as shares of a variable's size.
-SLOPE_MOVE, CURVATURE_MOVE = 1e-6, 1e-4
-# A variable's size is taken to be at least this many box widths.
+# The move of the central differences that give slopes, as a share of the variable's size.
+SLOPE_MOVE = 1e-6
+# The move of the second differences that give curvatures, as a share of the variable's size. They
+# divide by its square, so it must be longer than `SLOPE_MOVE` to stay clear of rounding.
+CURVATURE_MOVE = 1e-4
+# A variable's size is taken to be at least this many box widths, so that one at zero still moves.
 LEAST_SIZE = 1e-3
-# Beyond this many variables, only the curvature along each is measured.
+# A full Hessian takes a call for each pair of variables. Beyond this many variables, only its
+# diagonal is measured.
 MOST_COUPLED = 30
-# A step towards the set aims this share of the violation inside it, and at least this far.
-OVERSHOOT, LEAST_DEPTH = 1e-3, 1e-14
+# A Newton step towards the cheap set aims this share of the violation inside it, since one that
+# aimed at a curved limit itself would tend to end just outside.
+OVERSHOOT = 1e-3
+# A Newton step aims at least this far inside the cheap set, so that rounding does not undo it.
+LEAST_DEPTH = 1e-14
 # Each solve of a model step takes the same differences again, so this many values are kept.
 REMEMBERED = 1000
 
@@ -41,7 +48,7 @@ class CheapRows:
 
     @property
     def limits(self) -> Limits:
-        """Those of the `values`."""
+        """The lower and upper limit of each entry of `values`."""
         return self._set.rows.limits
 
     @property
@@ -52,7 +59,7 @@ class CheapRows:
         return equal
 
     def holds(self, x: Floats) -> bool:
-        """Whether the point `x`, in the user's units, meets them all. NaN does not."""
+        """Whether the point `x`, in the user's units, meets every cheap constraint. NaN fails."""
         values = self._values_at(x)
         return bool(np.isfinite(values).all() and not self.limits.violations(values).any())
 
@@ -65,7 +72,7 @@ class CheapRows:
         return values.copy()
 
     def slopes(self, u: Floats) -> Floats:
-        """Return their gradients, shape (m, n), with a secant for each discrete coordinate."""
+        """Return the rows' gradients, shape (m, n), with a secant for each discrete coordinate."""
         variables, here = self._variables, self.values(u)
         moves = np.maximum(self._moves(u, SLOPE_MOVE), variables.lattice.spacing(u))
         slopes = np.zeros((here.size, u.size))
@@ -76,7 +83,7 @@ class CheapRows:
         return slopes
 
     def hessian(self, u: Floats, factors: Floats) -> Floats:
-        """Return the Hessian of their sum under `factors`, in the continuous coordinates."""
+        """Return the Hessian of the rows' sum weighted by `factors`, in continuous coordinates."""
         variables, hessian = self._variables, np.zeros((u.size, u.size))
         free = np.flatnonzero(~variables.lattice.discrete).tolist() if factors.any() else []
         inward = np.where(variables.u_upper - u >= u - variables.u_lower, 1.0, -1.0)
@@ -134,7 +141,7 @@ class CheapRows:
         return self._set.rows.signed(values)
 
     def _moves(self, u: Floats, share: float) -> Floats:
-        """Return that `share` of each variable's size, in whole units of a format's last digit."""
+        """Return a `share` of each variable's size, in whole units of a format's last digit."""
         variables, digits = self._variables, self._variables.resolution(u)
         largest = np.where(variables.boxed | np.isinf(variables.zero), 1.0, np.inf)
         moves: Floats = share * np.clip(abs(u - variables.zero), LEAST_SIZE, largest)

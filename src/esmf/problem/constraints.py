@@ -93,7 +93,7 @@ def read_constraints(constraints: Any, n: int, argument: str = "constraints") ->
 
 
 def read_cheap_constraints(constraints: Any, n: int) -> list[Declared]:
-    """Return the same for `cheap_constraints`, which must all be computable."""
+    """Return a block and a function for each of `cheap_constraints`. No function may be missing."""
     declared = read_constraints(constraints, n, "cheap_constraints")
     for block, function in declared:
         if function is not None and function.fun is None:

@@ -6,8 +6,10 @@ import numpy as np
 
 from esmf._types import Floats
 
-# Numbers that show fewer digits than the first are taken to be exact to the second.
-FEWEST_DIGITS, ASSUMED_DIGITS = 3, 6
+# A point whose entries all show fewer digits than this was probably chosen round, and not rounded.
+FEWEST_DIGITS = 3
+# A point that shows too few digits to tell how it was written is taken to be exact to this many.
+ASSUMED_DIGITS = 6
 
 
 def rounding_errors(

@@ -10,17 +10,22 @@ from esmf._types import Flags, Floats
 from esmf.problem.arrays import spread_over
 from esmf.problem.digits import last_place, written_range
 
-# Bounds such as ±1e9 stand in for "no bound" and say nothing about scale. A box is taken for one
-# if it is this wide and this many times the start; or the second width around a start of zero.
-LOOSE_BOX, LOOSE_AROUND_ZERO = 1e5, 1e8
-# With no box, starts within this factor of their median share one scale.
-ALIKE = 10.0
+# Bounds such as ±1e9 stand in for "no bound", and say nothing about scale. A box is taken for such
+# if its width is at least this, and at least this many times the start.
+LOOSE_BOX = 1e5
+# A start of zero gives no size to compare with, so there a box stands for "no bound" only if it is
+# this wide.
+LOOSE_AROUND_ZERO = 1e8
+# With no box, starts within this factor of their median share one scale, since they are likely to
+# be in one unit.
+ALIKE_STARTS = 10.0
 # Forgives rounding when counting how many steps fit between two bounds.
 GRID_SLACK = 1e-9
 # A variable with up to this many steps is searched as an integer is, by moves to its neighbours.
 # With more, that would crawl, so it is searched as a continuous one whose values get rounded.
 FEW_STEPS = 100
-# The covariance, the probes and the history all grow with the number of coordinates.
+# The most coordinates that a search takes, since the covariance, the probes and the history all
+# grow with their number.
 MAX_COORDINATES = 5000
 # The coordinate of the chosen category. It puts any two choices half a box apart.
 CATEGORY_HEIGHT = 0.5 / np.sqrt(2)
@@ -55,9 +60,25 @@ class Encoding:
 
     Attributes
     ----------
+    lower, upper, start, step : ndarray
+        By variable, in the user's units. A continuous variable has a step of zero.
     rounded : ndarray of bool
         The variables that are searched as continuous ones, although a format or a fine step
         rounds their values.
+    ordered : ndarray of int
+        The variables that are neither pinned nor categorical. Their coordinates come first.
+    scale : ndarray
+        The change in each `ordered` variable, or in its logarithm, for one unit of its coordinate.
+    groups : list of slice
+        The coordinates of each category.
+    size : int
+        The number of coordinates.
+    u_lower, u_upper : ndarray, shape (size,)
+        The bounds on the coordinates.
+    boxed : ndarray of bool, shape (size,)
+        The coordinates whose bounds are close enough to give a scale.
+    zero : ndarray, shape (size,)
+        The coordinate at which the variable is zero; infinite for a log scale or a category.
     """
 
     def __init__(
@@ -149,7 +170,7 @@ class Encoding:
         if (free := ~boxed & ~self.log[self.ordered]).any():
             # Starts of like size are likely to be in one unit, and to differ only by chance.
             middle = np.median(magnitude[free])
-            alike = free & (abs(np.log(magnitude / middle)) < math.log(ALIKE))
+            alike = free & (abs(np.log(magnitude / middle)) < math.log(ALIKE_STARTS))
             magnitude[alike] = magnitude[alike].max(initial=0.0)
         magnitude[self._logged] = 1.0
         self.scale = np.maximum(magnitude, self.step[self.ordered] * ~self.log[self.ordered])
@@ -253,7 +274,7 @@ class Encoding:
         return points
 
     def coordinates(self) -> dict[int, slice]:
-        """Return those of each variable that is not pinned."""
+        """Return the slice of coordinates of each variable that is not pinned, by its index."""
         own = {i: slice(k, k + 1) for k, i in enumerate(self.ordered.tolist())}
         return own | dict(zip(self._choosers.tolist(), self.groups, strict=True))
 
@@ -267,7 +288,7 @@ class Encoding:
         return found
 
     def values_of(self, i: int) -> list[float]:
-        """Return those of a discrete variable, which must have few."""
+        """Return every legal value of the discrete variable `i`, which must have few."""
         count = 1 + round((self.upper[i] - self.lower[i]) / self.step[i])
         values = (
             self.lists[i] if i in self.lists else self.lower[i] + self.step[i] * np.arange(count)
@@ -275,7 +296,7 @@ class Encoding:
         return list(map(float, values))
 
     def on_rungs(self, rungs: Floats) -> Floats:
-        """Return the point at which each variable has that many of its legal values below it."""
+        """Return the point at which variable i has `rungs[i]` of its legal values below it."""
         x = self.lower + rungs * self.step
         for i, values in self.lists.items():
             x[i] = values[int(rungs[i])]

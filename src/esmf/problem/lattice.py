@@ -14,9 +14,15 @@ class Lattice:
     discrete : ndarray of bool, shape (n,)
         The coordinates that are searched by moves between their values.
     rounded : ndarray of bool, shape (n,)
-        Those that are searched as continuous ones, although they lie on a grid.
+        The coordinates that are searched as continuous ones, although they lie on a grid.
     gridded : ndarray of bool, shape (n,)
-        Those of either kind.
+        The coordinates that are `discrete` or `rounded`.
+    choices : ndarray of bool, shape (n,)
+        The coordinates that stand for the choices of a category. `groups` has a slice for each.
+    stepped : ndarray of int
+        The indices of the `gridded` coordinates that are not `choices`.
+    present : bool
+        Whether any coordinate is `discrete`.
     """
 
     def __init__(self, variables: Encoding) -> None:
@@ -37,7 +43,7 @@ class Lattice:
         return np.where(self.gridded, self._variables.encode(self._variables.decode(u)), u)
 
     def snap_rows(self, points: Floats) -> Floats:
-        """Do that for many `points` at once, for the declared variables and to within rounding."""
+        """Snap each row of `points` at once, to the declared grids only and to within rounding."""
         points = self._variables.round_steps(points)
         for group in self.groups:
             chosen = points[:, group].argmax(1)

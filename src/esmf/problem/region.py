@@ -20,16 +20,24 @@ from esmf.problem.variables import Variables
 # Rows are pulled in by this share of their terms' size, so that rounding cannot put a point
 # outside. Rows with no interior cannot be pulled in, and get this much tolerance.
 ROUNDING_MARGIN = 1e-12
-# Steps towards the cheap set, each of which must leave less than this share of the distance.
-REPAIR_STEPS, PROGRESS = 40, 0.95
-# The cheap set counts as empty after this many random points, the first of them with such steps,
-# and the very first with a longer descent.
-RANDOM_TRIES, REPAIRED_TRIES, DESCENDED_TRIES = 20_000, 100, 5
+# The repair of a point that breaks a cheap constraint gives up after this many steps.
+REPAIR_STEPS = 40
+# A Newton step of a repair is taken only if it leaves less than this share of the distance to the
+# cheap set. Otherwise a shorter one is tried.
+REPAIR_PROGRESS = 0.95
+# The cheap set counts as empty once this many random points have all missed it.
+RANDOM_TRIES = 20_000
+# A repair takes many calls, so only this many first tries at the cheap set get one.
+REPAIRED_TRIES = 100
+# A quasi-Newton descent takes more calls than a repair, so only this many first tries get one.
+DESCENDED_TRIES = 5
 
+# The error for linear keep_feasible rows that leave no point within the bounds.
 EMPTY_SET = (
     "constraints: no point satisfies both the bounds and the linear rows marked "
     "keep_feasible. Widen them, or drop keep_feasible for the least infeasible point."
 )
+# The error for cheap constraints that no point was found to meet.
 EMPTY_CHEAP_SET = (
     "cheap_constraints: no point was found that meets them all within the bounds. Check their "
     "signs and limits, or give an x0 that meets them. As constraints, they would give the least "
@@ -48,7 +56,7 @@ class Region:
     tangent : ndarray, shape (n, n - rank), or None
         A basis of the directions that keep every equality, if there is an equality.
     cheap, all_cheap : CheapRows or None
-        The cheap constraints that are not among those rows, and all of them.
+        The cheap constraints that are not rows of `matrix`, and all cheap constraints.
     start : ndarray, shape (n,)
         The user's start, projected in.
     """
@@ -92,7 +100,7 @@ class Region:
 
     @np.errstate(all="ignore")
     def _first_point_inside(self, cheap: CheapRows) -> Floats:
-        """Return the start moved into the cheap set, or else a random point that is."""
+        """Return the start moved into the cheap set, or else a random point inside that set."""
         rng, reach = np.random.default_rng(0), np.where(self.variables.boxed, np.inf, 1.0)
         for tries in range(RANDOM_TRIES):
             width = reach * 2.0 ** (tries % 12)
@@ -206,7 +214,9 @@ class Region:
             linear, before = (self.matrix, Limits(self.row_lower, self.row_upper)), distance(u)
             steps = cheap.steps_inward(u, slopes, linear)
             trials = (self._project_linear(u + step / 3**k) for step in steps for k in range(4))
-            nearer = next((each for each in trials if distance(each) < PROGRESS * before), None)
+            nearer = next(
+                (each for each in trials if distance(each) < REPAIR_PROGRESS * before), None
+            )
             if nearer is None and self.lattice.gridded.any():
                 neighbours = self.lattice.neighbours(u, rounded_too=True)
                 nearer = min(self._project_linear(neighbours), key=distance, default=u)

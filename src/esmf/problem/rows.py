@@ -1,4 +1,10 @@
-"""All constraint rows as one table, and the violation of a point."""
+"""All constraint rows as one table, and the violation of a point.
+
+One of the user's constraint objects, a *block*, may have several scalar components. Each component
+is a *row*, with a value and two limits. The engine sees the *signed* rows: those that it must
+watch, with each equality's target subtracted. In `models/` and `strategy/` each is simply a
+constraint.
+"""
 
 import math
 from collections.abc import Sequence
@@ -39,8 +45,22 @@ class Rows:
     An equality c = t becomes -eq_tol ≤ c - t ≤ eq_tol. That is |c - t| - eq_tol ≤ 0, but it
     keeps the sign, which the models need.
 
-    `names` are the user's, for each block or for each row. The attribute `named` says which rows
-    have one.
+    `names` are the user's, for each block or for each row.
+
+    Attributes
+    ----------
+    named : ndarray of bool
+        Which rows have a name of the user's.
+    ends : ndarray of int
+        The index after each block's last row.
+    exact : Limits
+        The limits of all rows, as the user gave them.
+    watched : ndarray of int
+        The indices of the rows that the engine sees.
+    limits : Limits
+        The limits of the watched rows, with equalities relaxed.
+    bars : ndarray of bool
+        Which watched rows are keep_feasible, so that a violation bars the point.
     """
 
     def __init__(

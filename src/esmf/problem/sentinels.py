@@ -4,10 +4,14 @@ import numpy as np
 
 from esmf._types import Flags, Floats
 
-# A round number this large is a sentinel if it is this many times all ordinary values.
-SMALLEST_SENTINEL, GAP = 1e6, 1e4
-# Any other number must be this large, and this many times as large.
-SMALLEST_UNROUND, UNROUND_GAP = 1e15, 1e10
+# A round number, such as 1e6 or 9.999e9, can be a sentinel only if it is at least this large.
+SMALLEST_SENTINEL = 1e6
+# A round sentinel must also be over this many times every ordinary value of its output.
+ROUND_GAP = 1e4
+# A number that is not round is more likely a true value, so to be a sentinel it must be this large.
+SMALLEST_UNROUND = 1e15
+# A sentinel that is not round must also be over this many times every ordinary value of its output.
+UNROUND_GAP = 1e10
 
 
 class Sentinels:
@@ -42,6 +46,8 @@ def _stand_out(sizes: Floats, usual: Floats) -> Flags:
     # Zero alone has no size to compare with, so beside it a number must be both round and vast.
     vast, known = sizes >= SMALLEST_UNROUND, usual > 0
     found = vast & known & (sizes / UNROUND_GAP > usual)
-    for i in np.flatnonzero((sizes >= SMALLEST_SENTINEL) & (sizes / GAP > usual) & (known | vast)):
+    for i in np.flatnonzero(
+        (sizes >= SMALLEST_SENTINEL) & (sizes / ROUND_GAP > usual) & (known | vast)
+    ):
         found[i] |= abs(float(f"{sizes[i]:.1e}") / sizes[i] - 1) < 2e-4
     return found

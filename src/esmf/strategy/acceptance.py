@@ -1,4 +1,4 @@
-"""Step 3 of the paper's three algorithms."""
+"""Step 3 of the paper's three algorithms: whether a trial point becomes the iterate."""
 
 import math
 from enum import Enum, auto
@@ -12,6 +12,7 @@ class Score(NamedTuple):
     violation: float
 
 
+# The score of a point that is outside the unrelaxable set, or violates a hidden constraint.
 BARRED = Score(math.inf, math.inf)
 
 
@@ -33,7 +34,7 @@ def decide_unrelaxable(current: Score, trial: Score, rho: float) -> Decision:
 
 
 def decide_main(current: Score, trial: Score, rho: float, factor: float) -> Decision:
-    """Algorithm 2. `rho` is ρ(σ) and `factor` is C."""
+    """Algorithm 2, the main one. `rho` is ρ(σ), and `factor` is the paper's constant C."""
     if trial == BARRED:
         return Decision.UNSUCCESSFUL
     nearer_feasible = reduces_violation(current, trial, rho, factor)
@@ -45,17 +46,17 @@ def decide_main(current: Score, trial: Score, rho: float, factor: float) -> Deci
 
 
 def decide_restoration(current: Score, trial: Score, rho: float, factor: float) -> Decision:
-    """Algorithm 3."""
+    """Algorithm 3, Restoration, which seeks a lower violation whatever the merit."""
     if reduces_violation(current, trial, rho, factor):
         return Decision.SUCCESSFUL
     return Decision.LEAVE_RESTORATION if trial.merit < current.merit else Decision.UNSUCCESSFUL
 
 
 def reduces_violation(current: Score, trial: Score, rho: float, factor: float) -> bool:
-    """Whether g falls sufficiently, from a point far enough from the feasible set."""
+    """Whether g falls by more than `rho`, from a point where it exceeds `factor` × `rho`."""
     return trial.violation < current.violation - rho and current.violation > factor * rho
 
 
 def reduces_merit(current: Score, trial: Score, rho: float) -> bool:
-    """Whether M falls sufficiently."""
+    """Whether M falls by more than `rho`, which is the test of sufficient decrease."""
     return trial.merit < current.merit - rho

@@ -10,9 +10,11 @@ import numpy as np
 
 from esmf._types import Floats
 
-# Past this size a full covariance learns too slowly to repay its n² cost.
+# With more variables than this, a full covariance learns too slowly to repay its n² cost, so only
+# its diagonal is kept.
 MAX_FULL_COVARIANCE = 200
-# Beyond this, rounding swamps the small eigenvalues.
+# The ceiling on the covariance's condition number. Beyond it, rounding swamps the small
+# eigenvalues.
 MAX_CONDITION = 1e14
 
 
@@ -67,6 +69,7 @@ class Cma:
         self._refresh_gap = max(1, int(1 / (10 * n * (self.c_1 + self.c_mu))))
 
     def _negative(self, raw: Floats) -> Floats:
+        """Return the negative weights of the worst steps, from their `raw` ones."""
         mu_eff = raw.sum() ** 2 / (raw @ raw)
         total = min(
             1 + self.c_1 / self.c_mu,
@@ -92,7 +95,7 @@ class Cma:
         return (steps @ self._basis / self._lengths) @ self._basis.T
 
     def shorten(self, steps: Floats) -> Floats:
-        """Return `steps`, cutting any that a projection has made too long to come from here."""
+        """Return `steps`, cutting any that a projection has made too long to be a likely sample."""
         longest = math.sqrt(self.n) + 2 * self.n / (self.n + 2) + 1
         lengths = np.linalg.norm(self.whiten(steps), axis=1, keepdims=True)
         shortened: Floats = steps * (longest / np.maximum(lengths, longest))

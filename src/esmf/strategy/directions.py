@@ -6,8 +6,10 @@ from scipy.linalg import null_space, qr
 from esmf._types import Floats
 from esmf.problem.region import Region
 
-# The paper's d_min and d_max.
-SHORTEST_DIRECTION, LONGEST_DIRECTION = 1e-10, 1e10
+# The paper's d_min. Its proofs need the lengths of the directions to stay away from zero.
+SHORTEST_DIRECTION = 1e-10
+# The paper's d_max. Its proofs need the lengths of the directions to be bounded.
+LONGEST_DIRECTION = 1e10
 # A unit normal whose part outside the span of the others is below this adds no rank.
 DEPENDENT_NORMAL = 1e-8
 
@@ -29,11 +31,11 @@ def cone_generators(region: Region, u: Floats, reach: float, rng: np.random.Gene
     faces = np.vstack([np.eye(region.size), region.matrix])
     lower = np.concatenate([region.lower, region.row_lower])
     upper = np.concatenate([region.upper, region.row_upper])
-    values, open_rows = faces @ u, lower < upper
+    values, inequalities = faces @ u, lower < upper
     outward = np.vstack(
         [
-            faces[open_rows & (upper - values <= reach)],
-            -faces[open_rows & (values - lower <= reach)],
+            faces[inequalities & (upper - values <= reach)],
+            -faces[inequalities & (values - lower <= reach)],
         ]
     )
     tangent = np.eye(region.size) if region.tangent is None else region.tangent

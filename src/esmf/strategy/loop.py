@@ -17,7 +17,7 @@ from esmf.strategy.step_size import StepSizeRule
 
 
 class Iteration(NamedTuple):
-    """What happened in one. A run can converge only at an `unsuccessful` iteration."""
+    """What one iteration did. A run can converge only at an `unsuccessful` one."""
 
     offspring: list[Point]
     unsuccessful: bool
@@ -25,14 +25,14 @@ class Iteration(NamedTuple):
 
 @dataclass
 class Loop:
-    """The merit-function evolution strategy. The paper's has no search steps."""
+    """The merit-function evolution strategy. With no `search_steps`, it is the paper's."""
 
     state: State
     step_size: StepSizeRule
     search_steps: Sequence[SearchStep] = ()
 
     def iterate(self) -> Evaluating[Iteration]:
-        """Carry out one iteration, from an iterate that is valid."""
+        """Carry out one iteration. The iterate must have been evaluated, and not have failed."""
         state = self.state
         for step in self.search_steps:
             yield from step.search()

@@ -8,12 +8,25 @@ from esmf.problem.rows import Limits
 from esmf.strategy.acceptance import BARRED, Score
 from esmf.strategy.setting import Setting
 
-# The paper's δ̄ is max(10, g(x0)).
+# The floor on the penalty parameter: the paper sets δ̄ = max(10, g(x0)).
 LEAST_PENALTY = 10.0
 
 
 class Merit:
-    """M = f + δ̄ g with one constant δ̄, in the user's units: the paper's merit function."""
+    """The paper's merit function M = f + δ̄ g, with one constant δ̄, in the user's units.
+
+    A point's `values` are its objective f and then its constraints. The violation g is the sum of
+    one term for each constraint.
+
+    Attributes
+    ----------
+    ready : bool
+        Whether `calibrate` has set the weights.
+    unit : float
+        The unit of f in which a fall in M is compared with ρ(σ).
+    scales, weights : ndarray, shape (m,)
+        The unit of each constraint's violation, and the price of its term in M.
+    """
 
     def __init__(self, setting: Setting) -> None:
         self._setting = setting
@@ -33,11 +46,11 @@ class Merit:
 
     @property
     def limits(self) -> Limits:
-        """Those of the relaxable constraints."""
+        """The lower and upper limit of each relaxable constraint."""
         return self._setting.limits
 
     def terms(self, values: Floats) -> Floats:
-        """Return each row's share of g, for one point's values or for many."""
+        """Return each constraint's term of g, for one point's values or for many."""
         terms = self.limits.violations(values[..., 1:]) / self.scales
         return terms**2 if self._squared else terms
 
@@ -61,12 +74,12 @@ class Merit:
         return Score(float(point.fun + terms @ self.weights) / self.unit, float(terms.sum()))
 
     def follow_generation(self, iterate: Floats, points: list[Point], step: float) -> None:
-        """Adapt to a generation's results. The paper's merit does not."""
+        """Adapt the weights to a generation's results. The paper's weights never change."""
 
     def follow_model(
         self, rise: float, before: Floats, after: Floats, multipliers: Floats | None, step: float
     ) -> None:
-        """Adapt to the solution of the model subproblem. The paper's merit does not."""
+        """Adapt the weights to a solution of the subproblem. The paper's weights never change."""
 
     def charge(self, cost: float, terms: Floats) -> None:
         """Make these `terms` of g add at least `cost` to M. The paper's merit never changes."""

@@ -8,18 +8,18 @@ from esmf.data.request import Evaluating
 
 
 class Opinion(Enum):
-    """What a search step makes of an iterate at which σ has run out."""
+    """What a search step makes of an iterate at which σ has fallen to the tolerance."""
 
     STATIONARY = auto()
     UNKNOWN = auto()
-    # It sees a way down, and has raised σ again.
+    # The search step sees a way down, and has raised σ again.
     DESCENT = auto()
 
 
 class SearchStep(Protocol):
     """Anything that may find a better iterate before a generation.
 
-    The guarantee survives as long as it moves the iterate only through `State.accept_candidate`.
+    The proofs of convergence hold if it moves the iterate only through `State.accept_candidate`.
     """
 
     def search(self) -> Evaluating[None]:

@@ -5,7 +5,8 @@ import numpy as np
 from esmf._types import Flags, Floats
 from esmf.problem.variables import Variables
 
-# Accuracy follows a variable that is much smaller than its box down by this factor at most.
+# The tolerance is relative to a variable's size, but that size counts as at least this share of a
+# unit step. A variable whose optimum is zero could otherwise never converge.
 SMALLEST_MAGNITUDE = 1e-6
 
 
@@ -17,11 +18,11 @@ class Scale:
     least_axes : ndarray, shape (n,)
         The length of a unit step in each coordinate, at the start.
     shortened : ndarray of bool, shape (n,)
-        The coordinates whose useful values have turned out to be far smaller than that.
+        The coordinates whose useful values have turned out to be far smaller than a unit step.
     unused : ndarray of bool, shape (n,)
-        Those that have been tested, and have never had an effect. No distance counts them.
+        The coordinates that have been tested, and have never had an effect. Distances ignore them.
     quiet_checks : int
-        The tests in a row that have shown none.
+        How many tests in a row have found that long moves of some coordinates change nothing.
     """
 
     def __init__(self, variables: Variables, tol: float) -> None:
@@ -32,17 +33,17 @@ class Scale:
         self.quiet_checks = 0
 
     def note_effect(self, coordinates: Flags) -> None:
-        """See that these `coordinates` matter, or may do."""
+        """Record that these `coordinates` affect an output, or may do."""
         self._used, self.unused = self._used | coordinates, self.unused & ~coordinates
 
     def note_no_effect(self, coordinates: Flags) -> None:
-        """See that long moves of these `coordinates` have changed nothing."""
+        """Record that long moves of these `coordinates` have changed no output."""
         self.quiet_checks += 1
         if self.quiet_checks > 1:
             self.unused = (self.unused | coordinates) & ~self._used
 
     def shorten(self, lengths: Floats) -> None:
-        """Let the coordinates with positive `lengths` follow their own size, down to those."""
+        """Let each coordinate with a positive entry in `lengths` have steps as short as that."""
         self.shortened |= lengths > 0
         self.least_axes = np.where(lengths > 0, lengths, self.least_axes)
 
@@ -65,12 +66,15 @@ class RelativeScale(Scale):
     """Steps and tolerances that follow the size of each variable."""
 
     def axes_at(self, u: Floats) -> Floats:
-        """Return one in a box. With no box to go by, a variable that has grown gets more."""
+        """Return the natural length of a step in each coordinate at `u`.
+
+        It is `least_axes`, but grows with the size of a variable that has no box or is `shortened`.
+        """
         zero = self._variables.zero
         growing = (self.shortened | ~self._variables.boxed) & np.isfinite(zero)
         return np.maximum(self.least_axes, np.where(growing, np.abs(u - zero), 0.0))
 
     def accuracy(self, u: Floats, axes: Floats) -> Floats:
-        """Return the tolerance as a share of each variable's size."""
+        """Return the move that counts as converged: `tol` times the size of each variable."""
         sizes: Floats = np.abs(u - self._variables.zero).clip(SMALLEST_MAGNITUDE * axes, axes)
         return self._tol * sizes

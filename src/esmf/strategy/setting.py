@@ -15,9 +15,11 @@ from esmf.problem.region import Region
 from esmf.problem.rows import Limits
 from esmf.strategy.scale import Scale
 
-# An objective has reached an optimum of zero once it is this share of what it has fallen by.
+# An objective is taken to have reached an optimum of zero once its size is this share of what it
+# has fallen by. Its size then says nothing of which gains matter.
 VANISHED = 1e-12
-# The last this many times n + 5 evaluations of a planned budget are kept for a local run.
+# The last this many times n + 5 evaluations of a planned budget are kept for a local run that
+# polishes the incumbent.
 POLISHING = 10
 
 
@@ -30,9 +32,9 @@ class Setting:
     region : Region
         The unrelaxable set, Ω_nr.
     limits : Limits
-        Those of the relaxable constraints. They are set for good before the first valid point.
+        The limits of the relaxable constraints. They are final before the first valid point.
     first_value : float
-        The objective at that point.
+        The objective at the first valid point.
     noise : Noise
         What is known of the noise in the outputs.
     revision : int
@@ -54,7 +56,7 @@ class Setting:
 
     @property
     def equalities(self) -> Flags:
-        """Which relaxable rows have no more room between their limits than an equality has."""
+        """Which relaxable constraints have no more room between their limits than an equality."""
         flags: Flags = self.limits.room <= 2 * self.options.eq_tols.max()
         return flags
 
@@ -70,7 +72,7 @@ class Setting:
 
     @property
     def safety(self) -> float:
-        """The standard errors that give the confidence which the user asked for."""
+        """How many standard errors a margin needs, for the confidence that the user asked for."""
         return NormalDist().inv_cdf(self.options.confidence)
 
     def gained(self, fun: float) -> float:
@@ -78,7 +80,11 @@ class Setting:
         return abs(self.first_value - fun) or abs(fun)
 
     def size_of_gains(self, fun: float) -> float:
-        """Return the lesser of that and the size of `fun`; or zero, once `fun` has vanished."""
+        """Return the size of the differences in the objective that matter at the value `fun`.
+
+        It is the lesser of `gained` and |`fun`|; or zero, once `fun` has reached an optimum of
+        zero.
+        """
         return min(self.gained(fun), abs(fun)) * (abs(fun) > VANISHED * self.gained(fun))
 
     def negligible_gain(self, fun: float) -> float:
@@ -88,7 +94,11 @@ class Setting:
         return share * max(self.size_of_gains(fun), self.gained(fun) * 1e-4) + rounding
 
     def revise(self, centres: Floats, widths: Floats, lengths: Floats) -> None:
-        """Take up the grids with positive `widths`, and the natural `lengths` that are positive."""
+        """Take up what the search has learnt of the variables, and count a `revision`.
+
+        A coordinate with a positive entry in `widths` gets a grid of that spacing around its entry
+        in `centres`. One with a positive entry in `lengths` may take steps as short as that.
+        """
         if widths.any():
             self.region = self.region.with_grids(centres, widths)
         self.scale.shorten(lengths)

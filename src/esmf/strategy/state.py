@@ -16,8 +16,9 @@ from esmf.strategy.cma import Cma
 from esmf.strategy.merit import Merit
 from esmf.strategy.setting import Setting
 
-# The axis of a variable that spans decades stays within this factor of its size.
-LAG = 10.0
+# A coordinate's unit step does not shrink as the iterate moves, unless its variable spans decades.
+# It then stays within this factor of the variable's size.
+AXIS_LAG = 10.0
 
 
 @dataclass(eq=False)
@@ -129,7 +130,7 @@ class State:
         """Make `point` the iterate. A search step must use `accept_candidate` instead."""
         self._iterate = point
         natural = self.scale.axes_at(point.u)
-        longest = np.where(self.scale.shortened, LAG * natural, np.inf)
+        longest = np.where(self.scale.shortened, AXIS_LAG * natural, np.inf)
         self.axes = np.clip(self.axes, natural, longest)
 
     def update_sigma(self, rule: Callable[[Self], float]) -> None:

@@ -4,18 +4,19 @@ from typing import Protocol
 
 from esmf.strategy.state import State
 
-# The default preset's factor after a generation with no better offspring.
+# The default preset's factor on σ after a generation in which no offspring beat the iterate. It
+# shortens a step that is too long in fewer generations than the paper's β does.
 HOPELESS_BETA = 0.6
 
 
 class StepSizeRule(Protocol):
-    """Gives σ_{k+1}."""
+    """A rule for the next step size σ_{k+1}."""
 
     def after_success(self, state: State, path_factor: float) -> float:
-        """Return it, given the factor by which CMA-ES would change its own step size."""
+        """Return σ_{k+1} after a success, where CMA-ES would multiply its own by `path_factor`."""
 
     def after_failure(self, state: State) -> float:
-        """Return it after an unsuccessful iteration."""
+        """Return σ_{k+1} after an unsuccessful iteration."""
 
 
 class PaperStepSize:
@@ -35,13 +36,13 @@ class PaperStepSize:
 
 
 class FastStepSize:
-    """For a run whose search steps set σ too, so that CMA-ES can have no sequence of its own."""
+    """The rule for a run whose search steps set σ too, so that σ^ES cannot be kept apart."""
 
     def after_success(self, state: State, path_factor: float) -> float:
         """Let σ grow as that of CMA-ES would."""
         return state.sigma * max(1.0, path_factor)
 
     def after_failure(self, state: State) -> float:
-        """Return β σ, or less if no offspring was any good."""
+        """Return β σ, or less if no offspring had a lower merit than the iterate."""
         beta = state.options.beta
         return state.sigma * (min(beta, HOPELESS_BETA) if state.hopeless else beta)

@@ -7,25 +7,34 @@ from esmf.data.point import Point, valid_values
 from esmf.strategy.merit import Merit
 from esmf.strategy.setting import Setting
 
-# An ℓ1 merit is exact once each weight exceeds its multiplier; this is the safety factor.
+# An ℓ1 merit is exact once each weight exceeds its multiplier. Multipliers are only estimated, so a
+# weight is kept at this many times its own.
 ABOVE_MULTIPLIER = 2.0
-# Growth of a weight in each generation that mostly violates its constraint.
+# A weight is too low if the iterate and most offspring violate its constraint, so it grows by this
+# factor in each such generation.
 WEIGHT_GROWTH = 2.0
-# The fall of a weight at each model step: towards its multiplier, and if it has none.
-FALL_BACK, WEIGHT_DECAY = 0.5, 0.9
+# At each model step, the weight of an active constraint falls by this factor towards what its
+# multiplier calls for, since too high a weight refuses steps along a curved limit.
+FALL_BACK = 0.5
+# At each model step, the weight of a constraint with no multiplier falls by this factor.
+WEIGHT_DECAY = 0.9
 # Weights left from where f was far steeper would refuse every step along a curved limit, so
 # none stays above this multiple of the largest that is needed.
 EXCESS_WEIGHT = 10.0
-# The proofs need weights that are constant in the end. After this many changes they can only
-# double, up to the cap.
+# The proofs need weights that are constant in the end. After this many changes a weight can only
+# double, up to `LARGEST_WEIGHT`.
 FREE_CHANGES = 10_000
+# The ceiling on a weight, which ends its doubling and keeps M from overflowing.
 LARGEST_WEIGHT = 1e200
-# Weights and the unit of ρ fall by no more than this from their first values.
+# The weights and the unit of ρ stay above this share of their first values, so none reaches zero.
 LARGEST_FALL = 1e-30
 
 
 class WeightedMerit(Merit):
-    """M = f + Σ wᵢ vᵢ / sᵢ, free of the units of f and of each constraint."""
+    """M = f + Σ wᵢ vᵢ / sᵢ, free of the units of f and of each constraint.
+
+    For constraint i, vᵢ is its violation, sᵢ its spread near the start, and wᵢ its weight.
+    """
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
@@ -59,13 +68,13 @@ class WeightedMerit(Merit):
     ) -> None:
         """Keep each weight above its multiplier, and let it fall back towards it.
 
-        The step promises a `rise` in f, and takes the terms from `before` to `after`. There are
-        no `multipliers` while the limits are out of its reach.
+        The step promises a `rise` in f, and takes the terms of g from `before` to `after`. There
+        are no `multipliers` while the limits are out of its reach.
         """
         self._refine_unit(abs(rise), step)
         if not self.weights.size:
             return
-        # Those of a flat objective are mere rounding.
+        # The multipliers of a flat objective are mere rounding.
         if multipliers is None or (not rise and 0 < abs(multipliers).max() < 1e-100):
             # The step trades one violation for another as g does, so the merit must too.
             violated = before + after > 0
@@ -87,12 +96,14 @@ class WeightedMerit(Merit):
         self._move(np.where(terms, np.maximum(self.weights, cost / terms.sum()), self.weights))
 
     def _refine_unit(self, change: float, step: float) -> None:
+        """Lower the unit of ρ to the slope shown by a `change` in f over a `step`."""
         # Far from the optimum f may vary by many orders more than near it, and ρ must not
         # then forbid the last steps.
         if change > 0 and step > 0 and self._changes < FREE_CHANGES:
             self.unit = max(min(self.unit, change / step), self._floor)
 
     def _move(self, weights: Floats) -> None:
+        """Take on new `weights`, as far as the proofs and the floor and ceiling allow."""
         self._changes += 1
         if self._changes > FREE_CHANGES:
             weights = np.where(weights > self.weights, 2 * self.weights, self.weights)
