@@ -1,4 +1,4 @@
-"""esmf as an optuna sampler."""
+"""esmf as an optuna sampler. Begin with `_sampler.py`."""
 
 from importlib.util import find_spec
 

@@ -1,4 +1,8 @@
-"""Conditional spaces: which choices decide what parameters a trial has, and whose turn it is."""
+"""Conditional spaces: which choices decide what parameters a trial has, and whose turn it is.
+
+A parameter whose value decides which others a trial has is a *switch*. Each setting of the switches
+is a *branch*, and has a search of its own.
+"""
 
 import math
 from collections import defaultdict
@@ -14,13 +18,17 @@ from optuna.trial import FrozenTrial, TrialState
 from esmf_optuna._constraints import read_constraints
 from esmf_optuna._space import Axis, Fixed, axes_of, has_values, label
 
-# A parameter with at most this many values may be a switch, and there are at most so many branches.
-MOST_VALUES, MOST_BRANCHES = 20, 64
+# A parameter can be a switch only if it has at most this many values, since each gets a branch.
+MOST_VALUES = 20
+# Each branch needs trials of its own, so a space with more branches than this is not split at all.
+MOST_BRANCHES = 64
 # Each branch gets this many trials before it is ranked.
 FIRST_TRIALS = 3
-# A branch's share falls with this power of its rank. It halves once the branch has gone this many
-# times its parameters, and two more, without a better value.
-RANK_POWER, PATIENCE = 2.0, 3.0
+# A branch's share of the trials falls with this power of its rank among the branches.
+RANK_POWER = 2.0
+# A branch's share of the trials halves once it has gone this many times (its parameters + 2) trials
+# without a better value.
+PATIENCE = 3.0
 
 Signature = frozenset[Axis]
 
@@ -64,7 +72,7 @@ class Tree:
                 values[axis].add(axis.read(trial))
 
     def branches(self) -> list[Branch]:
-        """Return them, or none if no choice explains why trials differ in their parameters."""
+        """Return the branches, or none if no choice explains why trials' parameters differ."""
         found = self._split(list(self._values), {})
         return found if 1 < len(found) <= MOST_BRANCHES else []
 
@@ -96,18 +104,28 @@ class Tree:
 
 
 @dataclass
-class Tally:
-    """What one branch has had, and what it has brought."""
+class BranchTally:
+    """The trials that one branch has had, and the best results among them.
+
+    Attributes
+    ----------
+    read : int
+        How many of the study's finished trials have been looked at.
+    trials, idle : int
+        The branch's trials in all, and since its last improvement.
+    violation : float
+        The least violation of any of them.
+    """
 
     read: int = 0
     trials: int = 0
     idle: int = 0
     violation: float = math.inf
-    #: The values at that violation which no others beat.
+    #: The objective values at the least violation which no others dominate.
     best: list[tuple[float, ...]] = field(default_factory=list)
 
     def note(self, violation: float, values: tuple[float, ...]) -> None:
-        """See a trial's standing."""
+        """Record a trial's `violation` and objective `values`, if no earlier trial beats them."""
         if violation > self.violation or not values:
             return
         rivals = self.best if violation == self.violation else []
@@ -121,7 +139,7 @@ class Shares:
 
     def __init__(self, signs: list[float]) -> None:
         self._signs = signs
-        self._tallies: defaultdict[Fixed, Tally] = defaultdict(Tally)
+        self._tallies: defaultdict[Fixed, BranchTally] = defaultdict(BranchTally)
 
     def choose(
         self, branches: list[Branch], finished: list[FrozenTrial], rng: np.random.Generator
@@ -138,7 +156,7 @@ class Shares:
             weights = np.power(ranks, -RANK_POWER) / (1 + [t.idle for t in tallies] / patience)
         return branches[rng.choice(len(branches), p=weights / weights.sum())]
 
-    def _tally(self, fixed: Fixed, finished: list[FrozenTrial]) -> Tally:
+    def _tally(self, fixed: Fixed, finished: list[FrozenTrial]) -> BranchTally:
         tally = self._tallies[fixed]
         for trial in finished[tally.read :]:
             if has_values(trial, fixed):
@@ -147,7 +165,7 @@ class Shares:
         tally.read = len(finished)
         return tally
 
-    def _standings(self, tallies: list[Tally]) -> list[tuple[float, float]]:
+    def _standings(self, tallies: list[BranchTally]) -> list[tuple[float, float]]:
         """Return sort keys: by best value, or with several objectives by share of the front."""
         if len(self._signs) == 1:
             return [(tally.violation, tally.best[0][0] if tally.best else 0.0) for tally in tallies]

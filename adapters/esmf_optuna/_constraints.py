@@ -10,20 +10,21 @@ from typing import NamedTuple
 from optuna.storages import BaseStorage
 from optuna.trial import BaseTrial, FrozenTrial
 
-# optuna's own system attributes: the list from constraints_func, and set_constraint's values.
+# optuna's own system attribute for the list that `constraints_func` returns.
 LISTED = "constraints"
+# The prefix of optuna's own system attributes for the values given to `set_constraint`.
 NAMED = "constraints:"
-# A user attribute with the signed value and the tolerance of an equality.
+# The prefix of a user attribute that holds the signed value and the tolerance of an equality.
 EQUALITY = "esmf:equality:"
-# How many entries at the end of the list stand for equalities.
+# The system attribute that says how many entries at the end of `LISTED` stand for equalities.
 LISTED_EQUALITIES = "esmf:listed_equalities"
-# Trials in a row that must report other constraints, but not this one, before it is dropped.
+# A constraint is dropped once this many trials in a row have reported others, but not it.
 RETIREMENT = 5
 
 ConstraintsFunc = Callable[[FrozenTrial], Sequence[float]]
 
 
-class Row(NamedTuple):
+class TrialConstraint(NamedTuple):
     """One constraint: an equality if it has a tolerance, and otherwise value ≤ 0."""
 
     name: str
@@ -131,10 +132,10 @@ class ConstraintNames:
             if trial.number == self._users[name][-1]:
                 self._tolerances[name] = tol
 
-    def current(self) -> tuple[Row, ...]:
+    def current(self) -> tuple[TrialConstraint, ...]:
         """Return the constraints, sorted by name, since storages differ in their order."""
         names = sorted(name for name, users in self._users.items() if self._is_in_force(users))
-        return tuple(Row(name, self._tolerances[name]) for name in names)
+        return tuple(TrialConstraint(name, self._tolerances[name]) for name in names)
 
     def _is_in_force(self, users: list[int]) -> bool:
         first, last = (bisect_left(self._reporting, users[end]) for end in (0, -1))

@@ -21,7 +21,7 @@ from esmf_optuna._record import (
     KEY,
     LATE_KEY,
     OWN,
-    Step,
+    LogStep,
     claim_record,
     read_claim,
     read_step,
@@ -29,15 +29,21 @@ from esmf_optuna._record import (
 )
 from esmf_optuna._space import SearchSpace
 
-# A claim lasts milliseconds. One that stands for this long belongs to a dead worker.
+# A claim lasts milliseconds, so one that stands for this many seconds belongs to a dead worker.
 CLAIM_SECONDS = 10.0
-SHORTEST_PAUSE, LONGEST_PAUSE = 0.002, 0.1
+# The seconds of the first wait for a rival's claim to end, which usually takes milliseconds.
+SHORTEST_PAUSE = 0.002
+# Each wait for a rival's claim is twice the last, to spare the storage, up to this many seconds.
+LONGEST_PAUSE = 0.1
 # A running trial is read again after this share of its age, counted in steps. Abandoned trials
 # then cost next to nothing, and a late result waits for a small part of its own duration.
 POLLING_SHARE = 1 / 16
-# A trial with no step is late once one this many numbers after it has taken one. It is then read
-# ever more rarely, unless it announces itself in one of this many attributes of the study.
-LATE, LATE_SLOTS = 8, 256
+# A trial with no step is late once a trial more than this many numbers after it has taken one. It
+# may have been abandoned, so it is read ever more rarely, unless it announces itself.
+LATE = 8
+# A late trial announces itself in an attribute of the study. They share this many attributes, so
+# that the study does not gain one for each.
+LATE_SLOTS = 256
 
 
 @dataclass(slots=True)
@@ -46,7 +52,7 @@ class OpenTrial:
 
     trial_id: int
     claim: int | None = None
-    step: Step | None = None
+    step: LogStep | None = None
     fresh_at: int = 0
     due_at: int = 0
     waiting: bool = False
@@ -57,30 +63,30 @@ class StudyLog:
 
     Attributes
     ----------
-    steps : list of Step
+    steps : list of LogStep
         The agreed steps, in order.
-    openers : list of Step
-        Those of them that open a search.
+    openers : list of LogStep
+        The steps that open a search.
     forked : set of int
         Searches in which two trials took one step, because a worker was taken for dead.
     finished : dict
         The finished trials by number.
     arrivals : list of FrozenTrial
-        The same, in the order in which they were seen.
+        The finished trials, in the order in which they were seen.
     """
 
     def __init__(self, storage: BaseStorage, study_id: int) -> None:
         self.storage = storage
         self.study_id = study_id
-        self.steps: list[Step] = []
-        self.openers: list[Step] = []
+        self.steps: list[LogStep] = []
+        self.openers: list[LogStep] = []
         self.forked: set[int] = set()
         self.finished: dict[int, FrozenTrial] = {}
         self.arrivals: list[FrozenTrial] = []
         self._space, self._added_space, self.tree = SearchSpace(), SearchSpace(), Tree()
         self.constraints = ConstraintNames()
         self._open: dict[int, OpenTrial] = {}
-        self._early: dict[int, Step] = {}
+        self._early: dict[int, LogStep] = {}
         self._count = self._latest = 0
 
     @property
@@ -141,7 +147,7 @@ class StudyLog:
             self._read(number)
         return self.finished.get(number)
 
-    def step_of(self, number: int) -> Step | None:
+    def step_of(self, number: int) -> LogStep | None:
         """Return the step of the running trial `number`, if it has taken one."""
         return self._open[number].step if number in self._open else None
 
@@ -177,7 +183,7 @@ class StudyLog:
             self.refresh()
         return False
 
-    def commit(self, trial: FrozenTrial, step: Step) -> None:
+    def commit(self, trial: FrozenTrial, step: LogStep) -> None:
         """Publish the step that `trial` has won."""
         self._write(trial, step_record(step))
         self._open[trial.number].claim = None
@@ -209,7 +215,7 @@ class StudyLog:
                 if not added:
                     self.tree.add(trial)
 
-    def _take_step(self, entry: OpenTrial, step: Step) -> None:
+    def _take_step(self, entry: OpenTrial, step: LogStep) -> None:
         entry.step, entry.fresh_at = step, step.index
         self._latest = max(self._latest, step.trial)
         if step.index < len(self.steps):

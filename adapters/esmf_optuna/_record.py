@@ -16,22 +16,27 @@ from typing import Any, NamedTuple
 
 from optuna.trial import FrozenTrial
 
-from esmf_optuna._constraints import Row
+from esmf_optuna._constraints import TrialConstraint
 from esmf_optuna._space import Axis, Fixed
 
+# The system attribute of a trial that holds its record.
 KEY = "esmf:record"
-# It marks a trial that has no record, but that this sampler has seen run.
+# The system attribute that marks a trial which has no record, but which this sampler has seen run.
 OWN = "esmf:ran"
-# Attributes of the study, each with the number of a trial that claims a step long after it began.
+# The prefix of the study's attributes in which a trial that claims a step long after it began
+# announces its number.
 LATE_KEY = "esmf:late:"
-VERSION, READABLE_VERSIONS = 3, (1, 2, 3)
+# The version of the records that this release writes.
+VERSION = 3
+# A study of any earlier release must go on, so no version ever leaves this list.
+READABLE_VERSIONS = (1, 2, 3)
 
 
 class Setup(NamedTuple):
     """What processes must agree on to share a search."""
 
     axes: tuple[Axis, ...]
-    rows: tuple[Row, ...]
+    rows: tuple[TrialConstraint, ...]
     batch_size: int
     sigma0: float | None
     noise: bool | float | None
@@ -40,13 +45,13 @@ class Setup(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class Step:
+class LogStep:
     """The calls to an `Optimizer` that gave one trial its point.
 
     Attributes
     ----------
     trial : int
-        The number of that trial.
+        The number of the trial that got the point.
     index : int
         The step's place in the study's log.
     search : int
@@ -56,7 +61,7 @@ class Step:
     asks : int
         The points asked for next. All but the last were already running in another search.
     point : dict or None
-        The last of them, or None if the space was used up.
+        The last point asked for, or None if the space was used up.
     seed, setup
         Only on the step that opens a search.
     """
@@ -76,7 +81,7 @@ def claim_record(trial: int, index: int | None) -> dict[str, Any]:
     return {"version": VERSION, "trial": trial, "claim": index}
 
 
-def step_record(step: Step) -> dict[str, Any]:
+def step_record(step: LogStep) -> dict[str, Any]:
     """Return the record of `step`."""
     record: dict[str, Any] = {
         "version": VERSION,
@@ -102,11 +107,11 @@ def read_claim(trial: FrozenTrial) -> int | None:
     return _own_record(trial).get("claim")
 
 
-def read_step(trial: FrozenTrial) -> Step | None:
+def read_step(trial: FrozenTrial) -> LogStep | None:
     """Return the step that gave `trial` its point, if there is one that can be read."""
     record = _own_record(trial)
     try:
-        return Step(
+        return LogStep(
             trial=record["trial"],
             index=record["step"],
             search=record["search"],
@@ -122,7 +127,7 @@ def read_step(trial: FrozenTrial) -> Step | None:
 
 def _read_setup(setup: Mapping[str, Any]) -> Setup:
     axes = tuple(Axis(*axis)._replace(choices=tuple(*axis[6:])) for axis in setup["axes"])
-    rows = tuple(Row(*row) for row in setup["rows"])
+    rows = tuple(TrialConstraint(*row) for row in setup["rows"])
     noise, confidence = setup.get("noise"), setup.get("confidence")
     fixed = tuple((name, text) for name, text in setup.get("fixed", ()))
     return Setup(axes, rows, setup["batch_size"], setup["sigma0"], noise, confidence, fixed)

@@ -24,16 +24,18 @@ from esmf_optuna._record import KEY, OWN, Setup
 from esmf_optuna._search import Worker
 from esmf_optuna._space import Axis, Fixed, has_values
 
-# Completed trials in a row without constraint values, in a study that has had them.
+# A study that has had constraint values gets a warning after this many completed trials in a row
+# without any, since those count as failed.
 SUSPICIOUS_SILENCE = 30
 # A known parameter that the search has left out this often gets a warning.
 FALLBACKS = 8
-# The state of this many studies is kept. That of any other is rebuilt when it is needed.
+# The state of this many studies is kept in memory. That of any other is rebuilt when it is needed.
 REMEMBERED_STUDIES = 16
+# esmf's own limit on the number of objectives. It is repeated here since it is no public name.
 MOST_OBJECTIVES = 4
 
 
-class Plan(NamedTuple):
+class TrialPlan(NamedTuple):
     """A running trial's branch, and the `choices` that it gets through `sample_independent`."""
 
     branch: Branch
@@ -118,7 +120,7 @@ class ESMFSampler(BaseSampler):
         self._confidence: float | None = None if confidence is None else float(confidence)
         self._lock: threading.Lock = threading.Lock()
         self._workers: dict[tuple[int, int], Worker] = {}
-        self._plans: dict[tuple[str, int], Plan] = {}
+        self._plans: dict[tuple[str, int], TrialPlan] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_lock": None, "_workers": {}, "_plans": {}}
@@ -187,7 +189,9 @@ class ESMFSampler(BaseSampler):
             if branches := [each for each in log.tree.branches() if each.allows(given)]:
                 rng = np.random.default_rng([self._seed, trial.number])
                 branch = worker.shares.choose(branches, log.arrivals, rng)
-            self._plans[study.study_name, trial._trial_id] = Plan(branch, dict(branch.switches))
+            self._plans[study.study_name, trial._trial_id] = TrialPlan(
+                branch, dict(branch.switches)
+            )
         if silence == SUSPICIOUS_SILENCE:
             warnings.warn(
                 f"The last {silence} completed trials had no constraint values, so ESMFSampler "
@@ -201,7 +205,7 @@ class ESMFSampler(BaseSampler):
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
     ) -> dict[str, Any]:
         """Return the next point of the shared search, or any point if none is left."""
-        plan = self._plans.get((study.study_name, trial._trial_id)) or Plan(Branch({}, {}), {})
+        plan = self._plans.get((study.study_name, trial._trial_id)) or TrialPlan(Branch({}, {}), {})
         # Enqueued values would override the point, and the search would count that as a miss.
         enqueued = {*trial.system_attrs.get("fixed_params", ()), *trial.params}
         if not search_space or enqueued & search_space.keys():
@@ -246,7 +250,7 @@ class ESMFSampler(BaseSampler):
             self._count_fallback(study, param_name, plan)
         return self._fall_back(study, trial, param_name, param_distribution)
 
-    def _count_fallback(self, study: Study, name: str, plan: "Plan") -> None:
+    def _count_fallback(self, study: Study, name: str, plan: "TrialPlan") -> None:
         """Warn once about a parameter that the search keeps leaving out."""
         with self._worker_for(study) as worker:
             known = name in worker.log.tree.names and (

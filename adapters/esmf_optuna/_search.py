@@ -15,15 +15,17 @@ from esmf import Optimizer
 from esmf_optuna._branches import Shares
 from esmf_optuna._constraints import read_constraints
 from esmf_optuna._log import StudyLog
-from esmf_optuna._record import Setup, Step, as_spans, from_spans
+from esmf_optuna._record import LogStep, Setup, as_spans, from_spans
 from esmf_optuna._space import Axis, Fixed, has_values
 
 # A pruned trial is compared with this many of the latest completed ones.
 LIKE_TRIALS = 20
 
 
-class Search:
-    """`Optimizer` is deterministic, so copies that make the same calls stay the same.
+class SharedSearch:
+    """This process's copy of a search that all workers share.
+
+    `Optimizer` is deterministic, so copies that make the same calls stay the same.
 
     Parameters
     ----------
@@ -64,7 +66,7 @@ class Search:
                 return False
         return self.opener not in log.forked
 
-    def take_step(self, number: int, index: int) -> Step:
+    def take_step(self, number: int, index: int) -> LogStep:
         """Tell every new result, and ask for the point of trial `number`."""
         log, opens = self._log, number == self.opener
         news = self._learn_news(opens)
@@ -73,7 +75,7 @@ class Search:
             asks, point = asks + 1, self._ask(number)
         self._steps_seen = index + 1
         seed, setup = (self._seed, self.setup) if opens else (None, None)
-        return Step(number, index, self.opener, as_spans(news), asks, point, seed, setup)
+        return LogStep(number, index, self.opener, as_spans(news), asks, point, seed, setup)
 
     def recommendation(self) -> FrozenTrial | None:
         """Return the trial to act on. This search cannot be shared afterwards."""
@@ -102,7 +104,7 @@ class Search:
         self._learn([log.finished[each] for each in news], opens)
         return news
 
-    def _repeat(self, step: Step) -> bool:
+    def _repeat(self, step: LogStep) -> bool:
         numbers = from_spans(step.told)
         trials = [trial for number in numbers if (trial := self._log.result_of(number))]
         if len(trials) < len(numbers):
@@ -216,7 +218,7 @@ class Worker:
         self._seed = seed
         self._signs = signs
         self.shares, self.fallbacks = Shares(signs), Counter[str]()
-        self._searches: dict[Fixed, Search] = {}
+        self._searches: dict[Fixed, SharedSearch] = {}
         self._unrepeatable: set[int] = set()
 
     def propose(self, trial: FrozenTrial, setup: Setup) -> dict[str, float] | None:
@@ -230,18 +232,21 @@ class Worker:
             if self.log.claim(trial, index):
                 break
         if search is None:
-            search = Search(self.log, trial.number, setup, self._seed, self._signs)
+            search = SharedSearch(self.log, trial.number, setup, self._seed, self._signs)
         self._searches[setup.fixed] = search
         step = search.take_step(trial.number, index)
         self.log.commit(trial, step)
         return step.point
 
     def recommendation(self, setup: Setup) -> FrozenTrial | None:
-        """Return the trial that the search with this `setup` recommends. It uses the worker up."""
-        search = self._join(setup) or Search(self.log, 0, setup, self._seed, self._signs)
+        """Return the trial that the search with this `setup` recommends.
+
+        That tells the search results outside the log, so this worker must propose no more points.
+        """
+        search = self._join(setup) or SharedSearch(self.log, 0, setup, self._seed, self._signs)
         return search.recommendation()
 
-    def _join(self, setup: Setup) -> Search | None:
+    def _join(self, setup: Setup) -> SharedSearch | None:
         """Return an up-to-date search with this `setup`, or None if one must be opened."""
         # Staying put comes first: machines that cannot repeat each other's steps then settle
         # into one search each, and do not restart in turn.
@@ -251,7 +256,7 @@ class Worker:
             self._unrepeatable.add(own.opener)
         for step in reversed(self.log.openers):
             if step.setup == setup and step.trial not in self._unrepeatable:
-                search = Search(self.log, step.trial, setup, step.seed or 0, self._signs)
+                search = SharedSearch(self.log, step.trial, setup, step.seed or 0, self._signs)
                 if search.catch_up():
                     self._searches[setup.fixed] = search
                     return search

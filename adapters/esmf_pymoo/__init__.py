@@ -1,4 +1,4 @@
-"""esmf as a pymoo algorithm."""
+"""esmf as a pymoo algorithm. Begin with `_algorithm.py`."""
 
 from importlib.util import find_spec
 

@@ -23,15 +23,18 @@ from scipy.optimize import NonlinearConstraint, OptimizeResult
 from esmf import Optimizer
 from esmf_pymoo._encoding import ArrayEncoding, Floats, MixedEncoding, encoding_of
 
-# The same ceiling as in pymoo's default termination.
+# The ceiling on evaluations when no termination is given. pymoo's default termination has the same.
 DEFAULT_MAX_EVALUATIONS = 100_000
+# esmf's own limit on the number of objectives. It is repeated here since it is no public name.
 MOST_OBJECTIVES = 4
 # The version of the attributes in a pickle. The `Optimizer` among them has a version of its own.
 PICKLE_FORMAT = 1
 # The key under which an individual remembers the point that was asked for, should X be changed.
 ASKED = "X_asked"
 
+# The keywords that every pymoo algorithm takes. All others go to the `Optimizer`.
 PYMOO_KEYWORDS = frozenset(inspect.signature(Algorithm).parameters) - {"kwargs"}
+# The options of `Optimizer` that `ESMF` refuses, each with the advice that its error gives.
 SET_THROUGH_PYMOO = {
     "rng": "pass seed",
     "combine": "pymoo takes each column of F for an objective, so use minimize_esmf",
