@@ -20,16 +20,28 @@ if TYPE_CHECKING:
 
 __all__ = ["convergence", "front", "margins", "path"]
 
-# Told apart under the common kinds of colour blindness.
-BLUE, ORANGE, GREEN, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#999999"
-# Labelled bars that fit on one page.
+# The colours in this file can be told apart under the common kinds of colour blindness.
+
+# The colour of the best value so far, of a front and of models.
+BLUE = "#0072b2"
+# The colour of what should catch the eye: the result, a limit that binds, and Restoration.
+ORANGE = "#e69f00"
+# The colour of feasible points.
+GREEN = "#009e73"
+# The colour of failures and of broken limits.
+RED = "#d55e00"
+# The colour of infeasible points.
+GREY = "#999999"
+# The most margins that are drawn, since no more labelled bars fit on one page.
 MOST_BARS = 30
 # A margin beyond this many times its limit is cut short, so that the others stay visible.
 LONGEST_BAR = 2.0
-# Along each side: about one for every five pixels, so that the limits look smooth.
+# The points along each side of the grid on which limits are drawn: about one for every five pixels,
+# so that they look smooth.
 GRID_POINTS = 120
 # A value this large is a simulator's stand-in for an error, and must not set an axis.
 STAND_IN = 1e15
+# A legend goes in a row above its figure, where it hides no point.
 LEGEND_STYLE: dict[str, Any] = {
     "loc": "outside upper center",
     "ncols": 6,
@@ -100,7 +112,7 @@ def margins(result: OptimizeResult, constraints: Any = None, *, ax: Axes | None 
     ----------
     result : OptimizeResult
     constraints : constraint or iterable of constraints, optional
-        Those of the search. They are needed only for a result that release 0.1.0 pickled.
+        The constraints of the search. They are needed only for a result that release 0.1.0 pickled.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default, in a new figure.
 

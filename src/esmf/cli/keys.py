@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
+#: The test for each kind of value, under the words that an error uses for that kind.
 KINDS: dict[str, Callable[[Any], Any]] = {
     "text": lambda value: isinstance(value, str),
     "true or false": lambda value: isinstance(value, bool),

@@ -8,6 +8,7 @@ from esmf.evaluation.evaluators import ExecutorEvaluator
 from esmf.evaluation.reply import Reply, mishap
 from esmf.evaluation.simulation import Simulation
 
+# The advice with which the error for a lost scheduler ends.
 HOW_TO_RESUME = (
     "Start the cluster again, and repeat the call with the same checkpoint; or with none, pass "
     "this exception's esmf_result as warm_start."

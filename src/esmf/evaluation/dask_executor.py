@@ -10,7 +10,8 @@ from typing import Any, TypeVar
 
 from esmf.evaluation.reply import ExplainedError, OutOfTime
 
-# For a cluster that has no workers yet, because they are queued or start on demand.
+# The calls that are sent at once to a cluster that has no workers to count yet, because they are
+# queued or start on demand.
 EMPTY_CLUSTER_WIDTH = 8
 # Seconds between two counts of the workers, while a call is out.
 COUNT_INTERVAL = 0.5

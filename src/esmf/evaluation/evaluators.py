@@ -32,7 +32,7 @@ class Jobs(deque[tuple[int, Floats]]):
 
     @property
     def overdue(self) -> bool:
-        """Whether that time has come."""
+        """Whether the `deadline` has passed."""
         return time.monotonic() >= self.deadline
 
 

@@ -34,7 +34,7 @@ Gates = dict[int, Gate]
 
 
 def failure_test(evaluations: list[tuple[Floats, Reply]], gates: Gates) -> Callable[[Reply], bool]:
-    """Return whether a reply among these has failed, or holds a huge value that stands for that."""
+    """Return a test of whether a reply among `evaluations` has failed, or holds a sentinel."""
 
     def outputs(reply: Reply) -> Floats:
         items = [item for item in reply.constr or () if item is not None]

@@ -11,7 +11,11 @@ ORPHAN_CHECK = 0.1
 
 
 def kill_family(leader: int, mark: str | None) -> None:
-    """Kill the group of `leader`; and with a `mark`, all that descend from it or bear that."""
+    """Kill the process group of `leader`.
+
+    With a `mark`, also kill its descendants, and every process that has the mark in its
+    environment.
+    """
     family = []
     if mark is not None:
         import psutil

@@ -44,7 +44,7 @@ class Job:
             raise
 
     def end(self) -> None:
-        """Kill what is left; unless the program has ended well, outside its group too."""
+        """Kill what is left of the program's group; and unless it ended well, all it started."""
         if self._is_over:
             return
         self._is_over = True

@@ -14,10 +14,12 @@ from esmf.evaluation.reply import Deliver, Reply, dump_by_value
 from esmf.evaluation.simulation import Simulation
 from esmf.evaluation.task import killed_its_workers, timed_out
 
-# One death may be bad luck, such as a memory shortage. A second is the point's doing.
+# A point is given up once this many workers have died on it. One death may be bad luck, such as a
+# memory shortage, but a second is the point's doing.
 DEATHS_PER_POINT = 2
-# Seconds that an idle worker is given to exit.
+# Seconds that an idle worker is given to clean up and exit, before it is killed.
 EXIT_GRACE = 5.0
+# The error for functions that cannot reach a worker. The gap says at which stage that failed.
 CANNOT_SEND = (
     "workers: fun, args and the constraints cannot be {}. Open files, locks and connections "
     "inside the function, or pass workers=ThreadPoolExecutor(...)."

@@ -14,6 +14,7 @@ from esmf.evaluation.gates import Gates
 from esmf.evaluation.job import Job
 from esmf.evaluation.reply import Reply
 
+# The script that each worker process runs.
 PROGRAM = Path(__file__).with_name("worker_main.py")
 
 

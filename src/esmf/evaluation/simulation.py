@@ -38,7 +38,7 @@ class Simulation:
     separate : dict
         The nonlinear constraints that have a function, by their place among the nonlinear ones.
     joint : dict
-        The names of those whose values the objective returns, likewise.
+        The names of the nonlinear constraints whose values the objective returns, by that place.
     """
 
     def __init__(

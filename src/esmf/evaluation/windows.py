@@ -11,7 +11,12 @@ import psutil
 
 assert sys.platform == "win32"
 
-CREATE_SUSPENDED, KILL_ON_JOB_CLOSE, EXTENDED_LIMITS = 0x4, 0x2000, 9
+# Windows' flag for a process that starts paused, so that it joins the job before it has children.
+CREATE_SUSPENDED = 0x4
+# Windows' JOB_OBJECT_LIMIT_KILL_ON_JOB_CLOSE, which ends a job's processes when its owner has gone.
+KILL_ON_JOB_CLOSE = 0x2000
+# Windows' JobObjectExtendedLimitInformation, the class of information that holds a job's flags.
+EXTENDED_LIMITS = 9
 # The layout of JOBOBJECT_EXTENDED_LIMIT_INFORMATION, whose third field holds the flags.
 LIMITS = struct.Struct("qqIPPIPII6Q4P")
 kernel = ctypes.WinDLL("kernel32")

@@ -10,7 +10,8 @@ from esmf.evaluation.simulation import Simulation
 from esmf.evaluation.vectorized import VectorizedEvaluator
 from esmf.options import check_number
 
-# Enough points for one call's overhead not to matter, and few enough to waste little.
+# The points in one vectorized call: enough for its overhead not to matter, and few enough to waste
+# little.
 VECTORIZED_WIDTH = 32
 
 

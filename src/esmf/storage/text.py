@@ -5,6 +5,7 @@ import os
 import re
 from contextlib import suppress
 
+# The encoding for each byte-order mark. UTF-32's begins with UTF-16's, so it must come first.
 MARKS = {
     codecs.BOM_UTF8: "utf-8",
     codecs.BOM_UTF32_LE: "utf-32-le",

@@ -21,7 +21,8 @@ from esmf.evaluation.reply import ExplainedError
 from esmf.results.description import Description
 from esmf.status import Status
 
-# So many points are asked for, for each row that is wanted, before the designs count as used up.
+# Rounding may turn a new point into a known design. So up to this many points are asked for, for
+# each row that is wanted, before the designs count as used up.
 TRIES = 30
 # One command adds at most this many rows, which takes about ten seconds.
 MOST_ROWS = 1000
@@ -132,7 +133,8 @@ class Experiments:
 
     def _search(self, count: int, for_report: bool = False) -> Search:
         arguments = self.problem.arguments()
-        # An experiment by hand is noisy unless the user says otherwise, and twins cannot be set.
+        # An experiment by hand is noisy unless the user says otherwise. The test for noise needs
+        # replicates a hair's breadth apart, which nobody could set.
         noise = True if arguments["noise"] is None else arguments["noise"]
         seed = [arguments["rng"], len(self._rows)]
         search = build_search(arguments | {"noise": noise, "batch_size": count, "rng": seed})

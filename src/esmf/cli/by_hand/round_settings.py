@@ -12,11 +12,12 @@ from esmf.cli.problem.variables import Variable
 
 # A setting is rounded to a power of ten that gives its range at least this many values.
 LEVELS = 50
-# It gets up to this many more digits, if it would otherwise break a limit.
+# A setting that would break a limit once rounded gets more digits, but fewer than this many more.
 MORE_DIGITS = 12
 # One setting may move by this many of its last digits to get back inside a limit.
 MOST_MOVE = 2
-# To make up a total it may move by this many, since another may have one digit fewer.
+# To make up a total, one setting may move by this many of its last digits, since another setting
+# may have one digit fewer.
 MOST_MOVE_FOR_A_TOTAL = 5
 # Rounding may take up this share of an equality's tolerance. The rest is left for weighing.
 ROUNDING_SHARE = 0.1

@@ -26,6 +26,7 @@ from esmf.storage.tables.records import ZIP
 from esmf.storage.tables.table import USUAL_DELIMITER, Table
 from esmf.storage.text import find_encoding
 
+#: The labels by which a column of standard errors is known. The gap is the objective's name.
 ERROR_LABELS = "{} error", "{}_error", "{} ±", "± {}", "{} +/-", "{} se", "{}_se"
 
 
@@ -201,7 +202,7 @@ def _is_choice(variable: Variable, cell: str) -> bool:
 
 
 def _choice(variable: Variable, cell: str) -> int | None:
-    """Return its index. A spreadsheet may have changed a choice's case or its decimal mark."""
+    """Return the index of the choice in `cell`, whose case or decimal mark may have changed."""
     for form in str, _folded, number:
         found = [
             i for i, each in enumerate(variable.choices) if form(each) == form(cell.lstrip("'"))

@@ -15,6 +15,7 @@ from esmf.results.report import IMPORTANCE, SLICES
 from esmf.storage.tables.labels import as_text
 from esmf.storage.tables.table import USUAL_DELIMITER
 
+# The frame of the web page. It holds its own style, so that the one file can be passed on.
 PAGE = """\
 <!doctype html>
 <html lang="en">
@@ -34,6 +35,7 @@ img {{ max-width: 100%; }}
 {report}
 </html>
 """
+# What the page and the terminal say when the pictures cannot be drawn.
 NO_PLOTS = 'The plots need matplotlib: pip install "esmf-optimize[plot]"'
 
 

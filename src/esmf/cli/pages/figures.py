@@ -14,6 +14,7 @@ from esmf.results.front_report import DESIGNS
 from esmf.results.report import IMPORTANCE, MOST_ROWS, SLICES, SUMMARY
 from esmf.results.slices import Slice, output_names, slices
 
+# The width of every picture in inches, so that they line up on the page.
 WIDTH = 7.5
 # An objective that stays positive and falls by this factor is drawn on a log scale.
 WIDE_RANGE = 100

@@ -11,10 +11,12 @@ from typing import Any, NamedTuple, TypeVar
 from esmf.cli.keys import Keys, ProblemError, suggestion
 from esmf.evaluation.reply import ExplainedError
 
-# This is room for a sum of several hundred terms with long names.
+# The longest formula. This is room for a sum of several hundred terms with long names.
 MOST_CHARACTERS = 20_000
-# Nobody writes this many levels on purpose, and Python's parser gives up at twice as many.
+# The deepest nesting. Nobody writes this many levels on purpose, and Python's parser gives up at
+# twice as many.
 MOST_NESTING = 100
+#: The name in `OPERATORS` of each of Python's operators that a formula may use.
 SYMBOLS: dict[type, str] = {
     ast.Add: "+",
     ast.Sub: "-",
@@ -24,6 +26,7 @@ SYMBOLS: dict[type, str] = {
     ast.USub: "unary -",
     ast.UAdd: "unary +",
 }
+#: What each operator computes. `math.pow` raises an error where ** would give a complex number.
 OPERATORS: dict[str, Callable[..., float]] = {
     "+": operator.add,
     "-": operator.sub,
@@ -33,6 +36,7 @@ OPERATORS: dict[str, Callable[..., float]] = {
     "unary -": operator.neg,
     "unary +": operator.pos,
 }
+#: The functions of one argument that are taken from `math`.
 OF_ONE = "sqrt exp log log10 sin cos tan asin acos atan sinh cosh tanh radians degrees floor ceil"
 #: Each function, with the fewest and the most arguments that it takes.
 FUNCTIONS: dict[str, tuple[Callable[..., float], int, float]] = {
@@ -43,11 +47,14 @@ FUNCTIONS: dict[str, tuple[Callable[..., float], int, float]] = {
     "min": (min, 2, math.inf),
     "max": (max, 2, math.inf),
 }
+#: The names that every formula knows, unless the problem file gives them another meaning.
 CONSTANTS = {"pi": math.pi}
 # Each name is parsed as this mark and a number. Python would take a name such as lambda for a
 # keyword, and would change some letters, such as the micro sign.
 MARK = "_"
+#: A name that needs no backticks.
 PLAIN_NAME = re.compile(r"[^\W\d]\w*")
+#: A name in a formula: between backticks, or else plain and no part of a number such as 1e5.
 NAME = re.compile(rf"`(?P<quoted>[^`]+)`|(?<![\w.]){PLAIN_NAME.pattern}")
 
 T = TypeVar("T")
@@ -84,7 +91,7 @@ class Formula:
         self.uses = {token for token in self._tokens if isinstance(token, str)}
 
     def value(self, values: Mapping[str, float]) -> float:
-        """Return it for these `values`, or raise an error that says why it has none."""
+        """Return the formula's value for these `values`, or raise an error that says why not."""
 
         def apply(name: str, operands: list[float]) -> float:
             return float((OPERATORS.get(name) or FUNCTIONS[name][0])(*operands))
@@ -98,7 +105,7 @@ class Formula:
             raise ExplainedError(f"The formula {self.name} fails for {given}: {error}.") from None
 
     def degree(self, degrees: Mapping[str, float]) -> float:
-        """Return 0 for a constant, 1 if it is linear and otherwise more, given its names' own."""
+        """Return 0 for a constant, 1 if linear and otherwise more, from its names' `degrees`."""
 
         def apply(name: str, operands: list[float]) -> float:
             if name in ("+", "-", "unary +", "unary -"):
@@ -221,11 +228,11 @@ class _Parser:
 
 
 class Formulas(dict[str, Formula]):
-    """All of them by name, each after those that it uses."""
+    """The formulas of a problem file by name, each after those that it uses."""
 
     @classmethod
     def read(cls, table: dict[str, Any], place: str, given: Iterable[str]) -> "Formulas":
-        """Return those in `table`, which may use each other and the `given` names."""
+        """Return the formulas in `table`, which may use each other and the `given` names."""
         known = [*given, *table]
         read = {name: Formula(name, each, f"{place} {name}", known) for name, each in table.items()}
         uses = {name: sorted(formula.uses & read.keys()) for name, formula in read.items()}

@@ -10,8 +10,13 @@ from pathlib import Path
 from esmf.cli.keys import Keys, ProblemError, suggestion
 from esmf.storage.text import decode, find_encoding
 
+#: The file in each call's folder that holds the variables' values on one line.
 INPUT = "input.txt"
-IN_COMMAND, IN_TEMPLATE = re.compile(r"\{([^{}\s]+)\}"), re.compile(r"\{\{\s*([^{}\n]+?)\s*\}\}")
+#: The place for a value in a command, such as {width}.
+IN_COMMAND = re.compile(r"\{([^{}\s]+)\}")
+#: The place for a value in a template, such as {{width}}. Single braces there are the program's
+#: own.
+IN_TEMPLATE = re.compile(r"\{\{\s*([^{}\n]+?)\s*\}\}")
 #: Python's format specifications, less the separators of thousands, which no program reads.
 FORMAT = re.compile(
     r"(?:.?[<>=^])?[-+ ]?#?0?(?P<width>\d{1,3})?(?P<digits>(?:\.\d\d?)?[deEfFgGs]?)"
@@ -28,7 +33,7 @@ class Inputs:
     templates : dict
         The text and the encoding of each input file, by its name in a call's folder.
     files : list of Path
-        What is copied there.
+        What is copied into a call's folder.
     formats : dict
         For each name that is used, the formats in which it is written; "" for every digit.
     """
@@ -55,7 +60,7 @@ class Inputs:
         return {INPUT, *self.templates, *(path.name for path in self.files)}
 
     def command(self, written: set[str]) -> tuple[list[str], dict[str, str]]:
-        """Return it with absolute paths, and what it adds to the environment.
+        """Return the command with absolute paths, and what it adds to the environment.
 
         Each call has a folder of its own, in which the program leaves the `written` files.
         """

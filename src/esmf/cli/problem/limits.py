@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, Self
 
 from esmf.cli.keys import Keys
 
+# How far an equality may be off, unless the file says. It is the library's default for `eq_tol`.
 DEFAULT_TOLERANCE = 1e-4
 
 

@@ -15,11 +15,13 @@ from esmf.cli.reading.outputs import STDOUT, Reading
 from esmf.cli.reading.text import Text
 from esmf.cli.reading.words import Found, UnreadableError, number
 
+#: The words of BB_OUTPUT_TYPE for an output that is a constraint.
 LIMITS = {"EB", "PB", "CSTR", "F", "PEB", "RPB", "EQPB"}
+#: The words of BB_OUTPUT_TYPE for an output that is only recorded.
 RECORDED = {"CNT_EVAL", "NOTHING", "EXTRA_O", "-", "BBO_UNDEFINED", "STAT_AVG", "STAT_SUM"}
 #: The keys that limit the evaluations. NOMAD stops at the first limit that it reaches.
 BUDGETS = ("MAX_BB_EVAL", "MAX_EVAL", "MAX_SIM_BB_EVAL", "MAX_BLOCK_EVAL", "LH_EVAL")
-#: The other keys that have one of esmf's own.
+#: The key of a problem file for each of NOMAD's keys that has one, but for the `BUDGETS`.
 SETTINGS = {
     "MAX_TIME": "maxtime",
     "SEED": "seed",
@@ -27,7 +29,10 @@ SETTINGS = {
     "NB_THREADS_OPENMP": "workers",
     "NB_THREADS_PARALLEL_EVAL": "workers",
 }
-NO, YES = ("no", "n", "0", "false"), ("yes", "y", "1", "true")
+#: The ways to write false in NOMAD's files.
+NO = ("no", "n", "0", "false")
+#: The ways to write true in NOMAD's files.
+YES = ("yes", "y", "1", "true")
 #: The keys that change the problem or the way of calling it, with the values that do not.
 REFUSED = {
     "PERIODIC_VARIABLE": (),
@@ -39,7 +44,8 @@ REFUSED = {
         ["OPT_ONLY_SGTE", "EVAL_SURROGATE_OPTIMIZATION", "DISCO_MADS_OPTIMIZATION"], NO
     ),
 }
-# A limit of minus infinity is met, but the models need a number.
+# The value that stands in for a constraint of minus infinity, which is met. The models need a
+# finite number.
 SURELY_MET = -1.0
 # Only a shell understands a word with one of these signs.
 SHELL_SIGNS = re.compile(r"[<>|&;`]|\$\(")

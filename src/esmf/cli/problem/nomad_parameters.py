@@ -9,13 +9,18 @@ from esmf.cli.keys import ProblemError
 from esmf.cli.reading.words import number
 from esmf.storage.text import decode
 
+# A line's key, and all that follows it. A bracket needs no space before it.
 KEY_AND_REST = re.compile(r"\s*([^\s#(\[]+)(.*)")
-# A quote or a comment begins only where a word does, so a file may be called "bob's#2".
+# One word of a line. A quote or a comment begins only where a word does, so a file may be called
+# "bob's#2".
 WORD = re.compile(r"""(?P<comment>#.*)|(?P<quote>["'])(?P<quoted>.*?)(?P=quote)|\S+""")
-# Among numbers and types, brackets and a star need no spaces around them.
+# One number, type, bracket or star. Brackets and a star need no spaces around them.
 VALUE = re.compile(r"[()\[\]*]|[^\s()\[\]*]+")
+# The variables that a line is about: all of them as *, one index, or a range such as 2-5.
 INDICES = re.compile(r"\*|(\d+)(?:-(\d+))?")
+# The brackets that may enclose a vector.
 BRACKETS = ("(", ")", "[", "]")
+# What stands in a vector for an entry that has no value.
 UNDEFINED = "-"
 
 
@@ -63,7 +68,7 @@ class Parameters:
         return [_values_in(" ".join(words)) for words in self.words(key)]
 
     def values_or_files(self, key: str, size: int) -> list[list[str]]:
-        """Do the same for a key whose line may name a file of vectors. The first one counts."""
+        """Return `values` for a key whose line may name a file of vectors, whose first counts."""
         lines = []
         for words in self.words(key):
             if len(words) == 1 and (path := self.find(words[0])):

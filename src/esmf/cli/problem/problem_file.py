@@ -36,10 +36,12 @@ OPTIONS = {
     "target": ("f_target", "a number"),
     "tol": ("tol", "a positive number"),
 }
+#: The keys that are refused in a file with no command, since they mean nothing by hand.
 FOR_A_PROGRAM = (
     *("output_file", "take", "fail_on", "templates", "files", "stdin", "data", "timeout"),
     *("asynchronous", "scheduler"),
 )
+#: Every key that may stand at the top level of a problem file.
 KEYS = (
     *("command", "outputs", "minimize", "maximize", "variables", "formulas", "limits", "combine"),
     *("warm_start", "decimal", "progress", *FOR_A_PROGRAM, *OPTIONS),
@@ -56,11 +58,11 @@ class ProblemFile:
     rows : list of str
         What is recorded of each call: the outputs that are no curves, and then the formulas.
     limits : dict
-        By name. Those in `cheap` need no output.
+        The `Limit` of each output or formula that has one. Those named in `cheap` need no call.
     objectives : dict
-        By name: -1 for one that is maximised, and otherwise 1.
+        The sign of each objective by name: -1 if it is maximised, and otherwise 1.
     combine : str or None
-        How they become one number; "pareto" if they are several objectives.
+        How the objectives become one number; "pareto" if a front is sought.
     """
 
     def __init__(self, path: Path, table: dict[str, Any] | None = None) -> None:

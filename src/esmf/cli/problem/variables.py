@@ -8,7 +8,7 @@ from esmf.cli.problem.inputs import FORMAT, formatted, numeral
 from esmf.cli.reading.words import number
 from esmf.problem.digits import written_range
 
-# The significant digits that a sum of steps has for sure.
+# A stepped value is written with this many significant digits, which a sum of steps has for sure.
 STEP_DIGITS = 14
 
 
@@ -106,11 +106,11 @@ class Variable(NamedTuple):
 
     @property
     def is_plain(self) -> bool:
-        """Whether it takes every value between them, on a linear scale."""
+        """Whether it takes every value between its bounds, on a linear scale."""
         return not (self.is_discrete or self.log or self.digits)
 
     def within(self, low: float, high: float, place: str) -> Self:
-        """Return it with its bounds narrowed by a limit."""
+        """Return the variable with its bounds narrowed to a limit from `low` to `high`."""
         if self.step and self.lower < low and math.isfinite(self.lower):
             low = self.lower + self.step * math.ceil((low - self.lower) / self.step - 1e-9)
         low, high = max(low, self.lower), min(high, self.upper)
@@ -121,7 +121,7 @@ class Variable(NamedTuple):
         return self._replace(lower=low, upper=high, start=min(max(self.start, low), high))
 
     def written_as(self, formats: list[str]) -> Self:
-        """Return it with only the values that these `formats` can hold."""
+        """Return the variable with only the values that these `formats` can hold."""
         for form in filter(None, formats):
             for value in self.choices or filter(
                 math.isfinite, (self.lower, self.upper, self.start)

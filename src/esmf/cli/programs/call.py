@@ -22,7 +22,12 @@ from esmf.cli.reading.text import Text
 from esmf.evaluation.job import Job
 from esmf.evaluation.reply import ExplainedError
 
-STDERR, STOP, PROBE = "stderr.txt", "esmf-stop", "esmf-probe"
+# The file in a call's folder that takes the program's standard error.
+STDERR = "stderr.txt"
+# A file of this name in a call's folder stops the call. Unlike a signal, it reaches other machines.
+STOP = "esmf-stop"
+# The file that is written after each call, to find out whether the disk is full.
+PROBE = "esmf-probe"
 # Seconds between the looks for a request to stop.
 LOOK = 0.1
 # A disk that cannot take this many more bytes has probably cut the program's output short.

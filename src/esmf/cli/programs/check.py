@@ -19,7 +19,9 @@ from esmf.driving.reading import build_search
 from esmf.evaluation.reply import ExplainedError
 from esmf.results.document import Report, Section
 
+# The account shows at most this many filled lines of each template.
 MOST_LINES = 20
+# The note for a template that takes a continuous value with no format. The gap is its name.
 LONG_NUMBERS = (
     "Some values have no format, so they will be written with up to 24 characters. If the program "
     "reads fewer, as CalculiX reads 20, give each a format such as {{{{{}:.10e}}}}."

@@ -110,7 +110,7 @@ def _digest(parts: object) -> str:
 
 
 def _digest_of_file(path: Path) -> str:
-    """Return that of its contents, or of a folder's. Python's caches come and go, so not theirs."""
+    """Return the digest of a file's or folder's contents, less Python's passing caches."""
     if path.is_dir():
         parts = sorted(part for part in path.iterdir() if part.name != "__pycache__")
         return _digest([(part.name, _digest_of_file(part)) for part in parts])

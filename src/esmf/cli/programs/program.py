@@ -23,10 +23,20 @@ from esmf.evaluation.reply import ExplainedError
 from esmf.storage.records import Record
 from esmf.storage.text import decode
 
-RECORD, DOUBTS = "esmf-call.json", "warnings.json"
-KEPT_FAILURES, QUOTED_LINES = 5, 6
-# Until one call has worked, this many unreadable calls or this many of any failures end the run.
-FIRST_UNREADABLE, FIRST_FAILURES = 3, 20
+# The file in the best call's folder that says which design it is, so a later run can compare.
+RECORD = "esmf-call.json"
+# The file that keeps the warnings about ambiguous outputs, so that a later report can repeat them.
+DOUBTS = "warnings.json"
+# The folders of this many failed calls are kept for the user to look at. Later ones are deleted.
+KEPT_FAILURES = 5
+# The message for a failed call quotes this many of the program's last lines.
+QUOTED_LINES = 6
+# Until one call has worked, this many calls with unreadable outputs end the run, since the fault is
+# then probably in the problem file.
+FIRST_UNREADABLE = 3
+# Until one call has worked, this many failures of any kind end the run. A program may fail for some
+# designs only, so this is more than `FIRST_UNREADABLE`.
+FIRST_FAILURES = 20
 
 #: Makes one call, here or on a cluster.
 Caller = Callable[[ProblemFile, Path, Floats], Reading]

@@ -29,6 +29,7 @@ from esmf.storage.tables.table import are_units
 
 #: The labels of a last row that sums the others up.
 SUMMARY = re.compile(r"(?i)\W*(totals?|sum|mean|average)\b")
+#: The advice for a table whose end is in doubt.
 END_CURE = "Say where the table ends, with before = 'a pattern'; or give rows = 'a pattern'"
 
 

@@ -17,6 +17,7 @@ OPENING = re.compile(r"""^[ \t]*( \{ (?=\s*(?:["}]|\Z)) | \[ (?=\s*[-\d"\[{\]NI]
 ENCLOSED = re.compile(r"\s*(?:[,}]|\])")
 #: What follows a list that is only the start of a line of a log, such as [12].
 MORE_TEXT = re.compile(r"[ \t]*\S")
+#: Any text at all. A document with none after its fault was cut short.
 NOT_BLANK = re.compile(r"\S")
 
 

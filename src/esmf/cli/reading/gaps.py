@@ -13,6 +13,7 @@ from esmf.storage.tables.labels import UNIT
 WINDOW = 8
 # A count goes on across a gap if its step there is at most this many times its largest other one.
 LARGEST_STEP = 3
+#: A line with no letter or digit, such as the dashes under a header.
 RULE = re.compile(r"[\W_]*")
 
 

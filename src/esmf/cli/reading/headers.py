@@ -24,11 +24,11 @@ class Header(NamedTuple):
     width: int
 
     def shape(self, lines: Sequence[Line]) -> Shape:
-        """Return that of its table, whose rows are among these `lines`."""
+        """Return the `Shape` of the table under this header, whose rows are among the `lines`."""
         return Shape(self.delimiter, self.width, True, (line for _, line in lines))
 
     def usual_rows(self, lines: Sequence[Line]) -> list[Row]:
-        """Return those of the `lines` that fit it, and have a number under the first name."""
+        """Return the `lines` that fit this header, and have a number under its first name."""
         shape = self.shape(lines)
         rows = (row for each in lines if (row := shape.read(*each)) and row.is_usual)
         return [row for row in rows if number(row.cells[self.places[0]]) is not None]

@@ -45,7 +45,7 @@ def find_in_order(
 
 
 def _numbers_on(filled: list[tuple[int | None, str]], count: int) -> list[list[Found]]:
-    """Return those of each line. A damaged line has one word, which says what is wrong."""
+    """Return the numbers on each line. A damaged line has one word, which says what is wrong."""
     lines, model = [], ""
     for place, line in filled:
         # A lone comma parts two numbers if the outputs could not be had otherwise.

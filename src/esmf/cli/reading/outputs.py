@@ -21,9 +21,11 @@ from esmf.cli.reading.text import Text
 from esmf.cli.reading.words import Found, UnreadableError, cells_in, number
 from esmf.storage.tables.table import describe_use
 
+#: The file in a call's folder that takes what the program prints.
 STDOUT = "stdout.txt"
 #: For the ways to `take` one number of many: the key whose largest wins.
 EXTREMES: dict[str, Callable[[float], float]] = {"max": float, "min": float.__neg__, "max_abs": abs}
+#: Every value that the key `take` may have.
 TAKES = (*EXTREMES, "mean", "sum", "first", "last")
 #: The keys that say more of where a column's table is.
 OF_A_TABLE = "after", "before", "rows"

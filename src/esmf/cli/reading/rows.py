@@ -17,9 +17,13 @@ MESSAGE = re.compile(
 )
 #: What the last words of a program are about, as in "exit code 0".
 LAST_WORDS = re.compile(r"(?i)\b(time|code|status|memory|iterations?|seconds)\b")
+#: A date or a time at the start of a line, which marks it as a message of a log.
 TIMESTAMP = re.compile(rf"\W*(?:{DATE.pattern}|\d\d?:\d\d)")
+#: The advice for any line that may or may not be a row.
 ROWS_CURE = "Say which lines are rows, with rows = 'a pattern'"
+#: The fault of a line that fits the table, but could also be a message.
 MAY_BE_TEXT = f"it may be a row, or a message. {ROWS_CURE}"
+#: The fault of a line that holds only a part of a row.
 NO_WHOLE_ROW = f"it is no whole row. {ROWS_CURE}"
 # The kinds of the columns are taken from at most this many first rows.
 SAMPLE = 50
@@ -57,7 +61,7 @@ class Style(NamedTuple):
 
     @classmethod
     def of(cls, label: str) -> "Style":
-        """Return that of one `label`."""
+        """Return the style of one `label`."""
         return cls(label[:1].isupper(), ":" in label or "=" in label, label.startswith("#"))
 
 

@@ -8,8 +8,11 @@ from pathlib import Path
 from esmf.cli.reading.words import Found, UnreadableError
 from esmf.storage.text import decode, find_encoding
 
-# Larger files are read in pieces of this size. A match may be as long as the overlap.
-PIECE, OVERLAP = 2**23, 2**16
+# A file of more bytes than this is read in pieces of this size, so that it need not fit in memory.
+PIECE = 2**23
+# This many characters at the end of a piece are searched again with the next, so a match may be
+# this long.
+OVERLAP = 2**16
 
 #: A line that is not blank, after its number.
 Line = tuple[int, str]
@@ -62,14 +65,14 @@ class Text:
             rest, first = text[end:], first + text.count("\n", 0, end)
 
     def last_matches(self, pattern: str) -> Iterator[Found]:
-        """Yield those in the tail, unless it has none."""
+        """Yield the `matches` in the tail; or if it has none, those in the whole text."""
         text, compiled = self.tail, re.compile(pattern, re.MULTILINE)
         if self.size <= PIECE or not compiled.search(text):
             return self.matches(pattern)
         return (Found(each[1] or "", text, each.start()) for each in compiled.finditer(text))
 
     def lines(self) -> Iterator[Line]:
-        """Yield those that are not blank, with their numbers."""
+        """Yield the lines that are not blank, with their numbers."""
         count = 0
         for piece, _ in self._pieces():
             for line in piece.removesuffix("\n").split("\n"):
@@ -78,7 +81,7 @@ class Text:
                     yield count, line
 
     def last_lines(self) -> Iterator[tuple[int | None, str]]:
-        """Yield those in the tail, with their numbers if it is all of the text."""
+        """Yield the tail's lines that are not blank, numbered if the tail is the whole text."""
         if self.size <= PIECE:
             return self.lines()
         return ((None, line) for line in self.tail.split("\n") if line.strip())

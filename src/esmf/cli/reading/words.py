@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 from esmf.storage.tables.numbers import read_number
 
-# Fortran drops the letter to make room for a third digit in the exponent.
+# A number such as 0.1234-100. Fortran drops the E to make room for a third digit in the exponent.
 BARE_EXPONENT = re.compile(r"^([-+]?\d?\.\d+)([-+][1-3]\d\d)$")
+# The ways of printing NaN or infinity that Python does not read, such as Windows' 1.#IND.
 NOT_A_NUMBER = re.compile(r"(?i)[-+]?(nan\(\w*\)|nan[qs]|1\.#(IND|QNAN|INF)\d*)")
 #: Where two full fields have surely run together: before the sign of a second number, and between
 #: numbers that each have an exponent of two digits.
@@ -18,6 +19,7 @@ SEAM = re.compile(
     """,
     re.VERBOSE,
 )
+#: A date, whose digits and signs must not pass for damaged numbers.
 DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[.-]\d\d?[.-]\d{4}")
 
 

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from typing import Any
 
+#: A unit in round or square brackets at the end of a label.
 UNIT = re.compile(r"\s*(?:\((?P<round>[^()]*)\)|\[(?P<square>[^][]*)\])\s*$")
 #: The usual symbol of a unit, and other ways to write it. A plural is the same unit.
 SPELLINGS = {
@@ -26,6 +27,7 @@ SPELLINGS = {
     "l": "liter litre",
     "ml": "milliliter millilitre",
 }
+#: The usual symbol for each of the other `SPELLINGS` of a unit.
 SYMBOLS = {word: symbol for symbol, words in SPELLINGS.items() for word in words.split()}
 
 

@@ -11,6 +11,7 @@ MISSING = {
     *("failed", "fail", "failure", "error"),
     *("#n/a", "#num!", "#div/0!", "#value!"),
 }
+#: A number with either decimal mark, perhaps with grouped thousands or Fortran's exponent D.
 NUMBER = re.compile(
     r"""
     (?P<sign>[-+]?)
@@ -22,7 +23,9 @@ NUMBER = re.compile(
 )
 #: In 1.250 or 1,250 the mark may be a decimal mark, or may group the thousands.
 AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}(?P<mark>[.,])\d{3}")
+#: Turns a typeset minus, space or apostrophe into the plain one.
 TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u2019": "'"})
+#: The mark that groups thousands, for each decimal mark; and the reverse.
 OTHER_MARK = {".": ",", ",": "."}
 
 

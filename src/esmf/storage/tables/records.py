@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 
 from esmf.storage.tables.numbers import is_number
 
-#: None stands for runs of spaces.
+#: The delimiters of cells, in the order in which they are tried. None stands for runs of spaces.
 DELIMITERS = ";", "\t", ",", "|", None
 #: The first bytes of a zip file, which a workbook is.
 ZIP = b"PK\x03\x04"
-#: Those of the old Excel format, gzip, numpy's arrays and pickles.
+#: The first bytes of files that are refused: the old Excel format, gzip, numpy's arrays and
+#: pickles.
 OTHER_BINARIES = b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"\x93NUMPY", b"\x80"
 
 #: A workbook's numbers are floats, and all other cells are text.
@@ -55,7 +56,7 @@ def records_in(lines: list[str], start: int, delimiter: str | None, name: str) -
 
 
 def _next_row(lines: Iterator[str], delimiter: str | None) -> tuple[list[str], int]:
-    """Return its cells, and how many lines they take."""
+    """Return the cells of the first row in `lines`, and how many lines they take."""
     if delimiter is None:
         return next(lines).split(), 1
     ends = (line.rstrip(" ") + "\n" for line in lines)

@@ -20,7 +20,7 @@ from esmf.storage.tables.numbers import (
     read_number,
 )
 
-# A row of units has no longer text than this.
+# A text of more characters than this is no unit, so its row is not taken for a row of units.
 LONGEST_UNIT = 20
 #: The delimiter that goes with each decimal mark, in the files that spreadsheets write.
 USUAL_DELIMITER = {".": ",", ",": ";"}
@@ -45,7 +45,7 @@ class Table:
     places : list of str
         What errors call each row, such as "line 7".
     delimiter : str or None
-        That of a text file; None for runs of spaces.
+        What parts the cells of a text file; None for runs of spaces.
     decimal : str
         The decimal mark that the user has declared, if any.
     unused : dict
@@ -136,7 +136,7 @@ class Table:
             )
 
     def _is_comment(self, cells: list[Any], numeric: Sequence[int], choices: Choices) -> bool:
-        """A line that begins with # is one, unless that begins a value or the label of a row."""
+        """Whether a row is a comment: it begins with a # that starts no value and no label."""
         first = cells[0]
         if not (isinstance(first, str) and first.startswith("#")):
             return False
