@@ -32,7 +32,7 @@ POINTS_AMONG_BASINS = 2
 AT_WORK = 0.05
 
 
-class Source(Protocol):
+class PrioritySource(Protocol):
     """A source of points that, while it has any, comes before all runs."""
 
     def prepare(self) -> bool:
@@ -68,7 +68,7 @@ class Schedule:
         self._probes = GlobalProbes(context, context.model, context.landscape, places.random_place)
         self._global_turns = GlobalTurns(context, optima, places, starts, self._probes)
         self._outage, self._confirmation = OutageCheck(context), Confirmation(context)
-        self._sources: dict[Turn, Source] = {
+        self._sources: dict[Turn, PrioritySource] = {
             Turn.OUTAGE_CHECK: self._outage,
             Turn.CONFIRMATION: self._confirmation,
             Turn.DIFFERENCES: Differences(context),
@@ -105,7 +105,7 @@ class Schedule:
             return False
         return self._needs_polish(best) or self._at_work_on(best)
 
-    def add_source(self, turn: Turn, source: Source) -> None:
+    def add_source(self, turn: Turn, source: PrioritySource) -> None:
         """Let `source` propose the points of that `turn`."""
         self._sources[turn] = source
 

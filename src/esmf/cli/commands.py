@@ -31,7 +31,11 @@ from esmf.results.document import Report, Section
 from esmf.storage.records import CHECKPOINT, OPTIMIZER, kind_of
 from esmf.storage.text import decode
 
-SUCCESS, NO_SUCCESS, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+# The exit statuses. Users' scripts test them, so they never change.
+SUCCESS = 0
+NO_SUCCESS = 1
+BAD_INPUT = 2
+INTERRUPTED = 130
 COMMANDS = {
     "check": "make one call, and show its inputs and where each output was read",
     "run": "search, or resume the search",

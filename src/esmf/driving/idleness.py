@@ -2,8 +2,10 @@
 
 import time
 
-# The result speaks of it from this share of the time, if that is at least so many seconds.
-WORTH_SAYING, LEAST_SECONDS = 0.3, 2.0
+# The result speaks of idle workers once they have waited for this share of the time.
+WORTH_SAYING = 0.3
+# A wait of fewer seconds than this in all is not worth a sentence.
+LEAST_SECONDS = 2.0
 
 
 class Idleness:

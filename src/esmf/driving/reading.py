@@ -22,6 +22,8 @@ from esmf.storage.records import Record
 from esmf.storage.saved import restore_problem
 from esmf.storage.warm_start import tell_warm_start
 
+WORKED_OUT = "The checkpoint holds no result for this problem, so this one is from its evaluations."
+# A checkpoint of release 0.1.0 has only digests of its limits, and these are the ones to try.
 USUAL_LIMITS = (-np.inf, 0.0), (0.0, np.inf), (0.0, 0.0)
 
 
@@ -88,6 +90,7 @@ def read_result(
         traces.append(reply.trace)
     reason = search.reason()
     result = search.result(Status.RUNNING if reason is None else reason)
+    result["message"] += f" {WORKED_OUT}"
     return with_first_error(result, next(filter(None, traces), None))
 
 

@@ -63,7 +63,7 @@ class Course(Run):
 
 
 class _AlongTheFront(NamedTuple):
-    """The front as one more `Source` of the schedule."""
+    """The front as one more `PrioritySource` of the schedule."""
 
     prepare: Callable[[], bool]
     propose: Callable[[], Ticket]

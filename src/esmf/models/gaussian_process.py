@@ -62,7 +62,7 @@ class Sample(NamedTuple):
     scatter: Floats | float = 0.0
 
     def standard(self) -> tuple["Sample", Floats, Floats]:
-        """Return it with columns of mean zero and range one, and their former means and ranges."""
+        """Return the sample scaled to mean zero and range one, and its former means and ranges."""
         mean, unit = self.columns.mean(0), np.ptp(self.columns, axis=0) + np.sqrt(self.scatter)
         unit += 1e-150
         columns, scatter = (self.columns - mean) / unit, self.scatter / unit**2
@@ -236,7 +236,7 @@ class GaussianProcess:
         return left / prior
 
     def _covariances(self, points: Floats) -> tuple[Floats, Floats, Floats]:
-        """Return those with the sample, and the prior and the posterior variance of each point."""
+        """Return each point's covariances with the sample, and its prior and posterior variance."""
         features = _features(points)
         cross = self._kernel.matern(points, self._points) + features @ self._loadings.T
         prior = 1 + features**2 @ self._spectrum
@@ -253,6 +253,6 @@ def _features(points: Floats) -> Floats:
 
 
 def _inverse_root(matrix: Floats, noise: Floats | float) -> Floats:
-    """Return that of `matrix` plus the `noise`."""
+    """Return the inverse Cholesky factor of `matrix`, with the `noise` added to its diagonal."""
     np.fill_diagonal(matrix, matrix.diagonal() + noise + 1e-11 * matrix.diagonal().max())
     return inverse_root(matrix)

@@ -8,8 +8,10 @@ from esmf._types import Flags, Floats
 from esmf.data.ledger import Evaluation
 from esmf.results.description import Description, is_front
 
-# A sentence names at most this many results, and this many settings of one.
-MOST_PLACES, MOST_SETTINGS = 5, 8
+# A sentence names at most this many results.
+MOST_PLACES = 5
+# It gives at most this many settings of one.
+MOST_SETTINGS = 8
 # A table that differs from a call by less than this share of the value was only rounded.
 ROUNDED = 1e-3
 

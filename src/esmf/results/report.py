@@ -15,10 +15,18 @@ from esmf.results.suspects import suspicions
 from esmf.results.wording import SHOWN_ERROR, listed, with_error
 from esmf.status import Status
 
-SUMMARY, IMPORTANCE, SLICES = "Result", "What matters", "Along the leading variables"
-# A table shows at most this many limits or outputs, this many other optima, and of each optimum
-# this many variables. An excerpt has at most the last count of lines.
-MOST_ROWS, MOST_OPTIMA, MOST_VARIABLES, MOST_LINES = 30, 5, 6, 12
+# The headings of the sections that the web page gives a picture.
+SUMMARY = "Result"
+IMPORTANCE = "What matters"
+SLICES = "Along the leading variables"
+# A table shows at most this many limits or outputs, so that the report stays readable.
+MOST_ROWS = 30
+# The table of other optima shows at most this many.
+MOST_OPTIMA = 5
+# It shows at most this many variables of each.
+MOST_VARIABLES = 6
+# The cause of a failure is cut to its last this many lines.
+MOST_LINES = 12
 # The places along a variable at which the text gives estimates.
 SLICE_ROWS = 5
 # Under noise, a margin above this share of its limit is worth a word.

@@ -14,9 +14,13 @@ from esmf.problem.variables import Variables
 NEAR = 1e-5
 # The points nearest in the history that are looked at, in fits' worth.
 LOOKED_AT = 2
-# Nearer points still give the slopes, down to the first distance, if there are this many to spare
-# and they pin each slope to the last share of its size.
-ROUNDING_DISTANCE, SPARE_POINTS, PLANE = 1e-10, 3, 1e-3
+# Points nearer than `NEAR` can still give the slopes, but not from nearer than this, where their
+# differences are mostly rounding.
+ROUNDING_DISTANCE = 1e-10
+# That takes this many more points than there are variables, so that the misfit shows.
+SPARE_POINTS = 3
+# They must also fix each slope to this share of its size.
+PLANE = 1e-3
 
 
 def sensitivities(

@@ -23,9 +23,9 @@ MOST_DOUBT = 0.4
 # Interpolations that agree to this share leave nothing for a regression to improve on.
 ACCURATE = 0.02
 # A combination whose effect does not show counts as having none if its parameters cancel to within
-# this share of their own effects,
+# this share of their own effects.
 CANCELLED = 0.1
-# or if its standard error is surely above this many box widths.
+# It also counts as having none if its standard error is surely above this many box widths.
 UNFIXED = 0.1
 # The slopes at the answer say nothing of a best fit that is farther away, in box widths.
 FARTHEST_FIT = 0.1

@@ -83,7 +83,7 @@ class Stored:
         return found
 
     def evaluations_in(self, path: Path) -> list[Measured]:
-        """Return those of a checkpoint that hold for this problem."""
+        """Return the evaluations in the checkpoint at `path` that hold for this problem."""
         return [] if (stored := _read(path)) is None else self.scored(stored)
 
     def scored(self, stored: StoredPath) -> list[Measured]:
