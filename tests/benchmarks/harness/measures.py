@@ -11,6 +11,8 @@ from tests.benchmarks.harness.records import Record
 
 _RESAMPLES = 1000
 _FEWEST_TO_RESAMPLE = 3
+#: Seconds. A shorter time may read as zero on the processor's clock.
+_CLOCK_TICK = 1e-4
 
 
 def by_problem(records):
@@ -39,9 +41,20 @@ def _overruns(records):
     return [r.nfev / r.solved_at for r in records if r.solved_at] or [math.inf]
 
 
+def _cost(record):
+    """A crash never returns an answer, so it costs the whole budget."""
+    return record.budget if record.error else record.nfev
+
+
 def _spent(records):
     groups = by_problem(records).values()
-    return geometric_mean(median(r.nfev for r in group) for group in groups)
+    return geometric_mean(median(map(_cost, group)) for group in groups)
+
+
+def _solver_seconds(records):
+    groups = by_problem(records).values()
+    medians = (median(r.solver_seconds for r in group) for group in groups)
+    return geometric_mean(max(seconds, _CLOCK_TICK) for seconds in medians)
 
 
 def _share_solved(records):
@@ -52,8 +65,8 @@ def _share_optimal(records):
     return fmean(record.optimal for record in records)
 
 
-def _share(name, holds):
-    return Measure(name, lambda records: fmean(map(holds, records)), ".1%")
+def _share(name, holds, **settings):
+    return Measure(name, lambda records: fmean(map(holds, records)), ".1%", **settings)
 
 
 def _median_value(records):
@@ -70,6 +83,8 @@ class Measure:
     higher_is_better: bool = False
     #: Whether a run has told all that it can once it meets the target.
     stops_when_solved: bool = False
+    #: Which records have what it needs. The tables leave the others out of its rows.
+    applies_to: Callable[[Record], bool] = lambda record: True
 
     def text(self, records):
         figure = self.figure(records)
@@ -126,6 +141,15 @@ EVALUATIONS = Measure("evaluations", _evaluations, ",.1f", by_ratio=True, stops_
 SOLVED = Measure("solved", _share_solved, ".0%", higher_is_better=True, stops_when_solved=True)
 OPTIMAL = Measure("answers optimal", _share_optimal, ".0%", higher_is_better=True)
 SPENT = Measure("evaluations at the stop", _spent, ",.1f", by_ratio=True)
+MOST_SPENT = Measure("the largest", lambda r: max(map(_cost, r)), ",.0f", by_ratio=True)
+SOLVER_SECONDS = Measure(
+    "solver's seconds", _solver_seconds, ".2g", by_ratio=True, applies_to=lambda r: not r.error
+)
+TENFOLD = _share(
+    "over ten times the first run",
+    lambda record: record.nfev > 10 * record.first_run,
+    applies_to=lambda record: record.first_run is not None,
+)
 OVERRUN = Measure("stop over target, median", lambda r: median(_overruns(r)), ".2f", by_ratio=True)
 LONG_OVERRUN = Measure(
     "stop over target, 90th centile",

@@ -14,8 +14,14 @@ def _number(value):
     return None if value is None else float(value)
 
 
+def _first_run(result):
+    runs = result.get("history", {}).get("run")
+    return None if runs is None else int(np.count_nonzero(np.asarray(runs) == 0))
+
+
 def _claims(result):
     return {
+        "first_run": _first_run(result),
         "fun": _number(result.fun),
         "fun_error": _number(result.get("fun_error")),
         "status": esmf.Status(result.status).name,

@@ -9,28 +9,31 @@ from tests.benchmarks.harness.tables import BLANK, markdown
 DECIDED = 0.01
 
 
-def _load(owner, trials):
-    return {trial: record for trial in trials if (record := trial.load(owner))}
-
-
 class Line:
     """One row of one family, with every solver's records. Each is ``{trial: record}``."""
 
     def __init__(self, family, row, trials, source, against, variant_names=()):
         self.family, self.row, self.measure, self.trials = family, row, row.measure, trials
-        self.ours, self.theirs = _load(source.key, trials), _load(against.key, trials)
+        self.ours, self.theirs = self._load(source.key), self._load(against.key)
         self.peers = self._load_entrants(family.peers, source)
         self.variants = self._load_entrants(
             {name: each for name, each in family.variants.items() if name in variant_names}, source
         )
         self.title = f"{family.title}, {row.part}" if row.part else family.title
 
+    def _record(self, trial, owner):
+        record = trial.load(owner)
+        return record if record and self.measure.applies_to(record) else None
+
+    def _load(self, owner):
+        return {trial: record for trial in self.trials if (record := self._record(trial, owner))}
+
     def _load_entrants(self, entrants, source):
         found = {}
         for name, entrant in entrants.items():
             for trial in self.trials:
                 own = self.family.entrants_trial(entrant, trial)
-                if own and (record := own.load(self.family.owner(name, source))):
+                if own and (record := self._record(own, self.family.owner(name, source))):
                     found.setdefault(name, {})[trial] = record
         return found
 
@@ -122,10 +125,13 @@ _VERDICT_COLUMNS = {
 }
 
 
-def _distinct(lines):
-    """Leave out the rows that only show another row's runs again."""
-    whole = (line for line in lines if not line.row.part)
-    return {(line.family.name, line.row.budget): line for line in whole}.values()
+def distinct(lines):
+    """Leave out each row that has only runs that the rows before it have too."""
+    seen = set()
+    for line in lines:
+        if not seen.issuperset(line.trials):
+            seen.update(line.trials)
+            yield line
 
 
 def verdicts(lines):
@@ -141,7 +147,7 @@ def verdicts(lines):
             ),
             sum(record.false_success for record in line.ours.values()),
         ]
-        for line in _distinct(lines)
+        for line in distinct(lines)
         if not line.family.stops_when_solved
     ]
     header = ["family", "budget", "runs", *_VERDICT_COLUMNS, "false successes, esmf"]

@@ -111,8 +111,8 @@ def _print_tables(lines, labels, options):
         sections["Every peer"] = report.all_peers(lines)
     if options.costs:
         sections["Processor seconds"] = report.costs(lines, labels)
-    for line in lines if options.per_problem else ():
-        if not line.row.part:
+    for measure in dict.fromkeys(line.measure for line in lines if options.per_problem):
+        for line in report.distinct(line for line in lines if line.measure is measure):
             title = f"{line.title}: {line.measure.name}, budget {line.row.budget_text}"
             sections[title] = report.per_problem(line, labels)
     for title, table in sections.items():

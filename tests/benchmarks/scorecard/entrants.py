@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import partial
 
 from tests.benchmarks.harness.entrant import Entrant
+from tests.benchmarks.problems.smooth import to_the_return
 from tests.benchmarks.solvers import (
     astro_df,
     cma_es,
@@ -17,6 +18,7 @@ from tests.benchmarks.solvers import (
     in_pymoo,
     local,
     mads,
+    plain_scipy,
     populations,
     textbook,
 )
@@ -141,6 +143,11 @@ VALLEYS = {
     "newuoa": Entrant(local.newuoa, ("nlopt",)),
     "bobyqa": Entrant(local.bobyqa, ("nlopt",)),
     "l-bfgs-b": Entrant(local.l_bfgs_b),
+}
+CALLED_ONCE = {
+    "slsqp": Entrant(plain_scipy.called_once("SLSQP")),
+    "cobyqa": Entrant(plain_scipy.called_once("COBYQA"), seeds=2),
+    "l-bfgs-b": Entrant(plain_scipy.called_once("L-BFGS-B"), includes=to_the_return.is_valley),
 }
 COCO = {
     "slsqp": _SLSQP["slsqp"],
