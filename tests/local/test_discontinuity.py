@@ -1,4 +1,4 @@
-"""Jumps in the objective: telling them from slopes, and following their edges."""
+"""Jumps in the objective: telling them from slopes, and following their boundaries."""
 
 import numpy as np
 import pytest
@@ -36,14 +36,14 @@ def test_the_points_beyond_a_jump_are_found(seed):
     truth = offsets @ NORMAL > 0.02
     here, beyond = discontinuity.sides(offsets, offsets.sum(1) + 5 * truth)
     assert beyond.tolist() == (~here).tolist() == truth.tolist()
-    discontinuity.slope = np.ones(3)
+    discontinuity.note_fit(np.ones(3))
     assert discontinuity.note_step(0.05, 4.9)
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_a_jump_is_given_up_once_the_nearest_points_lie_at_any_level(seed):
     offsets, discontinuity = cloud(seed), suspicious()
-    discontinuity.slope = np.zeros(3)
+    discontinuity.note_fit(np.zeros(3))
     assert discontinuity.sides(offsets, np.resize([0, 5, 1.5, 8, 3.5, 12], 40))[0].all()
     assert discontinuity.height == 0
 
@@ -56,7 +56,7 @@ def test_a_steep_bowl_is_no_jump(seed):
 
 
 @two_seeds
-def test_one_run_follows_a_slanted_edge_to_the_best_point_on_it(seed):
+def test_one_run_follows_a_slanted_jump_to_the_best_point_on_it(seed):
     def fun(x):
         return x @ x + 3 * (x @ NORMAL > -0.5)
 

@@ -4,20 +4,20 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from esmf.local.regression.chart import charts
 from esmf.local.regression.design import Design, Optimum
 from esmf.local.regression.fits import Regressions, noisy_models
 from esmf.local.regression.monomials import MOST_TERMS, Monomials
+from esmf.local.regression.transform import transforms
 from esmf.noise.rounding import rounding_step
 
 LOWER, UPPER, CENTRE = np.array([0.01, -2.0]), np.array([2.0, -0.01]), np.array([1.0, -1.0])
 
 
-def fitted(function, deviation, seed, chart=0, count=300):
+def fitted(function, deviation, seed, transform=0, count=300):
     rng = np.random.default_rng(seed)
     points = rng.uniform(LOWER, UPPER, (count, 2))
     values = function(points.T) + deviation(points.T) * rng.normal(size=count)
-    regressions = Regressions(Monomials(2), charts(LOWER, UPPER, np.zeros(2))[chart], None)
+    regressions = Regressions(Monomials(2), transforms(LOWER, UPPER, np.zeros(2))[transform], None)
     for _ in range(3):
         regressions.fit(points, [values], CENTRE, np.ones(1), np.zeros(1))
     return regressions
@@ -36,9 +36,9 @@ def test_the_terms_are_as_complete_as_is_affordable(n, complete):
     assert_allclose(terms.values(z[None])[0], np.prod(z**terms.exponents, axis=1))
 
 
-@pytest.mark.parametrize("chart", [0, 1])
-def test_derivatives_agree_with_the_values(chart):
-    regressions = fitted(lambda x: np.sin(x[0]) * x[1] ** 2, lambda x: 0.01, 0, chart)
+@pytest.mark.parametrize("transform", [0, 1])
+def test_derivatives_agree_with_the_values(transform):
+    regressions = fitted(lambda x: np.sin(x[0]) * x[1] ** 2, lambda x: 0.01, 0, transform)
     models, steps = noisy_models(regressions, None, CENTRE, np.zeros(1)), 1e-5 * np.eye(2)
     d = np.array([0.2, -0.3])
     slopes = [(models.values(d + step) - models.values(d - step)) / 2e-5 for step in steps]
@@ -62,18 +62,18 @@ def test_noise_that_grows_with_the_value_is_learnt(seed):
 @pytest.mark.parametrize(
     ("function", "best"), [(lambda x: 1 / x[0] + x[0] / x[1], 1), (lambda x: x[0] * x[1] ** 2, 0)]
 )
-def test_the_score_picks_the_chart_that_suits(function, best):
-    scores = [fitted(function, lambda x: 0.01, 0, chart).score for chart in (0, 1)]
+def test_the_score_picks_the_transform_that_suits(function, best):
+    scores = [fitted(function, lambda x: 0.01, 0, transform).score for transform in (0, 1)]
     assert scores[best] > scores[1 - best]
 
 
 def test_only_ranges_that_span_a_decade_beside_zero_are_logged():
-    assert len(charts(np.array([-1.0, 2.0]), np.array([1.0, 3.0]), np.zeros(2))) == 1
-    chart = charts(np.array([0.0, -5.0, -1.0]), np.array([1.0, -0.1, 1.0]), np.zeros(3))[1]
+    assert len(transforms(np.array([-1.0, 2.0]), np.array([1.0, 3.0]), np.zeros(2))) == 1
+    transform = transforms(np.array([0.0, -5.0, -1.0]), np.array([1.0, -0.1, 1.0]), np.zeros(3))[1]
     points = np.array([[0.0, -5.0, -1.0], [1.0, -0.1, 0.5]])
-    assert_allclose(chart.backward(chart.forward(points)), points, atol=1e-12)
-    assert (np.diff(chart.forward(points), axis=0) > 0).all()
-    assert chart.forward(points)[:, 2].tolist() == [-1, 0.5]
+    assert_allclose(transform.backward(transform.forward(points)), points, atol=1e-12)
+    assert (np.diff(transform.forward(points), axis=0) > 0).all()
+    assert transform.forward(points)[:, 2].tolist() == [-1, 0.5]
 
 
 def test_the_design_samples_along_the_direction_in_which_the_optimum_is_loose():

@@ -6,24 +6,30 @@ from esmf._types import Floats
 
 
 class Forecast(NamedTuple):
-    """Where a search step expects the run to go. A hopeless run may be ended on the strength of it.
+    """Where a search step expects the run to go. The campaign may end a hopeless run on it.
 
     Attributes
     ----------
-    u, fun, gain
-        The next point, its objective, and the fall in merit on the way.
+    u : ndarray, shape (n,)
+        The point that the models propose next.
+    fun : float
+        The predicted objective at `u`.
+    gain : float
+        The predicted reduction of the merit between the iterate and `u`.
     attainable : bool
-        That point meets the limits.
+        The models predict that `u` is feasible.
     interior : bool
-        Nothing but the function keeps it from lying farther away.
+        The trust region did not cut the step to `u` short.
     trusted : bool
-        The last forecast came true.
+        The actual reduction of the last step was close to the predicted one. Under noise, this and
+        `interior` both say instead that what is left to gain is within the error.
     stationary : int
         The searches in a row, this one included, that saw nothing to gain.
     error : float
         If stationary, how much the merit might still fall within a tenth of the box.
     vouched : bool
-        It is stationary within a trust region that was wide enough to mean something.
+        The iterate is stationary in a trust region much wider than the tolerance, so the radius did
+        not merely collapse.
     """
 
     u: Floats

@@ -6,13 +6,15 @@ from esmf.data.request import Evaluating
 from esmf.local.workspace import Workspace
 from esmf.noise.detection import Vicinity
 
-# A gain below this many standard deviations of the noise is lost on interpolating models.
+# Interpolating models cannot resolve a gain below this many standard deviations of the noise, since
+# they amplify the error in each value. Such a gain is said to be drowned.
 DROWNED = 30.0
 
 
 def vicinity(state: Workspace) -> Vicinity:
     """Return what a test for noise must know of the run."""
-    merit, size = state.merit, state.setting.size_of_gains(state.iterate.fun)
+    merit = state.merit
+    size = state.setting.size_of_gains(state.iterate.fun)
     units = np.append(merit.unit, merit.scales) if merit.ready else None
     return Vicinity(state.iterate, state.archive, state.region, state.axes, units, size)
 
@@ -40,7 +42,9 @@ def noise_drowns(state: Workspace, gain: float) -> bool:
     """Return whether a `gain` in merit at the iterate is too small to see without averaging."""
     if (levels := state.noise.levels) is None:
         return False
-    limits, values, reach = state.merit.limits, state.values[1:], DROWNED * levels[1:]
+    # The merit's noise is the objective's, plus that of each constraint that may be active.
+    limits, values = state.merit.limits, state.values[1:]
+    reach = DROWNED * levels[1:]
     is_near = (values + reach > limits.upper) | (values - reach < limits.lower)
     level = np.append(1.0, is_near * state.merit.weights / state.merit.scales) @ levels
     return bool(level > 0 and gain < DROWNED * level)

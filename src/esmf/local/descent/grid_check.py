@@ -1,8 +1,8 @@
 """The last look before the models give up at a point where some variables are rounded.
 
 A fine generation tests the models' slope in a continuous variable, but does not move a rounded one.
-And a trust region that has shrunk to a few grid steps may hold no better point, although the ground
-still falls. Either would pass for an optimum.
+And a trust region that has shrunk to a few grid steps may hold no better point, although the
+objective still falls. Either would pass for an optimum.
 """
 
 import numpy as np
@@ -26,9 +26,13 @@ class GridCheck:
     """Measures slopes on the grid, and widens the trust region until it holds a better point."""
 
     def __init__(self, state: Workspace, trust: TrustRegion, prober: Prober) -> None:
-        self._state, self._trust, self._prober = state, trust, prober
+        self._state = state
+        self._trust = trust
+        self._prober = prober
         self._probed_at = self._tried_at = np.full(state.axes.size, np.inf)
-        self._tries, self._held = 0, np.zeros(state.axes.size, dtype=bool)
+        self._tries = 0
+        # The coordinates whose grid step is too long for the trust region.
+        self._held = np.zeros(state.axes.size, dtype=bool)
 
     def note_radius(self) -> bool:
         """Return whether the trust region has just become too small for a coordinate to move.
@@ -38,14 +42,15 @@ class GridCheck:
         """
         state = self._state
         spacing = state.region.variables.resolution(state.iterate.u) / state.axes
-        before, self._held = self._held, spacing > 2 * self._trust.radius
+        before = self._held
+        self._held = spacing > 2 * self._trust.radius
         return bool((self._held & ~before).any())
 
     def return_to_best(self) -> None:
         """Offer the run its best feasible point. On a grid, no short step leads back to it."""
         state = self._state
         if state.region.lattice.rounded.any() and state.best_inside is not None:
-            state.candidates.append(state.best_inside)
+            state.add_candidates([state.best_inside])
             state.accept_candidate()
 
     def finds_a_step(self, surrogate: Surrogate) -> Evaluating[bool]:
@@ -63,12 +68,14 @@ class GridCheck:
                 self._trust.reopen(REACH * float(lengths.max()))
                 return True
         if (abs(u - self._tried_at) > spacing / 2)[coarse].any():
-            self._tried_at, self._tries = u, 0
+            self._tried_at = u
+            self._tries = 0
         if self._tries >= TRIES or (models := surrogate.fit()) is None:
             return False
-        radius, least_gain = float(lengths.min()), state.setting.negligible_gain(state.iterate.fun)
+        radius = float(lengths.min())
+        least_gain = state.setting.negligible_gain(state.iterate.fun)
         while radius < min(1.0, WIDEST * lengths.max()):
-            proposal = surrogate.propose(models, radius, 0.0, lead=False)
+            proposal = surrogate.propose(models, radius, 0.0, tentative=True)
             enters = state.iterate.violation > 0 and proposal.step.attainable
             moves = (abs(proposal.u - u) > spacing / 2)[coarse].any()
             if moves and (enters or proposal.gain > least_gain):

@@ -1,6 +1,11 @@
-"""Looks along a step. A value costs one evaluation, where a gradient costs one a variable."""
+"""Line searches, which are cheap: a value costs one evaluation, where a gradient costs n.
+
+A *place* on the line is a multiple of the step: zero at its origin, and one at its end.
+"""
 
 import math
+from functools import partial
+from operator import is_not
 
 import numpy as np
 
@@ -9,14 +14,20 @@ from esmf.data.purpose import Purpose
 from esmf.data.request import Evaluating
 from esmf.local.workspace import Workspace
 
+# A line search evaluates at most this many points. More would find the minimum on the line more
+# exactly, but delay the next gradient.
 MOST_POINTS = 10
-# A point lies at most this many times as far as the farthest, and no nearer than the second share
-# of the nearest.
-EXTENSION, CONTRACTION = 4.0, 0.1
+# A new place is at most this multiple of the farthest so far, as a parabola extrapolates poorly.
+EXTENSION = 4.0
+# A new place is at least this share of the nearest so far, lest one huge value collapse the search.
+CONTRACTION = 0.1
 # The search ends once a parabola promises less than this share of what the line has gained.
 ENOUGH = 1e-3
-# A line is smooth if its second differences agree to within this share.
+# A line is smooth if its two second differences agree to within this share. At a kink, one of them
+# holds nearly all the bend.
 EVEN_BEND = 0.5
+# Second differences below this share of the range of values on a line are taken for round-off.
+STRAIGHT = 1e-6
 
 
 def is_smooth_towards(state: Workspace, end: Point) -> Evaluating[bool]:
@@ -27,12 +38,16 @@ def is_smooth_towards(state: Workspace, end: Point) -> Evaluating[bool]:
     wanted = origin.u + np.outer([-0.5, 0.5], end.u - origin.u)
     behind, halfway = yield from state.evaluate(state.region.project(wanted), Purpose.LINE_SEARCH)
     line = valid_values([behind, origin, halfway, end]) @ np.append(1.0, state.multipliers)
-    bends, rounding = np.diff(line, 2), 1e-6 * np.ptp(line)
+    bends = np.diff(line, 2)
+    rounding = STRAIGHT * np.ptp(line)
     return bends.size == 2 and bool(np.ptp(bends) <= EVEN_BEND * abs(bends).max() + rounding)
 
 
 def search_line(state: Workspace, origin: Point, end: Point, slope: float) -> Evaluating[None]:
-    """Seek the least merit on the line through two points, given its `slope` at the `origin`."""
+    """Seek the least merit on the line through two points, given its `slope` at the `origin`.
+
+    It uses successive parabolic interpolation. The results become candidates.
+    """
 
     def rise(point: Point) -> float:
         # The weights hold only near the step, and farther out may reward leaving the limits.
@@ -42,21 +57,23 @@ def search_line(state: Workspace, origin: Point, end: Point, slope: float) -> Ev
 
     rises = {0.0: 0.0, 1.0: rise(end)}
     for _ in range(MOST_POINTS):
-        (place, promised), least = _next_place(rises, slope), min(rises.values())
-        if place in rises or (least < 0 and least - promised < -ENOUGH * least):
+        place, predicted = _next_place(rises, slope)
+        least = min(rises.values())
+        has_gained_enough = least < 0 and least - predicted < -ENOUGH * least
+        if place in rises or has_gained_enough:
             return
         target = state.region.project(origin.u + place * (end.u - origin.u))
         (point,) = yield from state.evaluate(target[None], Purpose.LINE_SEARCH)
         rises[place] = rise(point)
         if rises[place] == math.inf and place > 1:
-            state.candidates = [each for each in state.candidates if each is not point]
+            state.filter_candidates(partial(is_not, point))
             return
         if least < 0 and rises[place] >= least and place < max(rises):
             return  # A parabola does not fit, as at a kink or a limit.
 
 
 def _next_place(rises: dict[float, float], slope: float) -> tuple[float, float]:
-    """Return the minimum of a parabola about the best place, and the rise that it foresees."""
+    """Return the minimum of a parabola about the best place, and the rise that it predicts."""
     places = sorted(rises)
     best = places.index(min(rises, key=rises.__getitem__))
     if len(places) == 2 or not best:

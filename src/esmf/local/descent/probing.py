@@ -1,4 +1,25 @@
-"""The points that only inform the models: probes along each variable, and geometry points."""
+"""The first points of a search, and the geometry points that later keep the models well poised.
+
+With n variables, one worker and the default options, a search evaluates these points, in order:
+
+1. The start: `x0`, or else the centre of the box. `campaign/starts.py` hands it to the first run.
+2. One *probe* for each variable in turn, which moves that variable alone away from the start. Its
+   length is `FIRST_RADIUS` of `campaign/presets.py`, a quarter of the box's width, or else the
+   option `sigma0`. It goes towards the bound that leaves more room, and upwards on a tie.
+   `Prober.open` asks for the probes, and `_probes` places them.
+3. Model steps, from the best point so far (`ModelSource.step` in `models.py`). The n + 1 points
+   give linear models, so the first step usually goes to a corner of the trust region, whose radius
+   is the probes' length. Each later point adds curvature.
+4. Between those steps, a *geometry point* after each miss, if the points say too little about the
+   slope in some direction (`Prober.geometry_point`).
+
+So with three variables, the first ten points are the start, three probes, and six model steps or
+geometry points. The evolution strategy has its first generation only once those steps stop. With a
+small budget, a test of convexity may cut in sooner: `campaign/global_turns.py` says when.
+
+A probe is at least one grid step long, and is projected onto the linear and the cheap constraints.
+A later run skips its probes if it can borrow enough points from earlier runs.
+"""
 
 import math
 from collections.abc import Iterator
@@ -19,52 +40,71 @@ from esmf.local.workspace import Workspace
 from esmf.models.interpolation import FIRST_UPDATES
 from esmf.models.outputs import Outputs
 
-# Borrowed points replace the probes if their models' error is below this share of the slope.
+# Borrowed points replace the probes if their models' standard error, at the trust radius, is below
+# this share of the change that the slope gives. A larger share saves probes, and risks poor steps.
 LARGEST_ERROR = 0.1
-# A probe this much weaker than the strongest, or than rounding in the value, showed nothing.
-FAINT_BESIDE_OTHERS, FAINT_BESIDE_VALUE = 1e-5, 1e-10
+# A probe is faint if its effect is below this share of the strongest probe's. Its variable may have
+# been given far too short a natural length.
+FAINT_BESIDE_OTHERS = 1e-5
+# A probe is also faint if its effect is below this share of the output's value, near round-off.
+FAINT_BESIDE_VALUE = 1e-10
+# A natural length that was guessed from the start is in doubt if it is below this, in the user's
+# units, since such a start may only mean "near zero".
+TINY_LENGTH = 0.1
 # Few steps follow in a block, so its probes are this short in radii, for a slope free of curvature.
 IN_A_BLOCK = 0.01
 
 
 class Prober:
-    """Gathers the points of a run's first fit, and mends the gaps in later ones.
+    """Gathers the points of a run's first fit, and repairs the geometry of later ones.
 
     Attributes
     ----------
-    repairs : int
-        How many geometry points may be needed before the next step.
+    has_opened : bool
+        The points for the first fit have been asked for.
     """
 
     def __init__(
         self, state: Workspace, space: Subspace, trust: TrustRegion, borrowed: Archive | None
     ) -> None:
-        self._state, self._space, self._trust, self._borrowed = state, space, trust, borrowed
-        self._idle, self.repairs = IdleVariables(state), 0
-        self.has_opened = self._retrying = False
+        self._state = state
+        self._space = space
+        self._trust = trust
+        self._borrowed = borrowed
+        self._idle = IdleVariables(state)
+        self.has_opened = False
+        # How many geometry points may come before the next step, and whether the last one failed.
+        self._repairs = 0
+        self._retrying = False
 
     @property
     def _active(self) -> Indices:
+        """The coordinates of the models that are not idle."""
         return self._space.coordinates[~self._state.idle[self._space.coordinates]]
 
     def beside_the_start(self) -> Iterator[Floats]:
         """Yield the probes, for workers that are free before the start has a result."""
         if not self._state.held:
-            self._borrowed = None  # probes that are paid for would make any points look good
+            self._borrowed = None  # With the probes in the fit, any borrowed points would pass.
             yield from _probes(self._state, self._trust.radius, self._active)
 
     def open(self, surrogate: Surrogate) -> Evaluating[bool]:
         """Probe each variable, unless borrowed points will do. Return whether they did."""
-        state, borrowed, self.has_opened = self._state, self._borrowed, True
+        state, borrowed = self._state, self._borrowed
+        self.has_opened = True
         if borrowed is not None and _borrow(state, surrogate, borrowed, self._trust.radius):
             return True
         yield from self._probe(surrogate, self._active)
         return False
 
     def check_idle_variables(self, surrogate: Surrogate, settled: bool = False) -> Evaluating[bool]:
-        """Return whether a check was due. Variables that have woken up are probed."""
+        """Check the idle variables if that is due, and return whether it was.
+
+        Those that may have an effect now are probed. A run that has `settled` is about to stop.
+        """
         if due := self._idle.is_due(settled):
-            yield from self._probe(surrogate, (yield from self._idle.check()))
+            woken = yield from self._idle.check()
+            yield from self._probe(surrogate, woken)
             self._state.accept_candidate()
         return due
 
@@ -75,29 +115,39 @@ class Prober:
         points = np.vstack([ahead, state.region.project(2 * u - ahead)])
         yield from state.evaluate(points[(points != u).any(1)], Purpose.PROBE)
 
+    def allow_repairs(self, count: int) -> None:
+        """Allow up to `count` geometry points before the next model step."""
+        self._repairs = count
+
     def geometry_point(self, surrogate: Surrogate, models: Outputs) -> Floats | None:
-        """Return one, if a repair is due and the `models` need it."""
-        u = self._space.geometry_point(models, self._trust.radius) if self.repairs else None
+        """Return a geometry point, if one is allowed and the `models` are ill poised; or None."""
+        if not self._repairs:
+            return None
+        u = self._space.geometry_point(models, self._trust.radius)
         if u is None:
-            self.repairs = 0
-        elif surrogate.partial.bars:
+            self._repairs = 0
+        elif surrogate.partial.explains_barring:
             return surrogate.partial.passing(u - self._state.iterate.u)
         return u
 
     def repair(self, u: Floats) -> Evaluating[None]:
         """Evaluate a geometry point. One failure may be chance, so it is tried again."""
         (point,) = yield from self._state.evaluate(u[None], Purpose.GEOMETRY, enough=lambda: True)
-        self.repairs -= point.valid or point.missing or self._retrying
+        if point.valid or point.missing or self._retrying:
+            self._repairs -= 1
         self._retrying = not point.valid
         self._state.accept_candidate()
 
     def _probe(self, surrogate: Surrogate, coordinates: Indices) -> Evaluating[None]:
-        state, length = self._state, self._trust.radius * (1 if self._space.whole else IN_A_BLOCK)
+        """Probe each of the `coordinates`; and again, with a longer axis, those that were faint."""
+        state = self._state
+        length = self._trust.radius if self._space.whole else self._trust.radius * IN_A_BLOCK
         while coordinates.size:
             points = yield from _evaluate(state, surrogate, _probes(state, length, coordinates))
-            # Probes that had to bend may all have bent the same way.
-            bent = surrogate.partial.bars or state.region.cheap is not None
-            self.repairs += sum(bent + (not (point.valid or point.missing)) for point in points)
+            self._repairs += sum(not (point.valid or point.missing) for point in points)
+            if surrogate.partial.explains_barring or state.region.cheap is not None:
+                # Probes that had to bend round a constraint may all have bent the same way.
+                self._repairs += len(points)
             if not state.merit.ready:
                 state.merit.calibrate(state.values, state.archive.values)
             faint = _enlarge_faint_axes(state, coordinates, points)
@@ -115,6 +165,7 @@ def _probes(state: Workspace, length: float, coordinates: Indices) -> Floats:
     directions = np.zeros((coordinates.size, u.size))
     directions[np.arange(coordinates.size), coordinates] = steps[coordinates]
     points = u + region.along(directions)
+    # A category has a coordinate for each choice. A probe makes its own choice the largest.
     for group in region.lattice.groups:
         inside = (
             (group.start <= coordinates) & (coordinates < group.stop) & (steps != 0)[coordinates]
@@ -125,31 +176,34 @@ def _probes(state: Workspace, length: float, coordinates: Indices) -> Floats:
 
 def _evaluate(state: Workspace, surrogate: Surrogate, wanted: Floats) -> Evaluating[list[Point]]:
     """Return the results of probes. One that is barred is tried again, where it should pass."""
-    partial, moves = surrogate.partial, wanted - state.iterate.u
+    partial = surrogate.partial
+    moves = wanted - state.iterate.u
     if surrogate.space.whole:
         partial.fit()
-    if partial.bars:
+    if partial.explains_barring:
         wanted = np.array([partial.passing(move) for move in moves])
     points = yield from state.evaluate(wanted, Purpose.PROBE, state.can_fit)
-    if (barred := [i for i, point in enumerate(points) if point.barred]) and surrogate.space.whole:
+    barred = [i for i, point in enumerate(points) if point.barred]
+    if barred and surrogate.space.whole:
         partial.fit()
-    if barred and partial.bars:
+    if barred and partial.explains_barring:
         wanted = np.array([partial.passing(moves[i] / 2) for i in barred])
-        for i, point in zip(
-            barred, (yield from state.evaluate(wanted, Purpose.PROBE)), strict=True
-        ):
+        retried = yield from state.evaluate(wanted, Purpose.PROBE)
+        for i, point in zip(barred, retried, strict=True):
             points[i] = point
     return points
 
 
 def _enlarge_faint_axes(state: Workspace, coordinates: Indices, points: list[Point]) -> Flags:
-    """Rescale the variables whose tiny start meant "near zero", and return which probes show that.
+    """Return which probes were too faint because their variable's tiny start meant "near zero".
 
-    The new lengths hold for later runs too.
+    Those variables get a natural length of one in the user's units, for later runs too.
     """
-    variables, valid = state.region.variables, np.array([point.valid for point in points])
+    variables = state.region.variables
+    valid = np.array([point.valid for point in points])
     faint: Flags = valid & variables.guessed_scale[coordinates]
-    faint[faint] = variables.scale[coordinates[faint]] * state.axes[coordinates[faint]] < 0.1
+    guessed = coordinates[faint]
+    faint[faint] = variables.scale[guessed] * state.axes[guessed] < TINY_LENGTH
     if faint.any():
         changes = abs(valid_values(points) - state.values)
         floor = np.maximum(
@@ -157,30 +211,33 @@ def _enlarge_faint_axes(state: Workspace, coordinates: Indices, points: list[Poi
         )
         faint[valid] &= (changes <= floor).all(1)
         rescaled = coordinates[faint]
-        state.axes[rescaled] = state.scale.least_axes[rescaled] = 1 / variables.scale[rescaled]
+        state.set_axes(rescaled, 1 / variables.scale[rescaled])
     return faint
 
 
 def _borrow(state: Workspace, surrogate: Surrogate, earlier: Archive, radius: float) -> bool:
-    """Adopt the `earlier` points if they foretell the values within `radius` of the start.
+    """Adopt the `earlier` points if their models are accurate within `radius` of the start.
 
-    A run that is held beside the best point always does. Either way, `surrogate` keeps the
-    shapes that it has learnt from them.
+    Return whether they were adopted. A run that is held beside the incumbent always adopts them.
+    Either way, `surrogate` keeps the hyperparameters that it has learnt from them.
     """
-    own, state.archive = state.archive, earlier.joined(state.archive)
+    own = state.archive
+    state.use_archive(earlier.joined(own))
     if state.held:
         state.merit.calibrate(state.values, state.archive.values)
         return True
-    n, models = surrogate.space.size, None
-    for _ in range(FIRST_UPDATES + 1 if len(state.archive) >= 2 * n + 3 else 0):
-        models = surrogate.fit()
+    n = surrogate.space.size
+    models = None
+    if len(state.archive) >= 2 * n + 3:
+        for _ in range(FIRST_UPDATES + 1):  # Each fit updates the hyperparameters for the next.
+            models = surrogate.fit()
     d = np.copysign(radius, state.rng.standard_normal(n))
     if (
         models is None
         or (models.errors(d) > LARGEST_ERROR * radius * models.steepness).any()
         or (surrogate.space.poisedness(models, radius)[0] > UNEXPLORED).any()
     ):
-        state.archive = own
+        state.use_archive(own)
         return False
     typical_probe = state.values + radius / math.sqrt(n) * models.steepness
     state.merit.calibrate(state.values, np.array([state.values, typical_probe]))

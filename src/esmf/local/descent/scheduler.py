@@ -11,7 +11,8 @@ from typing import Generic, Protocol, TypeVar
 
 from esmf.data.account import Account
 
-# What an evaluation of the leader earns the others if it pays, beside one that does not.
+# An evaluation of the leader earns the others one evaluation if it gains nothing, and this share of
+# one if it gains. More finds a better source sooner, and costs more where the leader is best.
 WHILE_PAYING = 0.05
 
 
@@ -20,11 +21,11 @@ class Source(Protocol):
 
     @property
     def turn(self) -> float:
-        """The fewest evaluations in which it can show what it is worth."""
+        """The fewest evaluations in which it can show its worth; infinite if it has no chance."""
 
     @property
     def promise(self) -> float:
-        """The gain for each evaluation that it has reason to expect, beyond its record."""
+        """The gain for each evaluation that it expects, whatever it has gained so far."""
 
 
 SourceT = TypeVar("SourceT", bound=Source)
@@ -39,29 +40,47 @@ class Scheduler(Generic[SourceT]):
 
     def book(self, spent: int, gain: float) -> None:
         """Enter what the current source has `spent` and gained, and perhaps pass the turn on."""
-        source, account = self.current, self._accounts[self.current]
-        account.book(spent, gain, source.turn)
-        if source is not self.leader:
-            account.credit -= spent
-            if account.credit <= 0:
-                won = self._worth(source) > self._worth(self.leader)
-                account.close_turn(won)
-                self.current = self.leader = source if won else self.leader
-            return
-        earned = spent * (WHILE_PAYING if gain > 0 or source.promise > 0 else 1.0)
-        for other, owed in self._accounts.items():
-            if other is not source and other.turn < math.inf:
-                owed.credit += earned * owed.rate
-                if owed.credit >= other.turn and self.current is source:
-                    self.current, owed.gain, owed.spent = other, 0.0, 0.0
+        source = self.current
+        self._accounts[source].book(spent, gain, source.turn)
+        if source is self.leader:
+            is_paying = gain > 0 or source.promise > 0
+            self._credit_others(spent * (WHILE_PAYING if is_paying else 1.0))
+        else:
+            self._charge_trial(spent)
 
     def give_way(self, to_first: bool) -> None:
-        """Take the turn from the current source, whose past gains now promise nothing more."""
-        self._accounts[self.current].gain = 0.0
+        """Take the turn from the current source, whose past gains now promise nothing more.
+
+        The first source takes the lead again if the leader gives way, or if `to_first`.
+        """
+        account = self._accounts[self.current]
+        account.gain = 0.0
+        account.close_turn(paid=False)
         if to_first or self.current is self.leader:
             self.leader = next(iter(self._accounts))
-        self._accounts[self.current].close_turn(paid=False)
         self.current = self.leader
+
+    def _credit_others(self, earned: float) -> None:
+        """Credit the sources that have a chance. The first that can afford a turn gets a trial."""
+        for source, account in self._accounts.items():
+            if source is self.leader or source.turn == math.inf:
+                continue
+            account.credit += earned * account.rate
+            if account.credit >= source.turn and self.current is self.leader:
+                self.current = source
+                account.gain = account.spent = 0.0
+
+    def _charge_trial(self, spent: int) -> None:
+        """Charge the source on trial. Once its credit is spent, it takes the lead or gives way."""
+        source = self.current
+        account = self._accounts[source]
+        account.credit -= spent
+        if account.credit <= 0:
+            won = self._worth(source) > self._worth(self.leader)
+            account.close_turn(won)
+            if won:
+                self.leader = source
+            self.current = self.leader
 
     def _worth(self, source: SourceT) -> float:
         return max(self._accounts[source].worth, source.promise)

@@ -13,14 +13,22 @@ from esmf.local.surrogate.fitting import Proposal, Surrogate
 from esmf.local.workspace import Workspace
 from esmf.models.outputs import Outputs
 
-# The step is also tried at these multiples of its length, if that moves it by this share.
-OTHER_RADII, DIFFERENT = (3.0, 0.3), 0.1
-# The spread of the other points around the step, as a share of its length.
+# The step is also tried with these multiples of its length as the radius, in case the trust region
+# is too small or too large.
+OTHER_RADII = 3.0, 0.3
+# A step at another radius is evaluated only if it differs by this share of the step's length.
+DIFFERENT = 0.1
+# The other points lie around the step at this share of its length: near enough to gain about as
+# much, and far enough to show the slopes there.
 CLOUD = 0.2
-# After a new result, the step is tried again if it has moved by this share.
+# After a new result, the step is evaluated again if it has moved by this share of its length.
 REVISED = 0.01
-# A result that gains this share of what the step has promised can stand in for it.
+# A result that gains this share of the step's predicted reduction can stand in for a late step. A
+# smaller share waits less, and settles for poorer points.
 STAND_IN = 0.5
+# At other radii, a step counts as at least this share of the radius long, so that a step of next to
+# no length still has variations.
+LEAST_LENGTH = 1e-3
 
 
 class Spares(Iterator[Floats]):
@@ -34,15 +42,21 @@ class Spares(Iterator[Floats]):
         step: Proposal,
         trust: TrustRegion,
     ) -> None:
-        self._state, self._surrogate = state, surrogate
-        self._radius, self._stride = trust.radius, trust.stride
-        self._step, self._promise, self._latest = step, step.gain, state.archive.latest(1)
-        self._variations, self._revisions = self._vary(models, step), 0
+        self._state = state
+        self._surrogate = surrogate
+        self._radius = trust.radius
+        self._discrete = trust.discrete
+        self._step = step
+        self._predicted_gain = step.gain
+        self._latest = state.archive.latest(1)
+        self._variations = self._vary(models, step)
+        self._revisions = 0
 
     def __next__(self) -> Floats:
         latest, surrogate = self._state.archive.latest(1), self._surrogate
         if latest != self._latest and (models := surrogate.fit()) is not None:
-            self._latest, self._revisions = latest, self._revisions + 1
+            self._latest = latest
+            self._revisions += 1
             step = self._propose(models, self._radius)
             # Often only one worker is free, and it must not always get the first variation.
             passed_over = self._revisions % (2 * len(OTHER_RADII) + 1)
@@ -56,17 +70,20 @@ class Spares(Iterator[Floats]):
         """Return the best result so far, if it is good enough not to wait for the step's own."""
         state, merit = self._state, self._state.merit
         best = min(state.candidates, key=merit.at, default=state.iterate)
-        least = max(STAND_IN * self._promise, state.rho * merit.unit)
+        least = max(STAND_IN * self._predicted_gain, state.rho * merit.unit)
         return best if merit.at(state.iterate) - merit.at(best) > least else None
 
     def _propose(self, models: Outputs, radius: float) -> Proposal:
-        return self._surrogate.propose(models, radius, self._stride.within(radius), lead=False)
+        return self._surrogate.propose(
+            models, radius, self._discrete.within(radius), tentative=True
+        )
 
     def _vary(self, models: Outputs, step: Proposal) -> Iterator[Floats]:
         """Yield the step at other radii, then points around it, in the least known directions."""
-        space, spread = self._surrogate.space, CLOUD * step.length
+        space = self._surrogate.space
+        spread = CLOUD * step.length
         for factor in OTHER_RADII:
-            other = self._propose(models, factor * max(step.length, 1e-3 * self._radius))
+            other = self._propose(models, factor * max(step.length, LEAST_LENGTH * self._radius))
             if np.abs(other.u - step.u).max() > DIFFERENT * step.length:
                 yield other.u
         directions = space.poisedness(models, self._radius)[1]

@@ -2,6 +2,7 @@
 
 from esmf._types import Floats
 from esmf.data.archive import Archive
+from esmf.data.point import Point
 from esmf.data.request import Evaluating
 from esmf.local.descent.compass import CompassSource
 from esmf.local.descent.gradient import GradientSource
@@ -10,37 +11,38 @@ from esmf.local.descent.scheduler import Scheduler
 from esmf.local.workspace import Workspace
 from esmf.strategy.protocol import Opinion, SearchStep
 
+# Any of the sources of points that share a descent.
+AnySource = ModelSource | GradientSource | CompassSource
+
 
 class DescentStep(SearchStep):
-    """The models lead at first, since a step on them costs one evaluation, and a gradient n."""
+    """The models lead at first, since a step on them costs one evaluation, and a gradient n.
+
+    Parameters
+    ----------
+    radius : float
+        The first trust radius, which is also the length of the first probes.
+    borrowed : Archive or None
+        Points of earlier runs, which may make those probes unnecessary.
+    """
 
     def __init__(self, state: Workspace, radius: float, borrowed: Archive | None) -> None:
-        self._state, self._models = state, ModelSource(state, radius, borrowed)
+        self._state = state
+        self._models = ModelSource(state, radius, borrowed)
         self._gradients = GradientSource(state, self._models)
-        self._scheduler = Scheduler[ModelSource | GradientSource | CompassSource](
+        self._scheduler = Scheduler[AnySource](
             [self._models, self._gradients, CompassSource(state, self._models)]
         )
 
     def search(self) -> Evaluating[None]:
-        """Take steps until a source finds the iterate stationary, or none has a claim left."""
-        state, scheduler = self._state, self._scheduler
+        """Take steps until a source finds the iterate stationary, or no source can go on."""
+        scheduler = self._scheduler
         yield from self._models.begin()
         while True:
-            source, origin, spent = scheduler.current, state.iterate, state.spent
-            state.cornered = source is self._gradients or self._models.diagnosis.is_cornered
-            goes_on = yield from source.step()
-            if goes_on and self._models.retreat():
-                scheduler.give_way(to_first=True)
-            elif goes_on:
-                gain = state.merit.at(origin) - state.merit.at(state.iterate)
-                crawls = source is self._models and source.diagnosis.crawls
-                scheduler.book(state.spent - spent, 0.0 if crawls else gain)
-            elif source is scheduler.leader is self._models and not source.is_stationary:
-                # The others may have the evaluations that a poll and a generation would now cost.
-                scheduler.book(state.axes.size + state.cma.popsize, 0.0)
-            else:
-                scheduler.give_way(to_first=source.is_stationary)
+            source = scheduler.current
+            goes_on = yield from self._take_step(source)
             if not goes_on and source is self._gradients and source.is_stationary:
+                # The gradients leave coarsely rounded variables where they are.
                 goes_on = yield from self._models.finds_a_grid_step()
             if not goes_on and (source.is_stationary or scheduler.current is source):
                 return
@@ -48,11 +50,43 @@ class DescentStep(SearchStep):
                 scheduler.current.take_over()
 
     def spare(self) -> Floats | None:
-        """Return a variation of the model step. Each gradient is a batch in itself."""
+        """Return a variation of the model step. The gradients fill a batch by themselves."""
         return self._models.spare()
 
     def opinion(self) -> Opinion:
-        """Return that of the models, unless only the gradients have one."""
+        """Return the models' opinion; or if they have none, that of the gradients."""
         opinion = self._models.opinion()
-        vouched = opinion is Opinion.UNKNOWN and self._gradients.is_stationary
-        return Opinion.STATIONARY if vouched else opinion
+        if opinion is Opinion.UNKNOWN and self._gradients.is_stationary:
+            return Opinion.STATIONARY
+        return opinion
+
+    def _take_step(self, source: AnySource) -> Evaluating[bool]:
+        """Let `source` take a step, and tell the scheduler. Return whether the source can go on."""
+        state = self._state
+        origin = state.iterate
+        spent_before = state.spent
+        state.note_cornered(source is self._gradients or self._models.diagnosis.is_cornered)
+        goes_on = yield from source.step()
+        if not goes_on:
+            self._book_stop(source)
+        elif self._models.retreat():
+            self._scheduler.give_way(to_first=True)
+        else:
+            self._book_gain(source, origin, state.spent - spent_before)
+        return goes_on
+
+    def _book_gain(self, source: AnySource, origin: Point, spent: int) -> None:
+        """Credit `source` with the reduction of the merit since the iterate was at `origin`."""
+        merit = self._state.merit
+        gain = merit.at(origin) - merit.at(self._state.iterate)
+        crawls = source is self._models and source.diagnosis.crawls
+        self._scheduler.book(spent, 0.0 if crawls else gain)
+
+    def _book_stop(self, source: AnySource) -> None:
+        """Tell the scheduler that `source` has no further step to offer."""
+        state, scheduler = self._state, self._scheduler
+        if source is scheduler.leader is self._models and not source.is_stationary:
+            # The others may have the evaluations that a poll and a generation would now cost.
+            scheduler.book(state.axes.size + state.cma.popsize, 0.0)
+        else:
+            scheduler.give_way(to_first=source.is_stationary)

@@ -19,23 +19,32 @@ from esmf.local.workspace import Workspace
 from esmf.models.interpolation import Models, Shapes, fit_and_learn
 from esmf.strategy.protocol import SearchStep
 
-# A fit uses a full quadratic's worth of points, up to this many. It serves this many coordinates.
-MOST_POINTS, MOST_COORDINATES = 260, 60
-# A round has this share of the points that have gained nothing so far, to save on fits.
+# A fit uses a full quadratic's worth of points, but at most this many, as it costs their cube.
+MOST_POINTS = 260
+# The step is used only up to this many coordinates, since the pairs of moves grow with their
+# square.
+MOST_COORDINATES = 60
+# Each fit is followed by one point, plus this share of the misses in a row so far. That saves fits
+# where they have stopped helping.
 ROUND_SHARE = 0.25
-# A single variable moves by up to this many steps.
+# One move changes a single variable by up to this many grid steps. More reaches farther, where the
+# models are less sure, and makes more pairs to rank.
 REACH = 3
-# Violations weigh this much more than in the merit, since no short move can mend them here.
+# Violations weigh this many times more than in the merit, since no short move can mend them here.
 STRICTNESS = 10.0
-# The search ends after this many rises in a row that the models foretold to within this share.
-FORETOLD, ACCURATE = 4, 0.1
+# The search ends after this many points in a row whose rise the models have predicted, since they
+# then know the neighbourhood. More is surer, and costs evaluations at each optimum.
+FORETOLD = 4
+# A rise counts as predicted if the models' error is below this share of it.
+ACCURATE = 0.1
 
 
 class NeighbourhoodStep(SearchStep):
     """Looks for moves of several variables at once, where the trust region has found none."""
 
     def __init__(self, state: Workspace) -> None:
-        self._state, n = state, state.axes.size
+        self._state = state
+        n = state.axes.size
         self._size = min((n + 1) * (n + 2) // 2 + n, MOST_POINTS)
         self._shapes: Shapes | None = None
         self._searched: Point | None = None
@@ -43,44 +52,50 @@ class NeighbourhoodStep(SearchStep):
         self._next_best: Iterator[Floats] = iter(())
 
     def search(self) -> Evaluating[None]:
-        """Go on until the models are right about the rises, or half their points gained nothing."""
-        state, misses, foretold = self._state, 0, 0
+        """Go on until the models predict the rises, or half a fit's worth of points has missed."""
+        state = self._state
         if state.held or state.iterate is self._searched:
             return
         lattice = state.region.lattice
         if (lattice.spacing(state.iterate.u) <= state.accuracy)[lattice.rounded].any():
             return  # A variable that is rounded so finely is as good as continuous.
+        misses = foretold = 0
         while misses < self._size / 2 and foretold < FORETOLD and (models := self._fit()):
             self._next_best = filter(self._is_new, map(state.region.project, self._ranked(models)))
-            origin, count = state.iterate, 1 + int(ROUND_SHARE * misses)
+            count = 1 + int(ROUND_SHARE * misses)
             if not (points := list(islice(self._next_best, count))):
                 break
             results = yield from state.evaluate(np.array(points), Purpose.MODEL_STEP)
-            state.iterations += 1
+            state.count_iteration()
             for point in results:
                 foretold = foretold + 1 if self._foretold_rise(models, point) else 0
-            state.candidates = [c for c in state.candidates if c.standing < origin.standing]
+            state.filter_candidates(lambda point: point.standing < state.iterate.standing)
             misses = 0 if state.accept_candidate() else misses + count
-        self._searched, self._next_best = state.iterate, iter(())
+        self._searched = state.iterate
+        self._next_best = iter(())
 
     def spare(self) -> Floats | None:
         """Return the next most promising point."""
         return next(self._next_best, None)
 
     def _is_new(self, u: Floats) -> bool:
+        """Return whether `u` has been neither evaluated nor offered, and note it as offered."""
         known = u.tobytes() in self._tried or abs(self._state.archive.u - u).max(1).min() < 1e-12
         self._tried.add(u.tobytes())
         return not known
 
     def _foretold_rise(self, models: Models, point: Point) -> bool:
+        """Whether the models predicted that `point` is worse than the iterate, and by how much."""
         state = self._state
         if point.values is None:
             return False
-        promised = self._cost(models.values(state.steps_to(point.u)))
-        error, rise = self._cost(point.values) - promised, promised - self._cost(state.values)
+        predicted = self._cost(models.values(state.steps_to(point.u)))
+        error = self._cost(point.values) - predicted
+        rise = predicted - self._cost(state.values)
         return bool(abs(error) < ACCURATE * rise)
 
     def _fit(self) -> Models | None:
+        """Return models through the points nearest to the iterate, or None if the fit fails."""
         state = self._state
         offsets = state.steps_to(state.archive.u)
         squares = np.vecdot(offsets, offsets)
@@ -95,6 +110,7 @@ class NeighbourhoodStep(SearchStep):
         return models if finite else None
 
     def _cost(self, values: Floats) -> Floats:
+        """Return the merit of one set of outputs, or of rows of them, with stricter weights."""
         merit = self._state.merit
         cost: Floats = values[..., 0] + STRICTNESS * merit.terms(values) @ merit.weights
         return cost

@@ -1,8 +1,8 @@
 """Where to sample noisy outputs, so as to lose the least by trusting their estimated optimum.
 
-An error e in the Lagrangian's slope moves the optimum by H⁻¹e, which costs ½ eᵀH⁻¹e. An error in a
-binding row costs its margin times its multiplier. Samples are picked one by one, each to cut the
-expected sum of those costs the most.
+An error e in the Lagrangian's gradient moves the optimum by H⁻¹e, which costs ½ eᵀH⁻¹e. An error in
+an active constraint costs its margin times its multiplier. Samples are picked one by one, each to
+cut the expected sum of those costs the most. This is a greedy L-optimal design.
 """
 
 from collections.abc import Iterator
@@ -14,25 +14,30 @@ from esmf._types import Floats
 from esmf.local.regression.fits import Regressions
 from esmf.models.composite import Composite
 
-# The weight of the objective's standard error beside those costs, since users read that too.
+# The weight of the objective's standard error beside the costs of a wrong optimum. It is small, but
+# not zero, since users read the estimated value too.
 VALUE_WEIGHT = 1e-3
-# A multiplier this many standard errors from zero surely binds.
+# A constraint whose multiplier is this many standard errors from zero is surely active. Its
+# stiffness grows no further, which keeps that finite.
 SURE = 6.0
 
 
 class Optimum(NamedTuple):
-    """An estimated optimum. Its derivatives are in the coordinates of the regressions' chart.
+    """An estimated optimum. Its derivatives are in the regressions' transformed coordinates.
 
     Attributes
     ----------
+    point : ndarray, shape (n,)
     factors : ndarray, shape (outputs,)
-        One, and then the multipliers.
-    gradient, hessian : ndarray
-        That of the objective, and that of the Lagrangian.
+        The weight of each output in the Lagrangian: one, and then the multipliers.
+    gradient : ndarray, shape (n,)
+        The gradient of the objective.
+    hessian : ndarray, shape (n, n)
+        The Hessian of the Lagrangian.
     normals : ndarray, shape (k, n)
-        Those of the rows and bounds that bind.
+        The gradients of the active constraints and bounds.
     price : float
-        The cost of the objective's standard error.
+        The cost of each unit of the objective's standard error.
     """
 
     point: Floats
@@ -46,9 +51,9 @@ class Optimum(NamedTuple):
 def of_a_vector(
     optimum: Optimum, regressions: Regressions, composite: Composite, lengths: Floats
 ) -> Optimum:
-    """Return `optimum` for an objective whose first smoother is that of the entries.
+    """Return `optimum` adjusted for an objective that combines the entries of a noisy vector.
 
-    Errors in their values move the optimum too, not only errors in their slopes.
+    Errors in the entries' values move such an optimum too, not only errors in their slopes.
     """
     entries, combination = composite.entries, composite.combination
     table = regressions.sites(optimum.point[None]).table
@@ -75,19 +80,20 @@ class Design:
 
     Attributes
     ----------
-    slope_cost, margin_cost : float
+    slope_cost : float
+        The expected loss in the objective from the error in the Lagrangian's gradient.
+    margin_cost : float
+        The loss in the objective from keeping the margin inside the active constraints.
     inverse_root : ndarray, shape (n, n)
-        R with Rᵀ R = H⁻¹, where H is stiff across whatever binds.
+        R with Rᵀ R = H⁻¹, where H is made stiff across the active constraints.
     """
 
     def __init__(
         self, regressions: Regressions, optimum: Optimum, reach: float, margin: float
     ) -> None:
         self._regressions = regressions
-        value, slope = (
-            regressions.sites(optimum.point[None]).table,
-            regressions.term_slopes(optimum.point),
-        )
+        value = regressions.sites(optimum.point[None]).table
+        slope = regressions.term_slopes(optimum.point)
         # Each holds the errors of a value and of its slope, as sums of independent unit errors.
         errors = {
             k: optimum.factors[k] * regressions.units[k] * np.vstack([value, slope.T]) @ each.root.T
@@ -100,15 +106,20 @@ class Design:
         self.margin_cost = 0.0
         self._targets: dict[int, Floats] = {}
         for k, each in errors.items():
-            error, price = np.linalg.norm(each[0]), margin if k else optimum.price
-            self.margin_cost += float(price * error) if k else 0.0
+            is_constraint = k > 0
+            error = np.linalg.norm(each[0])
+            price = margin if is_constraint else optimum.price
+            if is_constraint:
+                self.margin_cost += float(price * error)
             # The cost of a value's error is its square root, so its variance weighs price / error.
             value_target = each[0] * np.sqrt(price / error)
             self._targets[k] = np.vstack([value_target, self.inverse_root @ each[1:]])
 
     def best_of(self, candidates: Floats) -> Iterator[int]:
-        """Yield the rows of `candidates`, each the most useful given all those before it."""
-        sites, outputs = self._regressions.sites(candidates), []
+        """Yield the indices of `candidates`, each the most useful given all those before it."""
+        sites = self._regressions.sites(candidates)
+        # For each output, the candidates' covariance with the costly errors, and with each other.
+        outputs = []
         for k, target in self._targets.items():
             smoother = self._regressions.smoothers[k]
             spread = sites.table @ smoother.root.T
@@ -118,22 +129,23 @@ class Design:
         while not taken.all():
             gains = np.zeros(taken.size)
             for cross, own in outputs:
-                unknown = own.diagonal()  # none is left at a site that has been taken
+                unknown = own.diagonal()  # No variance is left at a site that has been taken.
                 gains += np.vecdot(cross, cross) / np.where(unknown > 0, unknown, np.inf)
             best = int(np.where(taken, -np.inf, gains).argmax())
             yield best
             taken[best] = True
-            for cross, own in outputs:  # condition on a value there
+            for cross, own in outputs:  # Condition the covariances on a value there.
                 share = own[:, best] / own[best, best]
                 cross -= np.outer(share, cross[best])
                 own -= np.outer(share, own[best])
 
 
 def _inverse_root(optimum: Optimum, covariance: Floats, reach: float) -> Floats:
+    """Return `Design.inverse_root`, given the `covariance` of the Lagrangian's gradient."""
     _, _, gradient, hessian, normals, _ = optimum
     least = max(float(covariance.diagonal().mean()) ** 0.5 / reach, 1e-150)
     normals = normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
-    # A limit holds the optimum the more firmly, the surer its multiplier is of its sign.
+    # A constraint holds the optimum the more firmly, the surer its multiplier is of its sign.
     dual = np.linalg.pinv(np.nan_to_num(normals.T))
     sureness = np.fmin(abs(dual @ gradient) / np.sqrt(np.vecdot(dual @ covariance, dual)), SURE)
     stiffness = (np.abs(hessian).max() + least) * np.expm1(sureness**2 / 2)

@@ -5,20 +5,24 @@ from typing import NamedTuple
 import numpy as np
 
 from esmf._types import Floats
-from esmf.local.regression.chart import Chart
 from esmf.local.regression.monomials import Monomials
 from esmf.local.regression.smoothing import Hyperparameters, Locations, Smoother
+from esmf.local.regression.transform import Transform
 from esmf.models.combinations import Combination
 from esmf.models.composite import Composite
 from esmf.models.outputs import Outputs, Overlaid, Paraboloids
 
-# Rounds of learning in an output's first fit, and in each later one.
-FIRST_UPDATES, LESSONS = 8, 2
-# Noise that vanishes at the optimum is followed down to this share of its first level.
+# An output's first fit updates its hyperparameters this many times, as they start from a guess.
+FIRST_UPDATES = 8
+# Each later fit updates them this many times. Few are enough, as it goes on from the last fit.
+LATER_UPDATES = 2
+# Noise that vanishes at the optimum is followed down to this share of its first level, and no
+# further, so that the weights of the samples stay finite.
 LEAST_NOISE = 1e-10
-# Standard errors are this much above the posterior's, whose prior was fitted to the same data.
+# Standard errors are this multiple of the posterior's, whose prior was fitted to the same data.
 ERROR_INFLATION = 1.3
 # The errors in a vector are carried over to its combination by this many pairs of random draws.
+# More would be more exact, and slow down every estimate.
 DRAWS = 4
 
 
@@ -31,18 +35,26 @@ class Estimates(NamedTuple):
 
 
 class Regressions:
-    """The smoothers of the noisy outputs, in one chart. Each `fit` learns on from the last.
+    """The smoothers of the noisy outputs, under one transform of the variables.
+
+    Each `fit` goes on from the hyperparameters of the last.
 
     Attributes
     ----------
     smoothers : dict
-        By output. Each works in that output's entry of `units`.
+        The fit of each noisy output, by the output's index.
+    units : dict
+        The unit in which each smoother sees its output, which is the first guess at its noise.
     combination : Combination or None
         With this, the first smoother is that of the vector which the objective combines.
     """
 
-    def __init__(self, terms: Monomials, chart: Chart, combination: Combination | None) -> None:
-        self.terms, self.chart, self.combination = terms, chart, combination
+    def __init__(
+        self, terms: Monomials, transform: Transform, combination: Combination | None
+    ) -> None:
+        self.terms = terms
+        self.transform = transform
+        self.combination = combination
         self.smoothers: dict[int, Smoother] = {}
         self.units: dict[int, float] = {}
         self._hyper: dict[int, Hyperparameters] = {}
@@ -62,28 +74,31 @@ class Regressions:
         least: Floats,
         weights: Floats | float = 1.0,
     ) -> None:
-        """Fit the outputs with a positive guess at their `noise`, which is at `least` so large.
+        """Fit polynomials about `centre` to the noisy outputs, whose values are in `columns`.
 
-        The `weights` are those of the objective's values.
+        `noise` is a guess at each output's standard deviation, and zero for an exact output.
+        `least` is a lower bound on it. The `weights` are those of the objective's values.
         """
-        earlier, before = self.smoothers, self.sites(np.vstack([centre, points])).table
-        self._centre, self.smoothers = self.chart.forward(centre), {}
+        # The earlier smoothers need the terms about their own centre.
+        earlier = self.smoothers
+        before = self.sites(np.vstack([centre, points])).table
+        self._centre = self.transform.forward(centre)
+        self.smoothers = {}
         sites = self.sites(points)
         for k in np.flatnonzero(noise).tolist():
             unit = self.units.setdefault(k, float(noise[k]))
             y = columns[k] / unit
             if k in earlier:
-                rises, lessons = (
-                    (before[1:] - before[0]) @ earlier[k].coefficients,
-                    LESSONS,
-                )
+                rises = (before[1:] - before[0]) @ earlier[k].coefficients
+                updates = LATER_UPDATES
             else:
-                rises, lessons = y - y[np.vecdot(sites.z, sites.z).argmin()], FIRST_UPDATES
+                rises = y - y[np.vecdot(sites.z, sites.z).argmin()]
+                updates = FIRST_UPDATES
                 floor = max(float(least[k]) / unit, LEAST_NOISE) ** 2
                 self._hyper[k] = Hyperparameters.first(self.terms, sites.z, y, floor)
             try:
                 smoother = Smoother(
-                    self.terms, sites, y, rises, self._hyper[k], lessons, 1.0 if k else weights
+                    self.terms, sites, y, rises, self._hyper[k], updates, 1.0 if k else weights
                 )
             except (np.linalg.LinAlgError, ValueError, RuntimeError):
                 continue  # The values overflowed, so the next fit starts afresh.
@@ -92,16 +107,17 @@ class Regressions:
 
     def sites(self, points: Floats) -> Locations:
         """Return `points`, shape (k, n), as the smoothers see them."""
-        z = self.chart.forward(points) - self._centre
+        z = self.transform.forward(points) - self._centre
         return Locations(z, self.terms.values(z))
 
     def term_slopes(self, point: Floats) -> Floats:
-        """Return the terms' gradients at `point` in the chart's coordinates, shape (terms, n)."""
-        return self.terms.gradients(self.chart.forward(point) - self._centre)
+        """Return the terms' gradients at `point`, in transformed coordinates; shape (terms, n)."""
+        return self.terms.gradients(self.transform.forward(point) - self._centre)
 
     def estimates(self, points: Floats, values: Floats) -> Estimates:
         """Return the outputs at `points`. The exact ones are taken from their `values`."""
-        sites, found = self.sites(points), Estimates(values.copy(), *np.zeros((2, *values.shape)))
+        sites = self.sites(points)
+        found = Estimates(values.copy(), np.zeros(values.shape), np.zeros(values.shape))
         for k, smoother in self.smoothers.items():
             noise, misfit = smoother.scatter(sites)
             fitted = self.units[k] * (sites.table @ smoother.coefficients)
@@ -121,8 +137,9 @@ class Regressions:
         return self.units[0] * (self.sites(points).table @ self.smoothers[0].coefficients)
 
     def bend_errors(self, origin: Floats, end: Floats, outputs: int) -> Floats:
-        """Return the standard error in how far each output bends from `origin` to `end`."""
-        ends, errors = self.sites(np.array([origin, end])), np.zeros(outputs)
+        """Return the standard error of each output's nonlinear change from `origin` to `end`."""
+        ends = self.sites(np.array([origin, end]))
+        errors = np.zeros(outputs)
         bend = np.diff(ends.table, axis=0) - np.diff(ends.z, axis=0) @ self.term_slopes(origin).T
         for k, smoother in self.smoothers.items():
             misfit = np.ptp(smoother.scatter(ends)[1])
@@ -133,7 +150,7 @@ class Regressions:
 
 
 def _carried_over(combination: Combination, vectors: Floats, errors: Floats) -> Floats:
-    """Return the root mean square error, bias included, that an error in each entry causes."""
+    """Return the combination's root mean square error, if each entry has that standard error."""
     draws = np.random.default_rng(0).standard_normal((DRAWS, vectors.shape[1]))
     moved = [combination.of(vectors + errors[:, None] * draw) for draw in (*draws, *-draws)]
     sizes: Floats = np.sqrt(np.square(moved - combination.of(vectors)).mean(0))
@@ -141,35 +158,42 @@ def _carried_over(combination: Combination, vectors: Floats, errors: Floats) -> 
 
 
 class Polynomials(Outputs):
-    """Those with the rows of `coefficients`, for steps from `origin`, where they are `centre`."""
+    """Fitted polynomials as functions of a step from `origin`, where their values are `centre`.
+
+    Each row of `coefficients` is one polynomial.
+    """
 
     def __init__(
         self, regressions: Regressions, coefficients: Floats, origin: Floats, centre: Floats
     ) -> None:
-        self._regressions, self._coefficients = regressions, coefficients
-        self._origin, self.centre = origin, centre
+        self._regressions = regressions
+        self._coefficients = coefficients
+        self._origin = origin
+        self.centre = centre
         self.slopes = self.gradients(0 * origin)
 
     def values(self, d: Floats) -> Floats:
-        """Return them at `d`."""
+        """Return the polynomials' values at the step `d`."""
         before, after = self._regressions.sites(np.array([self._origin, self._origin + d])).table
         values: Floats = self.centre + self._coefficients @ (after - before)
         return values
 
     def gradients(self, d: Floats) -> Floats:
-        """Return their gradients at `d`."""
-        point, regressions = self._origin + d, self._regressions
+        """Return the polynomials' gradients at the step `d`."""
+        point = self._origin + d
+        regressions = self._regressions
         return self._coefficients @ (
-            regressions.term_slopes(point) / regressions.chart.lengths(point)
+            regressions.term_slopes(point) / regressions.transform.lengths(point)
         )
 
     def hessian(self, factors: Floats) -> Floats:
-        """Return the Hessian near the origin of their sum under `factors`."""
-        regressions, coefficients = self._regressions, factors @ self._coefficients
-        chart, slopes = regressions.chart, coefficients @ regressions.term_slopes(self._origin)
-        lengths = chart.lengths(self._origin)
+        """Return the Hessian, near the origin, of the polynomials' sum weighted by `factors`."""
+        regressions, transform = self._regressions, self._regressions.transform
+        coefficients = factors @ self._coefficients
+        slopes = coefficients @ regressions.term_slopes(self._origin)
+        lengths = transform.lengths(self._origin)
         hessian: Floats = regressions.terms.hessian(coefficients) / np.outer(lengths, lengths)
-        return hessian + np.diag(chart.bends(self._origin) * slopes)
+        return hessian + np.diag(transform.bends(self._origin) * slopes)
 
 
 def noisy_models(
@@ -187,7 +211,8 @@ def noisy_models(
         composite = Composite(entries, regressions.combination)
         models = Overlaid(models, np.arange(centre.size) == 0, composite)
     if tables:
-        noisy, coefficients = np.isin(range(centre.size), [*tables]), np.array([*tables.values()])
+        noisy = np.isin(range(centre.size), [*tables])
+        coefficients = np.array([*tables.values()])
         polynomials = Polynomials(regressions, coefficients, origin, centre[noisy])
         models = Overlaid(models, noisy, polynomials)
     return models

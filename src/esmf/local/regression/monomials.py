@@ -7,8 +7,11 @@ import numpy as np
 
 from esmf._types import Floats
 
+# The polynomial's degree. Terms beyond the quadratic let a fit reach farther, and so average more
+# samples. `Monomials.values` multiplies exactly this many factors.
 HIGHEST_DEGREE = 4
-# The products of different variables go up to the degree at which there are this many terms.
+# Products of different variables go up to the highest degree that gives at most this many terms,
+# since a fit costs their cube. Beyond that degree there are only powers of single variables.
 MOST_TERMS = 360
 
 
@@ -20,10 +23,11 @@ class Monomials:
     complete : int
         The highest degree of which no term is missing.
     exponents : ndarray, shape (terms, n)
+    degrees : ndarray of int, shape (terms,)
     orderings : ndarray, shape (terms,)
-        How often each term comes up in a Taylor series.
+        The multinomial coefficients: how often each term comes up in a Taylor series.
     groups : ndarray of int, shape (terms,)
-        Numbers the kinds of term: by degree, and by whether it has several variables.
+        The kind of each term: by its degree, and by whether it has several variables.
     """
 
     def __init__(self, n: int) -> None:
@@ -58,7 +62,8 @@ class Monomials:
 
     def hessian(self, coefficients: Floats) -> Floats:
         """Return the Hessian at zero of the polynomial with these `coefficients`."""
-        n, second = self.exponents.shape[1], self.degrees == 2
+        n = self.exponents.shape[1]
+        second = self.degrees == 2
         half = np.zeros((n, n))
         half[self._factors[0, second], self._factors[1, second]] = coefficients[second]
         return half + half.T

@@ -21,21 +21,40 @@ from esmf._types import Floats
 from esmf.local.regression.monomials import Monomials
 from esmf.models.algebra import inverse_root, squared_lengths
 
+# Of the five terms in a value's variance, this many are noise: those of σ², b₁ and b₂.
 NOISE_PARTS = 3
 # A residual counts in full up to this many standard deviations, and ever less beyond. A stricter
 # limit would bias the mean of skewed noise.
 OUTLIER = 3.0
-# What the data cannot rule out is taken to be there. Each kind of term keeps this many degrees of
-# freedom, and σ² and m₂ keep this many of their standard errors.
-BENEFIT = 0.5
-# Pseudo-counts that damp a change in a, and its pull back to equal values.
-DAMPING, REVERSION = 1.0, 0.03
-# Keeps the normal equations positive definite.
-JITTER = 1e-13
+# Each kind of term is credited with this many more degrees of freedom than the data show, so that
+# its prior does not vanish merely because they cannot yet resolve it.
+PRIOR_BENEFIT = 0.5
+# σ² and m₂ are kept at no less than this many of their standard errors, since noise or misfit that
+# the data cannot rule out may well be there.
+SCATTER_BENEFIT = 0.5
+# This pseudo-count damps each update of a, so that a few samples cannot move it far.
+DAMPING = 1.0
+# Each update takes log a this share of the way back to equal values, so that it does not drift
+# where the data say nothing.
+REVERSION = 0.03
+# One update multiplies a prior variance by a factor within this range, to keep the iteration
+# stable.
+PRIOR_GROWTH_RANGE = 0.01, 10
+# This share is added to the diagonal of the normal equations, to keep them positive definite.
+NUGGET = 1e-13
+# The first prior variances of the terms begin from this multiple of the values' variance. It is
+# generous, so that the first fit follows the data.
+FIRST_PRIOR = 10
+# In the first prior, each degree has this share of the last one's variance at a typical sample, as
+# in a Taylor series that converges there.
+FIRST_DECAY = 0.3
+# At a typical sample, each term of the misfit is first guessed at this share of the values'
+# variance. More makes the first fit more local.
+FIRST_MISFIT = 0.01
 
 
 class Locations(NamedTuple):
-    """Points as a fit sees them: their offsets from its centre, and its terms there."""
+    """Points as a fit sees them: `z` holds their offsets, and `table` the monomials there."""
 
     z: Floats
     table: Floats
@@ -43,16 +62,16 @@ class Locations(NamedTuple):
 
 @dataclass
 class Hyperparameters:
-    """What one fit passes on to the next.
+    """What one fit passes on to the next. The symbols are those of the module's docstring.
 
     Attributes
     ----------
     priors : ndarray
-        The variance of the coefficients, for each kind of term.
+        The prior variance of the coefficients, for each kind of term.
     bending : ndarray, shape (n,)
-        The a, with a geometric mean of one.
+        The weights aᵢ of the variables in the squared distance, with a geometric mean of one.
     scatter : ndarray, shape (5,)
-        σ², the b and the m.
+        The coefficients σ², b₁, b₂, m₁ and m₂ of the variance.
     least : float
         The least σ².
     """
@@ -64,12 +83,12 @@ class Hyperparameters:
 
     @classmethod
     def first(cls, terms: Monomials, z: Floats, y: Floats, least: float) -> Self:
-        """Return a guess for values `y` whose noise is about one."""
+        """Return a first guess, for values `y` at offsets `z` whose noise is about one."""
         length = float(np.vecdot(z, z).mean()) or 1.0
         size = float(np.median(_sizes(y - np.median(y, axis=0)) ** 2)) + 1
         priors = np.zeros(terms.groups.max() + 1)
-        priors[terms.groups] = 10 * size * (0.3 / length) ** terms.degrees
-        scatter = np.append([1.0, 0.0, 0.0], 0.01 * size / length ** _misfit_powers(terms))
+        priors[terms.groups] = FIRST_PRIOR * size * (FIRST_DECAY / length) ** terms.degrees
+        scatter = np.append([1.0, 0.0, 0.0], FIRST_MISFIT * size / length ** _misfit_powers(terms))
         return cls(priors, np.ones(z.shape[1]), scatter, least)
 
 
@@ -80,20 +99,20 @@ class Smoother:
     ----------
     rises : ndarray, shape (k,)
         A first guess at each site's rise above the centre, as from an earlier fit.
-    lessons : int
-        How often to improve `hyper`, in place, before the fit that is kept.
+    updates : int
+        How often to update the hyperparameters `hyper`, in place, before the fit that is kept.
     weights : ndarray or float
-        Each value has this many times less than the usual variance of the noise.
+        The variance of each value's noise is the usual one divided by its weight.
 
     Attributes
     ----------
     coefficients : ndarray, shape (terms,), or (terms, columns) for `y` of shape (k, columns)
     root : ndarray, shape (terms, terms)
-        Their covariance is rootᵀ root.
+        The posterior covariance of the coefficients is rootᵀ root.
     misses : ndarray, shape (k,)
-        How far each value lies from the fit to all the others.
+        The leave-one-out residuals: how far each value lies from the fit to all the others.
     score : float
-        The log-likelihood of each value under the fit to all the others, summed.
+        The leave-one-out log-likelihood of the values.
     """
 
     def __init__(
@@ -103,13 +122,16 @@ class Smoother:
         y: Floats,
         rises: Floats,
         hyper: Hyperparameters,
-        lessons: int,
+        updates: int,
         weights: Floats | float = 1.0,
     ) -> None:
-        self._terms, self._hyper, self._powers = terms, hyper, _misfit_powers(terms)
+        self._terms = terms
+        self._hyper = hyper
+        self._powers = _misfit_powers(terms)
         self.score = 0.0
-        level, surprises = np.median(y - rises, axis=0), np.zeros(len(y))
-        for lesson in range(lessons + 1):
+        level = np.median(y - rises, axis=0)
+        surprises = np.zeros(len(y))
+        for update in range(updates + 1):
             parts = self._parts(sites, rises)
             parts.T[:NOISE_PARTS] /= weights
             noise, misfit = self._split(parts)
@@ -120,7 +142,7 @@ class Smoother:
             priors = self._solve(sites.table, y - level, variances)
             rises = self._rises(sites)
             self.coefficients[0] = level = level + self.coefficients[0]
-            if lesson < lessons:
+            if update < updates:
                 surprises = self._learn(sites, _sizes(y - level - rises), parts, variances, priors)
 
     def variances(self, table: Floats) -> Floats:
@@ -143,15 +165,18 @@ class Smoother:
         return lengths
 
     def _rises(self, sites: Locations) -> Floats:
+        """Return how far the polynomial lies above its value at the centre, at the `sites`."""
         rises: Floats = sites.table[:, 1:] @ self.coefficients[1:]
         return rises
 
     def _parts(self, sites: Locations, rises: Floats) -> Floats:
         """Return what each entry of `Hyperparameters.scatter` multiplies, shape (k, 5)."""
-        s, rises = sites.z**2 @ self._hyper.bending, _sizes(rises)
+        s = sites.z**2 @ self._hyper.bending
+        rises = _sizes(rises)
         return np.column_stack([np.ones(s.size), rises, rises**2, s[:, None] ** self._powers])
 
     def _split(self, parts: Floats) -> tuple[Floats, Floats]:
+        """Return the variances of the noise and of the misfit that these `parts` add up to."""
         shares = parts * self._hyper.scatter
         return shares[:, :NOISE_PARTS].sum(1), shares[:, NOISE_PARTS:].sum(1)
 
@@ -163,7 +188,7 @@ class Smoother:
         priors[0] = np.inf
         weighted = table / np.sqrt(variances)[:, None]
         precision = weighted.T @ weighted
-        precision += np.diag(1 / priors + JITTER * precision.diagonal())
+        precision += np.diag(1 / priors + NUGGET * precision.diagonal())
         self.root = inverse_root(precision)
         self.coefficients: Floats = self.root.T @ (self.root @ (table.T @ (y.T / variances).T))
         return priors
@@ -171,7 +196,7 @@ class Smoother:
     def _learn(
         self, sites: Locations, residuals: Floats, parts: Floats, variances: Floats, priors: Floats
     ) -> Floats:
-        """Improve the hyperparameters. Return each value's squared error, in its variances."""
+        """Update the hyperparameters. Return each squared residual over its expected variance."""
         # Each value is compared with the fit to all the others.
         own = self.variances(sites.table)
         free = np.maximum(1 - own / variances, 1e-9)
@@ -187,20 +212,23 @@ class Smoother:
         # One step of Fisher scoring for the parts of the variance.
         sizes = np.maximum(np.linalg.norm(shares, axis=0), 1e-300)
         found = nnls(shares / sizes, clipped - own / free / expected, maxiter=100)[0]
-        self._hyper.scatter = np.maximum(found, [BENEFIT, 0, 0, 0, BENEFIT]) / sizes
+        self._hyper.scatter = np.maximum(found, [SCATTER_BENEFIT, 0, 0, 0, SCATTER_BENEFIT]) / sizes
         self._hyper.scatter[0] = max(self._hyper.scatter[0], self._hyper.least)
         return surprises
 
     def _learn_priors(self, z: Floats, priors: Floats, shares: Floats, surprises: Floats) -> None:
-        """Take MacKay's step: each parameter grows by the ratio of seen to expected sizes."""
+        """Take MacKay's evidence step: scale each prior by the ratio of seen to expected sizes."""
         terms, hyper = self._terms, self._hyper
         seen = _sizes(self.coefficients) ** 2 / priors
         freedom = np.maximum(1 - np.vecdot(self.root.T, self.root.T) / priors, 1e-9)
-        growth = (np.bincount(terms.groups, seen) + BENEFIT) / np.bincount(terms.groups, freedom)
-        hyper.priors[1:] *= growth[1:].clip(0.01, 10)
+        growth = (np.bincount(terms.groups, seen) + PRIOR_BENEFIT) / np.bincount(
+            terms.groups, freedom
+        )
+        hyper.priors[1:] *= growth[1:].clip(*PRIOR_GROWTH_RANGE)
 
         # Each a takes part in the terms that hold its variable, and in the misfit.
-        in_terms, squares = terms.exponents * (terms.degrees > 1)[:, None], z**2 * hyper.bending
+        in_terms = terms.exponents * (terms.degrees > 1)[:, None]
+        squares = z**2 * hyper.bending
         misfit = shares[:, NOISE_PARTS:] @ (hyper.scatter[NOISE_PARTS:] * self._powers)
         in_misfit = squares * (misfit / np.maximum(squares.sum(1), 1e-300))[:, None]
         ratios = seen @ in_terms + surprises @ in_misfit + DAMPING
@@ -215,4 +243,5 @@ def _sizes(table: Floats) -> Floats:
 
 
 def _misfit_powers(terms: Monomials) -> Floats:
+    """Return the powers k and k + 3 of the squared distance in the variance of the misfit."""
     return np.array([terms.complete + 1.0, terms.complete + 4.0])

@@ -10,21 +10,33 @@ from esmf._types import Flags, Floats
 from esmf.models.interpolation import Models, Shapes
 from esmf.problem.rows import Limits
 
-# Recovered signs must make a row this much smoother; less for a row that has been signed before.
-FIRST_PROOF, LATER_PROOF = 0.01, 0.3
-# A row is suspected only if no point is inside by more than this share of the worst violation.
+# Recovered signs must cut a constraint's roughness to this share, since free signs make any values
+# somewhat smoother.
+FIRST_PROOF = 0.01
+# A constraint that has been signed before needs less proof: a cut of its roughness to this share.
+LATER_PROOF = 0.3
+# A constraint is suspected only if no point is inside it by more than this share of the worst
+# violation, since |h| - tol is never below -tol.
 SHALLOW = 0.05
-# The search for signs: random starts, rounds of smoothing, and rounds of single flips.
-TRIES, SMOOTHINGS, FLIPS = 16, 4, 6
+# The search for signs is a local one, so it has this many starts. More take longer, and miss less.
+TRIES = 16
+# Each start is first smoothed this many times, which settles the signs of whole clusters of points.
+SMOOTHINGS = 4
+# The weight of roughness in a smoothing, against keeping to the signs so far.
+SMOOTHING_WEIGHT = 1e3
+# After smoothing, up to this many single signs are flipped, to mend the points near h = 0.
+FLIPS = 6
 
 
 class AbsoluteValues:
-    """Finds such rows in the data, and maps their values to signed ones and back.
+    """Finds such constraints in the data, and maps their values to those of h and back.
 
     Attributes
     ----------
-    open : list of int
-        The rows whose signs the last `signed` recovered.
+    recovered : list of int
+        The constraints whose signs the last call of `signed` recovered.
+    limits : Limits
+        The limits for the models: -tol ≤ h ≤ tol for those, and the user's for the others.
     """
 
     def __init__(self, limits: Limits, rng: np.random.Generator) -> None:
@@ -36,18 +48,22 @@ class AbsoluteValues:
         self._limit = np.where(has_upper, limits.upper, limits.lower)
         self._known = np.zeros(has_upper.size, dtype=bool)
         self._tolerances = np.zeros(has_upper.size)
-        self.open: list[int] = []
+        self.recovered: list[int] = []
         self._wait = self._next_wait = 0
 
     def signed(self, offsets: Floats, values: Floats, missed: Flags | None) -> Floats:
-        """Return `values`, the iterate's first, with each such row signed; and set `limits`.
+        """Return `values`, the iterate's first, with h in place of each such constraint.
 
-        New ones are looked for only in the rows that the last step `missed`.
+        New ones are looked for only among the constraints that the last step has `missed`, by
+        violating them far more than predicted. Each look in vain lengthens the wait for the next.
         """
-        self.open, self.limits = [], self._user_limits
-        self._wait -= missed is not None
+        self.recovered = []
+        self.limits = self._user_limits
+        if missed is not None:
+            self._wait -= 1
         looking = self._wait < 0 and missed is not None
-        suspected, (count, n) = self._known, offsets.shape
+        suspected = self._known
+        count, n = offsets.shape
         if not (looking or suspected.any()) or count < 2 * n + 3:
             return values
         past = self._outward * (values[:, 1:] - self._limit)
@@ -62,32 +78,35 @@ class AbsoluteValues:
         roughness = _roughness_form(offsets)
         values = values.copy()
         self.limits = Limits(self.limits.lower.copy(), self.limits.upper.copy())
-        for row in suspects.tolist():
-            signed = self._signed(row, past[:, row], roughness)
+        for k in suspects.tolist():
+            signed = self._signed(k, past[:, k], roughness)
             if signed is not None:
-                values[:, 1 + row] = signed
-                self.limits.upper[row] = self._tolerances[row]
-                self.limits.lower[row] = -self._tolerances[row]
-                self._known[row] = True
-                self.open.append(row)
-        if looking and not self.open:
-            self._wait, self._next_wait = self._next_wait, self._next_wait + 1
+                values[:, 1 + k] = signed
+                self.limits.upper[k] = self._tolerances[k]
+                self.limits.lower[k] = -self._tolerances[k]
+                self._known[k] = True
+                self.recovered.append(k)
+        if looking and not self.recovered:
+            self._wait = self._next_wait
+            self._next_wait += 1
         return values
 
     def unsigned(self, values: Floats) -> Floats:
         """Return one point's modelled `values` as the user's functions would give them."""
-        if not self.open:
+        if not self.recovered:
             return values
-        rows, values = np.array(self.open), values.copy()
-        past = np.abs(values[1 + rows]) - self._tolerances[rows]
-        values[1 + rows] = self._limit[rows] + self._outward[rows] * past
+        values = values.copy()
+        which = np.array(self.recovered)
+        past = np.abs(values[1 + which]) - self._tolerances[which]
+        values[1 + which] = self._limit[which] + self._outward[which] * past
         return values
 
-    def _signed(self, row: int, past: Floats, roughness: Floats) -> Floats | None:
+    def _signed(self, k: int, past: Floats, roughness: Floats) -> Floats | None:
+        """Return h for constraint `k`, from how far each point is `past` its limit; or None."""
         unit, least = np.abs(past).max(), max(0.0, -past.min())
         if unit == 0:
             return None
-        sizes = (past + max(least, self._tolerances[row])) / unit
+        sizes = (past + max(least, self._tolerances[k])) / unit
         signs = self._smoothest_signs(roughness * sizes * sizes[:, None])
         if abs(signs.sum()) == signs.size:
             return None
@@ -95,17 +114,19 @@ class AbsoluteValues:
         pull = roughness @ signs
         tolerance = max(least, -float(pull @ (signs * past) / (abs(pull @ signs) + 1e-300)))
         signed: Floats = signs * (past + tolerance)
-        proof = LATER_PROOF if self._known[row] else FIRST_PROOF
+        proof = LATER_PROOF if self._known[k] else FIRST_PROOF
         if (signed / unit) @ roughness @ (signed / unit) >= proof * (sizes @ roughness @ sizes):
             return None
-        self._tolerances[row] = tolerance
+        self._tolerances[k] = tolerance
         return signed
 
     def _smoothest_signs(self, form: Floats) -> Floats:
         """Return signs s, the first positive, that about minimise sᵀ form s."""
         count = len(form)
         diagonal = np.abs(form.diagonal())
-        smoother = np.linalg.inv(np.eye(count) + 1e3 * form / (np.median(diagonal) + 1e-300))
+        smoother = np.linalg.inv(
+            np.eye(count) + SMOOTHING_WEIGHT * form / (np.median(diagonal) + 1e-300)
+        )
         signs = self._rng.standard_normal((count, TRIES))
         for _ in range(SMOOTHINGS):
             signs = np.where(smoother @ signs < 0, -1.0, 1.0)

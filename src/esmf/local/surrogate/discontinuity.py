@@ -1,7 +1,8 @@
 """A jump in the objective beside the iterate, as where a tariff or a regime changes.
 
-No smooth model fits it, and the best point often lies right on its edge. So the points beyond it
-are left out of the fit, and mark that edge.
+No smooth model fits it, and the best point often lies right at its foot. So the points beyond it
+are left out of the fit, and count as failing a hidden constraint. A point's *level* is its rise
+above the plane through the iterate, in heights of the jump: zero on this side, and one beyond.
 """
 
 from collections import deque
@@ -11,11 +12,17 @@ import numpy as np
 
 from esmf._types import Flags, Floats
 
-# Two steps suggest a jump if one is at most this share as long, and yet raises f as far.
+# Two steps suggest a jump if the later is at most this share as long, and yet raises f as far. On a
+# slope the rise would shrink with the step.
 SHORTER = 0.6
+# A rise is compared with this many earlier ones, since older ones come from other places.
 REMEMBERED_RISES = 6
-# Heights are alike to within this share of the jump, and the same to within the second.
-ALIKE, SAME = 0.2, 0.03
+# Rises or levels are alike if they differ by less than this share of the jump, which leaves room
+# for the slope on either side.
+ALIKE = 0.2
+# Rises or levels that differ by less than this share of the jump are the same, which is stronger
+# evidence of one.
+SAME = 0.03
 
 
 class Discontinuity:
@@ -50,9 +57,13 @@ class Discontinuity:
         self._rises.append((length, change))
         return self.slope is not None and change > self.height / 2
 
+    def note_fit(self, slope: Floats) -> None:
+        """Keep the objective's `slope` from a new fit, if that fit has left a jump out."""
+        self.slope = slope if self.height else None
+
     def sides(self, offsets: Floats, changes: Floats) -> tuple[Flags, Flags]:
         """Return which points, nearest first, are on the iterate's side, and which beyond."""
-        known = self.slope is not None
+        known = self.slope is not None  # A fit has already left this jump out.
         slope = _slope_across(offsets, changes, self.height) if self.slope is None else self.slope
         levels = (changes - offsets.dot(slope)) / self.height
         beyond = abs(levels - 1) < (0.5 if known else ALIKE)
@@ -64,7 +75,8 @@ class Discontinuity:
         else:
             real = _two_levels(levels, offsets.shape[1])
         if not real or not (known or beyond.any()):
-            self.height, self.slope = 0.0, None
+            self.height = 0.0
+            self.slope = None
             return np.ones(len(offsets), dtype=bool), np.zeros(len(offsets), dtype=bool)
         if beyond.any():
             self.height *= float(levels[beyond][0])
@@ -72,7 +84,7 @@ class Discontinuity:
 
 
 def _suggest_a_jump(earlier: tuple[float, float], later: tuple[float, float], share: float) -> bool:
-    """Judge two steps, each a length and a rise."""
+    """Whether two steps, each (length, rise), rose alike although the later was shorter."""
     return later[0] < SHORTER * earlier[0] and abs(later[1] - earlier[1]) < share * earlier[1]
 
 

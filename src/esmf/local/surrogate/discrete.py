@@ -9,14 +9,14 @@ from esmf.local.surrogate.geometry import Subspace
 from esmf.local.workspace import Workspace
 from esmf.models.subproblem import Step, Subproblem
 
-# Passes over the neighbours of a rounded step.
+# A rounded step is improved by at most this many moves to a neighbour, as each may cost a solve.
 ROUNDING_PASSES = 3
 
 
 def predicted_merit(
     state: Workspace, problem: Subproblem, unsigned: Callable[[Floats], Floats], values: Floats
 ) -> float:
-    """Return the merit of the models' `values`. It is infinite past a cheap row or an edge."""
+    """Return the merit of the models' `values`; infinite past a cheap or a hidden constraint."""
     own = state.values.size
     if problem.limits.violations(values[1:])[own - 1 :].any():
         return np.inf
@@ -30,15 +30,22 @@ def discrete_step(
     unsigned: Callable[[Floats], Floats],
     box: tuple[Floats, Floats],
     multipliers: Floats,
-    stride: float | Floats,
+    discrete_radius: float | Floats,
 ) -> Step:
-    """Solve with the integers relaxed, round, improve by single moves, and solve again."""
+    """Solve with the integers relaxed, round, improve by single moves, and solve again.
+
+    A discrete variable may move by `discrete_radius`, and always by one value unless that is zero.
+    `unsigned` takes the models' values to those of the outputs.
+    """
     low, high = box
     region, moving, u = state.region, space.coordinates, state.iterate.u
-    lattice, axes = region.lattice, state.axes[moving]
+    lattice = region.lattice
+    axes = state.axes[moving]
     discrete, choices = lattice.discrete[moving], lattice.choices[moving]
     spacing = lattice.spacing(u)[moving] / axes * (1 + 1e-9)
-    reach = np.maximum(stride, spacing) * np.any(stride)
+    reach = (
+        np.maximum(discrete_radius, spacing) if np.any(discrete_radius) else np.zeros_like(spacing)
+    )
     low = np.where(discrete, np.maximum((state.lower - u)[moving] / axes, -reach), low)
     high = np.where(discrete, np.minimum((state.upper - u)[moving] / axes, reach), high)
     relaxed = problem.solve(low * ~choices, high * ~choices, multipliers)
@@ -54,6 +61,7 @@ def discrete_step(
         return float(values[0] + relaxed.multipliers @ values[1:])
 
     def settle(d: Floats) -> Step:
+        """Return the best step whose discrete part is that of `d`."""
         if discrete.all():
             return relaxed._replace(d=d, predicted=problem.models.values(d))
         return problem.solve(low * ~discrete, high * ~discrete, relaxed.multipliers, d * discrete)

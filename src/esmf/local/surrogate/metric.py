@@ -1,18 +1,24 @@
-"""The curvature that a run keeps from fit to fit, as the coordinates in which it fits.
+"""A linear change of coordinates that evens out the objective's curvature, kept from fit to fit.
 
-In a narrow valley the nearest points and the kernel should measure along it, not across the box.
+In a narrow valley, the choice of the nearest points and the kernel should measure distance in the
+valley's own scales, not in those of the box.
 """
 
 import numpy as np
 
 from esmf._types import Flags, Floats
 
-# The condition of the Hessian that calls for a first stretch, and for a further one. A stretch
-# costs the models their view of single variables, so it is not made lightly.
-ILL_CONDITIONED, UNEVEN = 100.0, 30.0
-# One review stretches by no more than this, since small curvatures are the least certain.
-LARGEST_STRETCH, LARGEST_CONDITION = 3.0, 1e6
-# A review is due every n + 2 fits, from this one on.
+# The Hessian's condition number that calls for a first stretch. It is high, since a stretch mixes
+# the variables, and so costs the models what they have learnt about each.
+ILL_CONDITIONED = 100.0
+# The condition number that calls for a further stretch, once the variables are mixed anyway.
+UNEVEN = 30.0
+# One review stretches by no more than this factor, since small curvatures are the least certain.
+LARGEST_STRETCH = 3.0
+# The matrix's condition number is held to this, so that it can be inverted accurately.
+LARGEST_CONDITION = 1e6
+# A review is due every n + 2 fits. The first comes after this many such periods, since the early
+# models have too few points to show the curvature.
 FIRST_REVIEW = 3
 
 
@@ -21,7 +27,16 @@ class Metric:
 
     def __init__(self, n: int) -> None:
         self.matrix: Floats | None = None
-        self._n, self._fits = n, 0
+        self._n = n
+        self._fits = 0
+
+    def reset(self) -> None:
+        """Go back to the plain coordinates."""
+        self.matrix = None
+
+    def stretched(self, steps: Floats) -> Floats:
+        """Return rows of `steps` in the stretched coordinates."""
+        return steps if self.matrix is None else steps @ self.matrix
 
     def is_due(self) -> bool:
         """Count a fit, and return whether it is time for a review."""
@@ -30,11 +45,12 @@ class Metric:
         return reviews >= FIRST_REVIEW and not rest
 
     def review(self, hessian: Floats, at_bound: Flags) -> None:
-        """Stretch towards equal curvature in the directions that leave those variables there."""
+        """Stretch towards equal curvature, in the directions that move no variable `at_bound`."""
         if not np.isfinite(hessian).all():
             return
         matrix = np.eye(self._n) if self.matrix is None else self.matrix
-        inverse, free = np.linalg.inv(matrix), np.linalg.qr(matrix[~at_bound].T).Q
+        inverse = np.linalg.inv(matrix)
+        free = np.linalg.qr(matrix[~at_bound].T).Q
         curvatures, directions = np.linalg.eigh(free.T @ inverse @ hessian @ inverse.T @ free)
         curvatures, directions = abs(curvatures), free @ directions
         tolerated = ILL_CONDITIONED if self.matrix is None else UNEVEN

@@ -45,10 +45,14 @@ class Rounding:
         unsigned: Callable[[Floats], Floats],
         solve: Callable[[Subproblem, Box, Floats], Step],
     ) -> None:
-        self._state, self._space, self._problem = state, space, problem
-        self._unsigned, self._solve = unsigned, solve
+        self._state = state
+        self._space = space
+        self._problem = problem
+        self._unsigned = unsigned
+        self._solve = solve
         lattice, moving = state.region.lattice, space.coordinates
-        self._gridded, self._rounded = lattice.gridded[moving], lattice.rounded[moving]
+        self._gridded = lattice.gridded[moving]
+        self._rounded = lattice.rounded[moving]
         self._spacing = (lattice.spacing(state.iterate.u) / state.axes)[moving] * self._rounded
 
     def best_step(self, box: Box, guess: Floats) -> Step:
@@ -60,7 +64,8 @@ class Rounding:
             relaxed = self._solve(self._with_margin(free), within, guess)
             if not (free.any() and np.isfinite(relaxed.predicted).all()):
                 return relaxed
-            step, guess = self._round(relaxed, free, within), relaxed.multipliers
+            step = self._round(relaxed, free, within)
+            guess = relaxed.multipliers
             if self._gains(step):
                 return step
             # If the grid is not to blame, the trust region has to hear that the solve failed.
@@ -72,7 +77,8 @@ class Rounding:
 
     def _round(self, step: Step, free: Flags, box: Box) -> Step:
         """Return `step` with its `free` coordinates on their grid."""
-        state, space, fixed = self._state, self._space, self._gridded & ~free
+        state, space = self._state, self._space
+        fixed = self._gridded & ~free
         left = np.flatnonzero(free & (self._spacing > NEGLIGIBLE * np.abs(step.d).max()))
         if left.size > 1:
             left = left[np.argsort(-self._effects(step)[left], kind="stable")]
@@ -80,32 +86,35 @@ class Rounding:
             chosen, left = np.split(left, [math.ceil(SHARE_OF_A_PASS * left.size)])
             on_grid = state.steps_to(state.region.lattice.snap(space.shifted(step.d)))
             d = step.d.copy()
-            d[chosen], fixed[chosen] = on_grid[space.coordinates][chosen], True
+            d[chosen] = on_grid[space.coordinates][chosen]
+            fixed[chosen] = True
             if fixed.all():
                 return step._replace(d=d, predicted=self._problem.models.values(d))
             rest = self._with_margin(~fixed).solve(
                 box[0] * ~fixed, box[1] * ~fixed, step.multipliers, d * fixed
             )
-            # With few coordinates left, the multipliers no longer price the limits.
+            # Keep the first multipliers. With few coordinates left, new ones would mean little.
             step = step._replace(d=rest.d, predicted=rest.predicted)
         return step
 
     def _effects(self, step: Step) -> Floats:
         """Return roughly how much one step of each coordinate's grid changes the merit."""
-        models, factors = self._problem.models, np.append(1.0, step.multipliers)
+        models = self._problem.models
+        factors = np.append(1.0, step.multipliers)
         slopes = np.abs(factors) @ np.abs(models.gradients(step.d))
         curvatures = np.abs(models.hessian(factors).diagonal())
         effects: Floats = self._spacing * (slopes + self._spacing * curvatures / 2)
         return effects
 
     def _with_margin(self, unrounded: Flags) -> Subproblem:
+        """Return the subproblem with room for rounding the `unrounded` coordinates later."""
         problem = self._problem
         if problem.rounding is None:
             return problem
         return replace(problem, rounding=problem.rounding + unrounded * self._spacing / 2)
 
     def _gains(self, step: Step) -> bool:
-        """Whether the models foresee a lower merit, or less violation, than at the iterate."""
+        """Whether the models predict a lower merit, or less violation, than at the iterate."""
         state, problem = self._state, self._problem
         merit = predicted_merit(state, problem, self._unsigned, step.predicted)
         violation = state.merit.terms(self._unsigned(step.predicted[: state.values.size])).sum()
