@@ -94,9 +94,8 @@ class LocalRun(Run):
         # An open generator is in a reference cycle, which would keep its arrays alive.
         self._course.close()
         if levels is not None and self.outcome.converged:
-            self.state.estimate = Estimate(
-                self.outcome.point, levels, None, regret=0.0, confident=True, settled=True
-            )
+            point = self.outcome.point
+            self.state.recommend(Estimate(point, levels, None, 0.0, confident=True, settled=True))
 
     def spare(self) -> Floats:
         """Return a useful point for a worker that would otherwise be idle."""

@@ -9,8 +9,6 @@ from esmf.models.outputs import Composite
 from esmf.models.qp import FINE_TOLERANCE, TOLERANCE, QuadraticProgram
 from esmf.models.subproblem import Sqp, Subproblem
 
-__all__ = ["Composite", "CompositeSubproblem"]
-
 # The most steps of SQP in one solve. The models of the entries can show a valley that bends, and
 # following it takes several.
 MOST_SQP_STEPS = 8

@@ -12,7 +12,7 @@ import numpy as np
 
 from esmf._types import Floats
 from esmf.local.regression.fits import Regressions
-from esmf.models.composite import Composite
+from esmf.models.outputs import Composite
 
 # The weight of the objective's standard error beside the costs of a wrong optimum. It is small, but
 # not zero, since users read the estimated value too.

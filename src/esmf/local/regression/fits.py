@@ -9,8 +9,7 @@ from esmf.local.regression.monomials import Monomials
 from esmf.local.regression.smoothing import Hyperparameters, Locations, Smoother
 from esmf.local.regression.transform import Transform
 from esmf.models.combinations import Combination
-from esmf.models.composite import Composite
-from esmf.models.outputs import Outputs, Overlaid, Paraboloids
+from esmf.models.outputs import Composite, Outputs, Overlaid, Paraboloids
 
 # An output's first fit updates its hyperparameters this many times, as they start from a guess.
 FIRST_UPDATES = 8

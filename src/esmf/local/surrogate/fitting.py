@@ -15,9 +15,9 @@ from esmf.local.surrogate.obstacles import Obstacles
 from esmf.local.surrogate.partial import PartialOutputs
 from esmf.local.surrogate.rounding import Box, Rounding
 from esmf.local.workspace import Workspace
-from esmf.models.composite import Composite, CompositeSubproblem
+from esmf.models.composite import CompositeSubproblem
 from esmf.models.interpolation import Models, Shapes, model_size
-from esmf.models.outputs import Outputs, Overlaid, Stretched
+from esmf.models.outputs import Composite, Outputs, Overlaid, Stretched
 from esmf.models.subproblem import Step, Subproblem
 from esmf.options import MOST_OBJECTIVES
 from esmf.problem.rows import Limits
