@@ -1,5 +1,6 @@
 """What the tests of the core share."""
 
+import contextlib
 import functools
 import inspect
 
@@ -42,6 +43,19 @@ def pass_rate(needed, of):
     return decorate
 
 
+class BrokenPromiseError(Exception):
+    """A failure that no pass rate excuses."""
+
+
+@contextlib.contextmanager
+def every_seed():
+    """Keep assertions strict under `pass_rate`. Put them before those that may fail by chance."""
+    try:
+        yield
+    except AssertionError as failure:
+        raise BrokenPromiseError("This must hold for every seed.") from failure
+
+
 class Watched:
     """A function that keeps a copy of every point it is called at."""
 
@@ -80,6 +94,30 @@ def solve_problem(problem, **options):
     return minimize_esmf(problem.fun, problem.x0, problem.bounds, problem.constraints, **options)
 
 
+def stop_at(value, maxcv=0.0):
+    """Return a callback that ends a search at `value`, which the solver is thus never told."""
+
+    def callback(intermediate_result):
+        # Until a call has succeeded, the best point is a failed one, whose value may be -inf.
+        if -np.inf < intermediate_result.fun <= value and intermediate_result.maxcv <= maxcv:
+            raise StopIteration
+
+    return callback
+
+
+def cost_of(result, value):
+    """Return the evaluations that a search took to reach `value` at a feasible point."""
+    (reached,) = np.nonzero(result.history["best"] <= value)
+    assert reached.size, f"It ended at {result.fun}, above {value}. {result.message}"
+    return 1 + reached[0]
+
+
 def target_of(problem, gap=1e-4):
     """Return the value at which a test problem counts as solved."""
     return problem.best_value + gap * max(abs(problem.best_value), 0.01)
+
+
+def stop_when_solved(problem):
+    """Return a callback that ends the search of a test problem, whose equalities have a slack."""
+    has_equality = any(np.any(np.equal(each.lb, each.ub)) for each in problem.constraints)
+    return stop_at(target_of(problem), maxcv=1e-4 * has_equality)
