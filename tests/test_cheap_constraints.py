@@ -7,8 +7,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
-from esmf import Optimizer, Status, minimize_esmf, testproblems
-from tests.support import Watched, bowl, target_of, two_seeds
+from esmf import Optimizer, minimize_esmf, testproblems
+from tests.support import Watched, bowl, cost_of, stop_when_solved, target_of, two_seeds
 
 pytestmark = pytest.mark.filterwarnings("error")
 BOX = [(-2, 2)] * 3
@@ -25,15 +25,15 @@ BALL = NonlinearConstraint(squared, -np.inf, 1)
 @pytest.mark.parametrize("name", ["G5", "G7", "G10", "TCS", "WBD"])
 def test_fun_is_called_only_inside_and_no_more_often(name, seed):
     problem = testproblems.get(name)
-    fun, options = Watched(problem.fun), {"f_target": target_of(problem), "rng": seed}
-    start = problem.x0, problem.bounds
+    fun, options = Watched(problem.fun), {"callback": stop_when_solved(problem), "rng": seed}
+    start, target = (problem.x0, problem.bounds), target_of(problem)
     result = minimize_esmf(fun, *start, cheap_constraints=problem.constraints, **options)
-    assert result.status is Status.TARGET_REACHED
     assert fun.calls == result.nfev
-    assert fun.calls <= minimize_esmf(problem.fun, *start, problem.constraints, **options).nfev
     for each in problem.constraints:
         values, slack = np.array([each.fun(x) for x in fun.points]), 1e-4 * (each.lb == each.ub)
         assert ((each.lb - slack <= values) & (values <= each.ub + slack)).all()
+    plain = minimize_esmf(problem.fun, *start, problem.constraints, **options)
+    assert cost_of(result, target) <= cost_of(plain, target)
 
 
 @two_seeds

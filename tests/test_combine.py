@@ -8,7 +8,7 @@ from scipy.optimize import NonlinearConstraint, least_squares, linprog
 
 import esmf
 from esmf import Optimizer, minimize_esmf
-from tests.support import Watched, one_run, two_seeds
+from tests.support import Watched, cost_of, one_run, stop_at, two_seeds
 
 TIMES = np.linspace(0, 1, 30)
 DATA = 2 * np.exp(-3 * TIMES) + 0.5 + 0.01 * np.sin(50 * TIMES)
@@ -33,10 +33,9 @@ def by_linear_program(matrix, data, rule):
 
 def test_a_fit_takes_far_fewer_evaluations_than_its_sum():
     target = 2.0002 * BEST.cost
-    result = one_run(residuals, START, combine="squares", f_target=target)
-    plain = one_run(lambda x: np.sum(residuals(x) ** 2), START, f_target=target)
-    assert result.success
-    assert result.nfev < plain.nfev / 2
+    result = one_run(residuals, START, combine="squares", callback=stop_at(target))
+    plain = one_run(lambda x: np.sum(residuals(x) ** 2), START, callback=stop_at(target))
+    assert cost_of(result, target) < cost_of(plain, target) / 2
     np.testing.assert_array_equal(result.vector, residuals(result.x))
     assert "combines 30 entries" in result.report()
 

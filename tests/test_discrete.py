@@ -7,22 +7,21 @@ import pytest
 from scipy.optimize import NonlinearConstraint
 
 from esmf import Optimizer, minimize_esmf
-from tests.support import two_seeds
+from tests.support import stop_at, two_seeds
 
 
 @two_seeds
 def test_a_narrow_valley_across_a_lattice(seed):
     rng = np.random.default_rng(seed)
     root = np.linalg.qr(rng.normal(size=(5, 5)))[0] * np.geomspace(1, 40, 5)[:, None]
-    centre, grid = rng.uniform(-2, 2, 5), np.array(list(product(range(-5, 6), repeat=5)))
+    centre, grid = rng.uniform(-2, 2, 5), np.indices([11] * 5).reshape(5, -1).T - 5
 
     def valley(x):
         return np.square((x - centre) @ root.T).sum(-1)
 
-    options = {"integrality": True, "maxfev": 150, "f_target": valley(grid).min() + 1e-9}
-    assert (
-        minimize_esmf(valley, None, [(-5, 5)] * 5, rng=seed, **options).fun <= options["f_target"]
-    )
+    best = valley(grid).min() + 1e-9
+    options = {"integrality": True, "maxfev": 150, "callback": stop_at(best)}
+    assert minimize_esmf(valley, None, [(-5, 5)] * 5, rng=seed, **options).fun <= best
 
 
 @two_seeds
@@ -36,7 +35,8 @@ def test_items_in_full_bins_are_swapped(seed):
         return np.bincount(np.array(x, int), minlength=3)
 
     best = min(price(x) for x in product(range(3), repeat=6) if loads(x).max() == 2)
-    room, options = NonlinearConstraint(loads, 0, 2), {"maxfev": 150, "f_target": best, "rng": seed}
+    room = NonlinearConstraint(loads, 0, 2)
+    options = {"maxfev": 150, "callback": stop_at(best), "rng": seed}
     result = minimize_esmf(
         price, [0, 0, 1, 1, 2, 2], [(0, 2)] * 6, room, integrality=True, **options
     )

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from esmf import minimize_esmf
-from tests.support import Watched, bowl, two_seeds
+from tests.support import Watched, bowl, stop_at, two_seeds
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -26,7 +26,7 @@ WAYS = {
 def test_a_curved_edge_is_followed_to_its_best_point(way, seed):
     fun = Watched(lambda x: WAYS[way](bowl(1)(x), x @ x > 1))
     result = minimize_esmf(
-        fun, [-0.5, 0.3, -0.2], [(-2, 2)], maxfev=300, f_target=BEST + 1e-3, rng=seed
+        fun, [-0.5, 0.3, -0.2], [(-2, 2)], maxfev=300, callback=stop_at(BEST + 1e-3), rng=seed
     )
     assert BEST <= result.fun < BEST + 2e-3
     assert fun.repeats == 0

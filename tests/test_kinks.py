@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import LinearConstraint, NonlinearConstraint, rosen
 
 from esmf import minimize_esmf
-from tests.support import Watched, two_seeds
+from tests.support import Watched, cost_of, stop_at, two_seeds
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -76,7 +76,7 @@ def test_a_kink_in_a_constraint_is_met_exactly(limit, seed):
     centre = np.array([2, 3, 1.5, 0.2])
     result = minimize_esmf(
         lambda x: np.square(x - centre).sum(), np.zeros(4), [(-4, 4)], limit,
-        maxfev=400, f_target=5.25 + 5e-5, rng=seed,
+        maxfev=400, callback=stop_at(5.25 + 5e-5), rng=seed,
     )  # fmt: skip
     assert result.maxcv == 0
     assert result.fun == pytest.approx(5.25, abs=1e-4)
@@ -93,9 +93,15 @@ def test_a_corner_of_many_pieces_takes_a_few_gradients_for_each():
     floor = NonlinearConstraint(np.min, -20, np.inf)
     results = [
         minimize_esmf(
-            np.sum, np.zeros(10), [(-100, 100)], floor, f_target=-199.98, maxfev=1500, rng=seed
+            np.sum,
+            np.zeros(10),
+            [(-100, 100)],
+            floor,
+            callback=stop_at(-199.98),
+            maxfev=1500,
+            rng=seed,
         )
         for seed in range(3)
     ]
     assert max(result.fun for result in results) <= -199.98
-    assert np.median([result.nfev for result in results]) < 500
+    assert np.median([cost_of(result, -199.98) for result in results]) < 500

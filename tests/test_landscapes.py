@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import NonlinearConstraint, rosen
 
 from esmf import minimize_esmf, testproblems
-from tests.support import solve_problem, target_of, two_seeds
+from tests.support import cost_of, solve_problem, stop_at, stop_when_solved, target_of, two_seeds
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -17,7 +17,8 @@ def test_a_narrow_rotated_valley(seed):
     def fun(x):
         return np.logspace(0, 6, 6) @ (turn @ x - 1) ** 2
 
-    assert minimize_esmf(fun, np.zeros(6), [(-9, 9)], rng=seed, maxfev=300, f_target=1e-9).success
+    options = {"rng": seed, "maxfev": 300, "callback": stop_at(1e-9)}
+    assert minimize_esmf(fun, np.zeros(6), [(-9, 9)], **options).fun <= 1e-9
 
 
 @two_seeds
@@ -46,8 +47,9 @@ def test_equalities_written_as_absolute_values(sign, seed):
     inequalities, equalities = g5.constraints
     limits = (-np.inf, 0) if sign > 0 else (0, np.inf)
     folded = NonlinearConstraint(lambda x: sign * (np.abs(equalities.fun(x)) - 1e-4), *limits)
-    options = {"rng": seed, "maxfev": 400, "f_target": target_of(g5)}
-    assert minimize_esmf(g5.fun, g5.x0, g5.bounds, [inequalities, folded], **options).success
+    options = {"rng": seed, "maxfev": 400, "callback": stop_at(target_of(g5))}
+    result = minimize_esmf(g5.fun, g5.x0, g5.bounds, [inequalities, folded], **options)
+    assert result.history["best"][-1] <= target_of(g5)
 
 
 def test_more_variables_than_one_model_holds():
@@ -63,10 +65,9 @@ def test_more_variables_than_one_model_holds():
 @pytest.mark.parametrize("name", ["G7", "G10"])
 def test_a_batch_saves_rounds(name):
     problem = testproblems.get(name)
-    results = [
-        solve_problem(problem, rng=1, batch_size=size, f_target=target_of(problem))
-        for size in (1, 16)
-    ]
-    serial, batched = (result.history["round"].max() for result in results)
-    assert all(result.success for result in results)
-    assert batched <= serial / 2
+
+    def rounds(size):
+        result = solve_problem(problem, rng=1, batch_size=size, callback=stop_when_solved(problem))
+        return result.history["round"][cost_of(result, target_of(problem)) - 1]
+
+    assert rounds(16) <= rounds(1) / 2

@@ -9,7 +9,7 @@ from scipy.optimize import NonlinearConstraint, rosen
 
 from esmf import Status, minimize_esmf, testproblems
 from tests.evaluation.support import assert_same
-from tests.support import Watched, both_presets, bowl, one_run, solve_problem
+from tests.support import Watched, both_presets, bowl, one_run, solve_problem, stop_at
 
 BOX = [(-2, 2)] * 2
 G9 = testproblems.get("G9")
@@ -69,10 +69,10 @@ def test_the_search_goes_on_from_a_failed_start(culprit, failure, preset):
 
     floor = NonlinearConstraint(fragile("constraint", np.sum), 1, np.inf)
     fun = fragile("objective", bowl(0))
-    result = one_run(fun, [1.5, 1.5], BOX, floor, preset=preset, f_target=0.51)
+    result = one_run(fun, [1.5, 1.5], BOX, floor, preset=preset, callback=stop_at(0.51))
     assert result.history["failed"][0]
     assert result.nfail == result.history["failed"].sum()
-    assert result.success, result.message
+    assert result.maxcv == 0
     assert 0.5 <= result.fun <= 0.51
 
 

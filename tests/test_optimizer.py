@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from esmf import Optimizer, Status
-from tests.support import both_presets, two_seeds
+from tests.support import both_presets, every_seed, two_seeds
 
 BOX = [(-2, 2)] * 2
 
@@ -42,30 +42,37 @@ def assert_solved(result):
     assert result.fun == pytest.approx(-2, abs=1e-3)
 
 
+def is_near_best(x):
+    value, (excess,) = simulate(x)
+    return value <= -1.999 and excess <= 0
+
+
 @both_presets
 @two_seeds
 def test_results_in_any_order(preset, seed):
-    optimizer = start(preset=preset, batch_size=6, rng=seed, f_target=-1.999, restarts="auto")
+    optimizer = start(preset=preset, batch_size=6, rng=seed, restarts="auto")
     rng, out, told = np.random.default_rng(seed), [], []
-    while not optimizer.done:
+    while not (optimizer.done or (told and is_near_best(told[-1]))):
         out += list(optimizer.ask(6 - len(out)))
-        assert_array_equal(optimizer.pending, out)
+        with every_seed():
+            assert_array_equal(optimizer.pending, out)
         told.append(out.pop(rng.integers(len(out))))
         optimizer.tell(told[-1], *simulate(told[-1]))
-    assert_solved(optimizer.result())
     assert len(np.unique(told, axis=0)) == len(told) == optimizer.nfev
+    assert is_near_best(optimizer.result().x)
 
 
 @both_presets
 @pytest.mark.parametrize("fate", ["failed", "cancelled", "never told"])
 def test_one_point_in_five_is_lost_the_start_among_them(fate, preset):
-    optimizer = start(preset=preset, f_target=-1.999, restarts="auto")
-    rng, asked, lost = np.random.default_rng(1), 0, 0
-    while not optimizer.done:
+    optimizer = start(preset=preset, restarts="auto")
+    rng, asked, lost, is_found = np.random.default_rng(1), 0, 0, False
+    while not (optimizer.done or is_found):
         x = optimizer.ask()
         arrives = asked > 0 and rng.random() > 0.2
         if arrives:
             optimizer.tell(x, *simulate(x))
+            is_found = is_near_best(x)
         elif fate == "failed":
             optimizer.tell(x, np.nan)
         elif fate == "cancelled":
@@ -73,7 +80,7 @@ def test_one_point_in_five_is_lost_the_start_among_them(fate, preset):
         lost += not arrives
         asked += 1
     result = optimizer.result()
-    assert_solved(result)
+    assert is_near_best(result.x)
     assert result.nfail == (lost if fate == "failed" else 0)
     assert result.nfev == (asked if fate == "failed" else asked - lost)
     assert len(optimizer.pending) == (lost if fate == "never told" else 0)
@@ -103,12 +110,12 @@ def test_a_told_point_outside_the_bounds_is_never_the_answer():
 
 
 def test_a_point_told_back_in_single_precision_is_no_longer_pending():
-    optimizer = start(f_target=-1.999)
+    optimizer = start(maxfev=60)
     while not optimizer.done:
         x = optimizer.ask().astype(np.float32).astype(float)
         optimizer.tell(x, *simulate(x))
         assert not len(optimizer.pending)
-    assert_solved(optimizer.result())
+    assert is_near_best(optimizer.result().x)
 
 
 @both_presets

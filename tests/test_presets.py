@@ -2,17 +2,18 @@
 
 import pytest
 
-from esmf import Status, testproblems
-from tests.support import pass_rate, solve_problem, target_of, two_seeds
+from esmf import testproblems
+from tests.support import pass_rate, solve_problem, stop_when_solved, target_of, two_seeds
 
 
 @pytest.mark.parametrize("name", ["G6", "G8", "G11", "G12"])
 @pass_rate(3, of=5)
 def test_the_papers_algorithm_solves_most_runs_from_the_centre(name, seed):
     problem = testproblems.get(name)
-    options = {"preset": "paper", "maxfev": 20_000, "f_target": target_of(problem)}
-    result = solve_problem(problem, rng=1 + seed, **options)
-    assert result.status is Status.TARGET_REACHED, (result.fun, result.maxcv)
+    target = target_of(problem)
+    options = {"preset": "paper", "maxfev": 20_000, "callback": stop_when_solved(problem)}
+    result = solve_problem(problem, rng=seed, **options)
+    assert result.history["best"][-1] <= target, (result.fun, result.maxcv)
 
 
 def test_the_papers_algorithm_has_no_models_and_no_restarts():

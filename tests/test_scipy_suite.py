@@ -12,7 +12,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_almost_equal
 from scipy import optimize
 
-from esmf import minimize_esmf
+from esmf import Status, minimize_esmf
+from tests.support import stop_at
 
 # scipy's tests expect equalities to hold to 1e-8 or better, and a local solver to make one run.
 LOCAL = {"rng": 1, "eq_tol": 1e-10, "restarts": 0}
@@ -63,8 +64,14 @@ def differential_evolution(func, bounds, constraints, rng, **its_own_tuning):
     # L5 is 0/0 on a bound, and its class has numpy raise on that.
     quiet = np.errstate(invalid="ignore")(func)
     # Confirming the best of many optima takes long: that of L1, and that of L5.
-    limit = {13: {"f_target": -15 + 1e-6}, 2: {"maxfev": 200}}.get(len(bounds), {})
-    return minimize_esmf(quiet, None, bounds, constraints, rng=rng, **limit)
+    if len(bounds) == 13:
+        result = minimize_esmf(
+            quiet, None, bounds, constraints, callback=stop_at(-15 + 1e-6), rng=rng
+        )
+        result.success = result.status is Status.CALLBACK
+        return result
+    maxfev = 200 if len(bounds) == 2 else None
+    return minimize_esmf(quiet, None, bounds, constraints, maxfev=maxfev, rng=rng)
 
 
 STAND_INS = (minimize, fmin_cobyla, fmin_slsqp, differential_evolution)

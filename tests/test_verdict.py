@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import LinearConstraint, NonlinearConstraint, rosen
 
 from esmf import Optimizer, Status, minimize_esmf
-from tests.support import Watched, bowl, pass_rate, two_seeds
+from tests.support import Watched, bowl, pass_rate, stop_at, two_seeds
 
 pytestmark = pytest.mark.filterwarnings("error")
 TIMES = np.linspace(0, 5, 60)
@@ -168,7 +168,9 @@ def test_a_plateau_is_no_optimum(seed):
         z = np.round(x) - [3, -2, 5, 1, -4, 2, 0, 6]
         return np.sum(np.cumsum(z) ** 2) + 100 * z[0] ** 2
 
-    result = minimize_esmf(rounded, np.zeros(8), [(-10, 10)] * 8, maxfev=800, f_target=0, rng=seed)
+    result = minimize_esmf(
+        rounded, np.zeros(8), [(-10, 10)] * 8, maxfev=800, callback=stop_at(0), rng=seed
+    )
     assert result.fun == 0
 
 

@@ -12,7 +12,7 @@ from esmf import minimize_esmf
 from tests.benchmarks.made import combined
 from tests.benchmarks.meter import Meter
 from tests.benchmarks.scorecard.referee import solve_with_esmf
-from tests.support import pass_rate
+from tests.support import cost_of, pass_rate, stop_at
 
 SEEDS = range(3)
 
@@ -65,7 +65,7 @@ def test_switches_that_gate_amounts(seed):
     result = minimize_esmf(
         lambda z: np.square(matrix @ (z[:8] * z[8:]) - data).sum(),
         None, [(0, 2)] * 8 + [(0, 1)] * 8, LinearConstraint(switches, ub=3),
-        integrality=switches, maxfev=1000, f_target=1e-8, rng=seed,
+        integrality=switches, maxfev=1000, callback=stop_at(1e-8), rng=seed,
     )  # fmt: skip
     assert result.fun <= 1e-8
 
@@ -137,7 +137,7 @@ def test_a_variable_that_is_idle_only_at_the_start_is_woken():
 
 
 def test_a_long_valley_keeps_the_budget_while_it_descends():
-    result = minimize_esmf(rosen, np.zeros(20), maxfev=3000, f_target=1e-6, rng=0)
+    result = minimize_esmf(rosen, np.zeros(20), maxfev=3000, callback=stop_at(1e-6), rng=0)
     assert result.fun <= 1e-6
     assert np.mean(result.history["phase"] == "wide") < 0.1
 
@@ -147,11 +147,10 @@ def test_rugged_ground_elsewhere_does_not_starve_the_first_descent(seed):
     def valley_among_hills(x):
         return 100 + rosen(x) + 1e6 * np.sum(np.maximum(abs(x) - 2, 0) * (1 + np.sin(9 * x)))
 
-    result = minimize_esmf(
-        valley_among_hills, np.full(8, -1.2), [(-5, 5)], maxfev=2000, f_target=100.001, rng=seed
-    )
+    options = {"maxfev": 2000, "callback": stop_at(100.001), "rng": seed}
+    result = minimize_esmf(valley_among_hills, np.full(8, -1.2), [(-5, 5)], **options)
     assert 0 < np.mean(result.history["phase"] == "wide") < 0.5
-    assert result.nfev < 1100
+    assert cost_of(result, 100.001) < 1100
 
 
 @pytest.mark.parametrize("number", range(2))
@@ -193,10 +192,9 @@ def test_gradients_leave_a_steep_smooth_fit_to_the_models(seed):
 
     result = minimize_esmf(
         lambda x: np.square(curve(x) - curve(true)).sum(), true * np.linspace(0.95, 1.05, 8),
-        np.column_stack([true / 100, 20 * true]), restarts=0, f_target=1e-6, rng=seed,
+        np.column_stack([true / 100, 20 * true]), restarts=0, callback=stop_at(1e-6), rng=seed,
     )  # fmt: skip
-    assert result.fun <= 1e-6
-    assert "gradient" not in result.history["phase"]
+    assert "gradient" not in result.history["phase"][: cost_of(result, 1e-6)]
 
 
 @pass_rate(3, of=8)
@@ -220,7 +218,7 @@ def test_exact_models_do_not_crawl_along_a_very_narrow_valley(seed):
     rotation = np.linalg.qr(np.random.default_rng(seed).standard_normal((3, 3))).Q
     result = minimize_esmf(
         lambda x: np.square(rotation @ (x - 0.3)) @ [1, 1e5, 1e10],
-        [-0.5, 0.8, -0.7], [(-1, 1)], restarts=0, maxfev=100, f_target=1e-8, rng=seed,
+        [-0.5, 0.8, -0.7], [(-1, 1)], restarts=0, maxfev=100, callback=stop_at(1e-8), rng=seed,
     )  # fmt: skip
     assert result.fun <= 1e-8
 

@@ -115,9 +115,8 @@ def test_a_file_saved_on_windows_works(encode, run):
 TEMPLATED = """\
 command = ["{python}", "-S", "model.py", "--metal", "{metal}"]
 maximize = "gain"
-maxfev = 30
+restarts = 0
 workers = 2
-target = 5.999999
 files = ["offset.txt"]
 
 [templates]
@@ -158,6 +157,13 @@ def test_templates_choices_and_named_outputs_and_names_that_stay_text(run, folde
         rows = list(csv.DictReader(file))
     assert {row["metal"] for row in rows} == {"'=tin; $(id)", "<b>gold</b>"}
     assert {row["$cost$ <i>"] for row in rows} == {"1.5"}
+
+
+@pytest.mark.parametrize(("sense", "target"), [("minimize", 0.3), ("maximize", 0.5)])
+def test_a_target_ends_the_run_in_either_sense(run, folder, sense, target):
+    code, printed = run(f"target = {target}\n" + PROBLEM.replace("minimize", sense))
+    assert (code, calls(folder) < 40) == (0, True)
+    assert best(printed) <= target if sense == "minimize" else best(printed) >= target
 
 
 @pytest.mark.parametrize(

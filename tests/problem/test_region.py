@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from esmf import Status, minimize_esmf
-from tests.support import Watched, both_presets, bowl, one_run
+from tests.support import Watched, both_presets, bowl, one_run, stop_at
 
 INF = np.inf
 both_ways = pytest.mark.parametrize("unrelaxable", ["projection", "barrier"])
@@ -15,9 +15,9 @@ WEIGHTS = LinearConstraint([1, 1, 1], 1, 1, keep_feasible=True)
 
 def solve_closely(fun, x0, bounds, constraints, best, **options):
     """Get within 1e-3 of the value `best`, which the paper's preset is slow to better."""
-    result = one_run(fun, x0, bounds, constraints, f_target=best + 1e-3, maxfev=3000, **options)
-    assert result.status is Status.TARGET_REACHED, (result.fun, result.message)
-    assert result.fun >= best - 1e-9
+    stop = stop_at(best + 1e-3, maxcv=1e-11)
+    result = one_run(fun, x0, bounds, constraints, callback=stop, maxfev=3000, **options)
+    assert best - 1e-9 <= result.fun <= best + 1e-3, result.message
     return result
 
 

@@ -145,7 +145,7 @@ def test_a_checkpoint_that_an_editor_has_saved_is_resumed(edit, tmp_path):
     path = tmp_path / "log"
     solve(checkpoint=path, maxfev=10)
     path.write_bytes(edit(path.read_text()))
-    solve(lambda x: pytest.fail(), maxfev=1, warm_start=path, f_target=1e9)
+    assert list(solve(maxfev=1, warm_start=path).history["phase"]).count("given") == 10
     expected = extended(tmp_path / "other", 10, maxfev=20)
     assert_same(solve(checkpoint=path, maxfev=20), expected)
     size = path.stat().st_size
