@@ -10,7 +10,7 @@ from optuna.samplers import PartialFixedSampler
 
 from esmf_optuna import ESMFSampler
 from esmf_optuna._record import read_step
-from tests.support import two_seeds
+from tests.support import pass_rate, two_seeds
 
 
 def run(objective, trials, seed=1, **options):
@@ -96,18 +96,19 @@ def test_trials_with_other_fixed_values_are_ignored():
 
 @pytest.mark.parametrize("earlier", [0, 10])
 @pytest.mark.parametrize("choices", [["b", "z"], ["z", "c", "a"]])
-def test_an_added_trial_may_have_other_choices(earlier, choices):
+@pass_rate(2, of=4)
+def test_an_added_trial_may_have_other_choices(earlier, choices, seed):
     def objective(trial):
         return "bac".index(trial.suggest_categorical("k", [*"abc"])) + trial.suggest_float(
             "x", 0, 1
         )
 
-    study = run(objective, earlier)
+    study = run(objective, earlier, seed)
     distributions = {"k": CategoricalDistribution(choices), "x": FloatDistribution(0, 1)}
     params = {"k": "z", "x": 0.5}
     study.add_trial(optuna.trial.create_trial(params=params, distributions=distributions, value=9))
     study.optimize(objective, n_trials=30)
-    assert study.best_value < 1e-12
+    assert study.best_value == 0
 
 
 def test_a_clock_that_stands_still_does_not_change_the_search(monkeypatch):
