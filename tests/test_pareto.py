@@ -8,7 +8,7 @@ from scipy.optimize import NonlinearConstraint
 
 import esmf
 from esmf import Optimizer, Status, minimize_pareto
-from tests.support import Watched, two_seeds
+from tests.support import Watched, every_seed, pass_rate, two_seeds
 
 BOX = [(0, 1)] * 3
 
@@ -84,15 +84,18 @@ def test_objectives_that_do_not_conflict_give_their_common_optimum():
     assert abs(found.x).max() < 1e-3
 
 
-@pytest.mark.parametrize("count", [3, 4])
-def test_more_objectives(count):
+@pytest.mark.parametrize(("count", "gap"), [(3, 0.1), (4, 0.13)])
+@pass_rate(1, of=3)
+def test_more_objectives(count, gap, seed):
     corners = np.eye(count)[:, :3]
-    found = minimize_pareto(lambda x: ((x - corners) ** 2).sum(1), None, BOX, maxfev=50, rng=1)
-    assert found.fun.shape[1] == count
-    assert found.fun.min(0).max() < 0.15
-    assert (
-        sum(panel.get_visible() for panel in esmf.plot.front(found).axes) == count * (count - 1) / 2
-    )
+    found = minimize_pareto(lambda x: ((x - corners) ** 2).sum(1), None, BOX, maxfev=50, rng=seed)
+    with every_seed():
+        assert found.fun.shape[1] == count
+        assert (
+            sum(panel.get_visible() for panel in esmf.plot.front(found).axes)
+            == count * (count - 1) / 2
+        )
+    assert found.fun.min(0).max() < gap
 
 
 def test_a_small_discrete_space_gives_its_whole_front():
