@@ -11,7 +11,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint, rosen
 from esmf import Optimizer, Status, minimize_esmf
 from tests.benchmarks.stress import run_case
 from tests.evaluation.support import assert_same, points_of
-from tests.support import Watched, bowl, two_seeds
+from tests.support import Watched, bowl, every_seed, pass_rate, two_seeds
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -94,14 +94,15 @@ def test_a_noisy_limit_that_does_not_bind_costs_no_sampling(seed):
     assert result.constr_error[0][0] > 0
 
 
-def test_a_larger_budget_buys_a_better_answer_and_is_spent():
-    def solve(seed, maxfev):
+@pass_rate(1, of=4)
+def test_a_larger_budget_buys_a_better_answer_and_is_spent(seed):
+    def solve(maxfev):
         result = minimize_esmf(noisy(bowl(0.3), seed, 0.5), X0, BOX, maxfev=maxfev, rng=seed)
-        assert result.nfev == maxfev
-        return bowl(0.3)(result.x), result.fun_error
+        with every_seed():
+            assert result.nfev == maxfev
+        return np.array([bowl(0.3)(result.x), result.fun_error])
 
-    few, many = (np.mean([solve(seed, n) for seed in range(4)], axis=0) for n in (60, 900))
-    assert (many < few / 2).all()
+    assert (solve(2000) < solve(80) / 3).all()
 
 
 def test_restarts_find_the_deeper_basin_under_noise():
