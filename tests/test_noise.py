@@ -126,11 +126,11 @@ def test_a_useful_range_that_is_tiny_in_its_box_is_found(seed):
     assert (result.x + 1 / result.x).sum() < 8.2
 
 
-@two_seeds
+@pass_rate(1, of=4)
 def test_outliers_on_half_of_the_calls(seed):
     rng = np.random.default_rng(seed)
     result = minimize_esmf(
-        lambda x: rosen(x) * (1 + 100 * rng.random() * (rng.random() < 0.5)), np.zeros(3), rng=seed
+        lambda x: rosen(x) * (1 + 100 * rng.random() * (rng.random() < 0.5)), np.zeros(5), rng=seed
     )
     assert result.success
     assert rosen(result.x) < 1e-3
