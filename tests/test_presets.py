@@ -6,7 +6,7 @@ from esmf import testproblems
 from tests.support import pass_rate, solve_problem, stop_when_solved, target_of, two_seeds
 
 
-@pytest.mark.parametrize("name", ["G6", "G8", "G11", "G12"])
+@pytest.mark.parametrize("name", ["G6", "G8", "G9", "G11", "G12"])
 @pass_rate(3, of=5)
 def test_the_papers_algorithm_solves_most_runs_from_the_centre(name, seed):
     problem = testproblems.get(name)
