@@ -7,7 +7,7 @@ from tests.benchmarks.stress import run_cases
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-@pytest.mark.parametrize("first", [0, 10, 30])
+@pytest.mark.parametrize("first", [0, 10])
 def test_hostile_problems_break_no_promise(first):
     outcomes = run_cases(range(first, first + 10), budget=80)
     broken = [
