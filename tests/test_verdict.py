@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import LinearConstraint, NonlinearConstraint, rosen
 
 from esmf import Optimizer, Status, minimize_esmf
-from tests.support import Watched, bowl, pass_rate, stop_at, two_seeds
+from tests.support import Watched, bowl, every_seed, pass_rate, stop_at, two_seeds
 
 pytestmark = pytest.mark.filterwarnings("error")
 TIMES = np.linspace(0, 5, 60)
@@ -152,14 +152,16 @@ def test_no_restarts_means_one_run(seed):
     assert result.nfev < 120
 
 
-@two_seeds
+@pass_rate(1, of=6)
 def test_restarts_that_agree_across_a_jump_prove_nothing(seed):
     def tariff(x):
         return np.dot([2, 2.1, 2.2, 2.3], x) + 50 * (x.max() > 3)
 
     total = LinearConstraint(np.ones(4), 11, 11)
     result = minimize_esmf(tariff, None, [(0, 5)] * 4, total, maxfev=600, rng=seed)
-    assert result.fun == pytest.approx(23.5, abs=0.06)  # The near side of the jump has 72.7.
+    with every_seed():
+        assert result.fun < 30  # The near side of the jump has 72.7.
+    assert result.fun == pytest.approx(23.5, abs=0.03)
 
 
 @pass_rate(2, of=8)
