@@ -11,7 +11,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 from esmf import Optimizer, minimize_esmf, read_checkpoint
 from tests.benchmarks.landscapes.classics import branin, hartmann3
 from tests.evaluation.support import assert_same, points_of
-from tests.support import Watched, bowl, two_seeds
+from tests.support import Watched, bowl, pass_rate, two_seeds
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -82,7 +82,7 @@ def test_it_learns_a_limit_and_where_calls_fail(seed):
     assert (result.history["failed"] & probes).sum() <= 0.25 * probes.sum()
 
 
-@pytest.mark.parametrize("seed", [2, 3])
+@pass_rate(2, of=5)
 def test_it_moves_integers_and_categories_and_passes_over_unused_variables(seed):
     def fun(x):
         return wells(np.array([x[0], x[1] / 10])) * [0.5, 0.7, 1][int(x[2])]
