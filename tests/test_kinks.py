@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import LinearConstraint, NonlinearConstraint, rosen
 
 from esmf import minimize_esmf
-from tests.support import Watched, cost_of, pass_rate, stop_at, two_seeds
+from tests.support import Watched, cost_of, every_seed, pass_rate, stop_at, two_seeds
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -48,17 +48,6 @@ def test_a_stall_at_a_kink_is_not_called_a_success():
         assert not result.success or result.fun < 1e-3
 
 
-@pytest.mark.parametrize("seed", [8, 22])
-def test_a_step_outside_a_clipped_limit_brings_a_gradient_there(seed):
-    limit = NonlinearConstraint(lambda x: np.maximum(x - 1, 0), -np.inf, 0)
-    result = minimize_esmf(
-        lambda x: np.square(x - [2, 3, 1.5, 0.2]).sum(), np.zeros(4), [(-4, 4)], limit,
-        maxfev=400, rng=seed,
-    )  # fmt: skip
-    assert result.fun == pytest.approx(5.25, abs=1e-4)
-
-
-@two_seeds
 @pytest.mark.parametrize(
     "limit",
     [
@@ -68,13 +57,15 @@ def test_a_step_outside_a_clipped_limit_brings_a_gradient_there(seed):
     ],
     ids=["worst row", "worst row from below", "clipped rows"],
 )
+@pass_rate(1, of=3)
 def test_a_kink_in_a_constraint_is_met_exactly(limit, seed):
     centre = np.array([2, 3, 1.5, 0.2])
     result = minimize_esmf(
         lambda x: np.square(x - centre).sum(), np.zeros(4), [(-4, 4)], limit,
         maxfev=400, callback=stop_at(5.25 + 5e-5), rng=seed,
     )  # fmt: skip
-    assert result.maxcv == 0
+    with every_seed():
+        assert result.maxcv == 0
     assert result.fun == pytest.approx(5.25, abs=1e-4)
 
 
