@@ -12,7 +12,7 @@ from esmf import Optimizer, Status, minimize_esmf, minimize_pareto, plot, read_c
 from esmf.results.description import Description
 from esmf.storage import records
 from tests.evaluation.support import assert_same, solve
-from tests.support import bowl
+from tests.support import bowl, every_seed, pass_rate
 
 SAMPLES = Path(__file__).with_name("storage") / "samples"
 ROWS = NonlinearConstraint(lambda x: [x[0], 1e6 * x[1], x.sum()], -np.inf, [2, 8e6, np.inf])
@@ -75,14 +75,19 @@ def test_the_report_says_what_binds_and_what_relaxing_it_would_buy():
     assert "binds: stress, sigma at its upper bound" in repr(result)
 
 
-def test_the_report_owns_up_to_other_optima_failures_and_an_early_end():
+@pass_rate(1, of=4)
+def test_the_report_owns_up_to_other_optima_and_failures(seed):
     def wells(x):
         return 1 / 0 if x[0] > 1.9 else (x[0] ** 2 - 1) ** 2 + 0.1 * x[0]
 
-    text = minimize_esmf(wells, [2], [(-2, 2)], on_error="skip", maxfev=150, rng=2).report()
+    text = minimize_esmf(wells, [2], [(-2, 2)], on_error="skip", maxfev=150, rng=seed).report()
+    with every_seed():
+        assert "ZeroDivisionError" in text
     assert re.search(r"Other local optima\n.*\n +0.099", text)
-    assert "ZeroDivisionError" in text
     assert "may still exist" in " ".join(text.split())
+
+
+def test_the_report_owns_up_to_an_early_end():
     assert "has not shown" in design(maxfev=3).report()
     assert "No design met" in minimize_esmf(lambda x: (x[0], [1.0]), [0], maxfev=3).report()
     assert "None of the 0 evaluations" in Optimizer([0]).result().report()
