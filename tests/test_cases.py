@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import LinearConstraint, NonlinearConstraint, rosen
 
 from esmf import Status, minimize_esmf
-from tests.support import Watched, bowl, two_seeds
+from tests.support import Watched, bowl, every_seed, two_seeds
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -14,6 +14,8 @@ EQ_TOL = 1e-4
 
 
 def assert_solved(result, value, within, maxcv=0.0):
+    with every_seed():
+        assert result.maxcv <= max(maxcv, 1e-8) or not result.success
     assert result.success, result.message
     assert result.fun == pytest.approx(value, abs=within)
     assert result.maxcv <= maxcv

@@ -2,6 +2,7 @@
 
 import copy
 import itertools
+from functools import cache
 
 import numpy as np
 import pytest
@@ -49,23 +50,41 @@ def test_each_kind_of_noise_is_found_and_averaged_out(kind, seed):
     assert tuple(result.x) in points_of(result)
 
 
-def test_answers_meet_a_noisy_limit_and_errors_cover_the_truth():
-    results = [
-        minimize_esmf(noisy(np.sum, seed), X0, BOX, disc(seed), maxfev=120, rng=seed)
-        for seed in range(20)
-    ]
-    assert sum(result.x @ result.x <= 1 for result in results) >= 18
-    assert np.median([result.x.sum() for result in results]) < -(2**0.5) + 0.04
-    misses = np.array(
-        [
-            [(r.fun - r.x.sum()) / r.fun_error, (r.constr[0][0] - r.x @ r.x) / r.constr_error[0][0]]
-            for r in results
-        ]
-    )
-    assert (np.abs(misses) < 2).mean() >= 0.85
-    assert np.std(misses) > 0.4
-    found = [result.multipliers[0][0] for result in results if result.success]
-    assert np.median(found) == pytest.approx(2**-0.5, rel=0.1)
+@cache
+def under_a_noisy_limit(seed):
+    return minimize_esmf(noisy(np.sum, seed), X0, BOX, disc(seed), maxfev=120, rng=seed)
+
+
+def misses_of(result):
+    """Return how many of their errors the objective and the row are from the truth."""
+    x, (row,), (row_error,) = result.x, result.constr[0], result.constr_error[0]
+    return np.abs([(result.fun - x.sum()) / result.fun_error, (row - x @ x) / row_error])
+
+
+@pass_rate(7, of=12)
+def test_answers_meet_a_noisy_limit(seed):
+    x = under_a_noisy_limit(seed).x
+    assert x @ x <= 1
+
+
+@pass_rate(6, of=9)
+def test_answers_come_close_to_a_noisy_limit(seed):
+    assert under_a_noisy_limit(seed).x.sum() < -(2**0.5) + 0.04
+
+
+@pass_rate(6, of=10)
+def test_errors_at_a_noisy_limit_cover_the_truth(seed):
+    assert misses_of(under_a_noisy_limit(seed)).max() < 2
+
+
+@pass_rate(3, of=13)
+def test_errors_at_a_noisy_limit_are_not_inflated(seed):
+    assert misses_of(under_a_noisy_limit(seed)).max() > 0.5
+
+
+@pass_rate(4, of=10)
+def test_a_noisy_limit_has_its_multiplier(seed):
+    assert under_a_noisy_limit(seed).multipliers[0][0] == pytest.approx(2**-0.5, rel=0.1)
 
 
 def test_more_confidence_keeps_farther_from_the_limit():
@@ -234,15 +253,14 @@ def test_a_copy_of_an_optimizer_keeps_every_repeat():
     assert_array_equal(twin.ask(3), optimizer.ask(3))
 
 
-def test_a_batch_under_noise_is_nearly_all_samples_and_saves_rounds():
-    def solve(seed, rounds, size):
-        fun = noisy(bowl(0.3), seed)
-        return minimize_esmf(fun, X0, BOX, maxfev=rounds * size, rng=seed, batch_size=size)
-
-    serial, batched = ([solve(seed, 30, size) for seed in range(6)] for size in (1, 16))
-    assert len(set(batched[0].history["run"][-200:]) - {-1}) == 1
-    gaps = [np.mean([bowl(0.3)(result.x) for result in results]) for results in (serial, batched)]
-    assert gaps[1] < gaps[0] / 8
+@pass_rate(2, of=7)
+def test_a_batch_under_noise_is_nearly_all_samples_and_saves_rounds(seed):
+    serial, batched = (
+        minimize_esmf(noisy(bowl(0.3), seed), X0, BOX, maxfev=30 * size, rng=seed, batch_size=size)
+        for size in (1, 16)
+    )
+    assert len(set(batched.history["run"][-200:]) - {-1}) == 1
+    assert bowl(0.3)(batched.x) < bowl(0.3)(serial.x) / 8
 
 
 def test_a_lucky_value_does_not_reach_the_target():
@@ -283,13 +301,21 @@ def test_a_noisy_row_that_bars_every_point():
     assert (result.success, result.fun_error, len(seen) > 0) == (False, 0, True)
 
 
-def test_noise_alone_or_an_unreachable_limit_ends_by_itself():
-    flat = minimize_esmf(noisy(lambda x: 0.0, 1), X0, BOX, rng=1)
-    assert abs(flat.fun) < 3 * flat.fun_error
-    outside = NonlinearConstraint(noisy(lambda x: x @ x, 1), -np.inf, -1)
-    hopeless = minimize_esmf(np.sum, X0, BOX, outside, rng=1)
-    assert hopeless.status == Status.INFEASIBLE
-    assert max(flat.nfev, hopeless.nfev) < 7000
+@pass_rate(1, of=4)
+def test_noise_alone_ends_by_itself(seed):
+    result = minimize_esmf(noisy(lambda x: 0.0, seed), X0, BOX, rng=seed)
+    assert abs(result.fun) < 3 * result.fun_error
+    assert result.nfev < 7000
+
+
+@pass_rate(1, of=4)
+def test_an_unreachable_noisy_limit_ends_by_itself(seed):
+    outside = NonlinearConstraint(noisy(lambda x: x @ x, seed), -np.inf, -1)
+    result = minimize_esmf(np.sum, X0, BOX, outside, rng=seed)
+    with every_seed():
+        assert not result.success
+    assert result.status == Status.INFEASIBLE
+    assert result.nfev < 7000
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_almost_equal
 from scipy import optimize
 
 from esmf import Status, minimize_esmf
-from tests.support import stop_at
+from tests.support import pass_rate, stop_at
 
 # scipy's tests expect equalities to hold to 1e-8 or better, and a local solver to make one run.
 LOCAL = {"rng": 1, "eq_tol": 1e-10, "restarts": 0}
@@ -60,21 +60,21 @@ def fmin_slsqp(func, x0, args=(), bounds=None, full_output=False, **keywords):
     return whole if full_output else result.x
 
 
-def differential_evolution(func, bounds, constraints, rng, **its_own_tuning):
+def differential_evolution(seed, func, bounds, constraints, **its_own_tuning):
     # L5 is 0/0 on a bound, and its class has numpy raise on that.
     quiet = np.errstate(invalid="ignore")(func)
     # Confirming the best of many optima takes long: that of L1, and that of L5.
     if len(bounds) == 13:
         result = minimize_esmf(
-            quiet, None, bounds, constraints, callback=stop_at(-15 + 1e-6), rng=rng
+            quiet, None, bounds, constraints, callback=stop_at(-15 + 1e-6), rng=seed
         )
         result.success = result.status is Status.CALLBACK
         return result
     maxfev = 200 if len(bounds) == 2 else None
-    return minimize_esmf(quiet, None, bounds, constraints, maxfev=maxfev, rng=rng)
+    return minimize_esmf(quiet, None, bounds, constraints, maxfev=maxfev, rng=seed)
 
 
-STAND_INS = (minimize, fmin_cobyla, fmin_slsqp, differential_evolution)
+STAND_INS = (minimize, fmin_cobyla, fmin_slsqp)
 
 
 def find_tests(name, pattern="test_.*"):
@@ -87,14 +87,16 @@ def find_tests(name, pattern="test_.*"):
                 yield f"{name.removeprefix('test_').strip('_')}.{test}", (module, owner, test)
 
 
-TESTS = dict(
-    [
-        *find_tests("test_cobyqa"),
-        *find_tests("test_cobyla"),
-        *find_tests("test_slsqp"),
-        *find_tests("test__differential_evolution", r"test_L\d"),
-    ]
-)
+TESTS = dict([*find_tests("test_cobyqa"), *find_tests("test_cobyla"), *find_tests("test_slsqp")])
+GLOBAL_TESTS = dict(find_tests("test__differential_evolution", r"test_L\d"))
+
+
+def run(module, owner, name):
+    holder = module if owner is None else owner()
+    with np.errstate():  # Undoes a setup_method's change to numpy's error handling.
+        if hasattr(holder, "setup_method"):
+            holder.setup_method()
+        getattr(holder, name)()
 
 
 @pytest.mark.parametrize("label", TESTS)
@@ -104,13 +106,17 @@ def test_scipy(label, monkeypatch):
         monkeypatch.setattr(module, stand_in.__name__, stand_in, raising=False)
     if name == "test_nested_minimization":  # It compares x with 0 under a relative tolerance.
         monkeypatch.setattr(module, "assert_allclose", partial(assert_allclose, atol=1e-7))
-    holder = module if owner is None else owner()
     error, words = DIFFERENCES.get(label, (None, None))
-    with np.errstate():  # Undoes a setup_method's change to numpy's error handling.
-        if hasattr(holder, "setup_method"):
-            holder.setup_method()
-        with nullcontext() if error is None else pytest.raises(error, match=words):
-            getattr(holder, name)()
+    with nullcontext() if error is None else pytest.raises(error, match=words):
+        run(module, owner, name)
+
+
+@pytest.mark.parametrize("label", GLOBAL_TESTS)
+@pass_rate(1, of=3)
+def test_scipys_global_problems(label, monkeypatch, seed):
+    module, owner, name = GLOBAL_TESTS[label]
+    monkeypatch.setattr(module, "differential_evolution", partial(differential_evolution, seed))
+    run(module, owner, name)
 
 
 PROBLEMS = scipy_module("test_minimize_constrained")

@@ -12,6 +12,9 @@ from pymoo.problems import get_problem
 
 from esmf_optuna import ESMFSampler
 from esmf_pymoo import ESMF
+from tests.support import pass_rate
+
+DIRECTIONS = ["minimize", "maximize"]
 
 
 @pytest.mark.parametrize("options", [{}, {"batch_size": 5, "sampling": LHS(), "n_samples": 10}])
@@ -37,20 +40,26 @@ def trade_off(trial):
     return x**2 + abs(y - 2), x
 
 
-def sampler():
-    return ESMFSampler(seed=1, constraints_func=lambda trial: [trial.user_attrs["excess"]])
+def sampler(seed=1):
+    return ESMFSampler(seed=seed, constraints_func=lambda trial: [trial.user_attrs["excess"]])
 
 
-def test_optuna_gets_a_front_in_its_own_directions_and_resumes_it(tmp_path):
-    directions, storage = ["minimize", "maximize"], f"sqlite:///{tmp_path}/study.db"
-    whole = optuna.create_study(directions=directions, sampler=sampler())
-    whole.optimize(trade_off, 40)
-    xs = sorted(trial.params["x"] for trial in whole.best_trials if trial.params["y"] == 2)
+@pass_rate(1, of=3)
+def test_optuna_gets_a_front_in_its_own_directions(seed):
+    study = optuna.create_study(directions=DIRECTIONS, sampler=sampler(seed))
+    study.optimize(trade_off, 40)
+    xs = sorted(trial.params["x"] for trial in study.best_trials if trial.params["y"] == 2)
     assert np.diff([0, *xs, 1.5]).max() < 0.3
-    optuna.create_study(directions=directions, storage=storage, study_name="s")
-    for _ in range(2):
+
+
+def test_optuna_resumes_a_front(tmp_path):
+    storage = f"sqlite:///{tmp_path}/study.db"
+    whole = optuna.create_study(directions=DIRECTIONS, sampler=sampler())
+    whole.optimize(trade_off, 24)
+    optuna.create_study(directions=DIRECTIONS, storage=storage, study_name="s")
+    for trials in 18, 6:
         study = optuna.load_study(study_name="s", storage=storage, sampler=sampler())
-        study.optimize(trade_off, 20)
+        study.optimize(trade_off, trials)
     assert [trial.params for trial in study.trials] == [trial.params for trial in whole.trials]
     with pytest.raises(ValueError, match="best_trials"):
         study.sampler.recommended_trial(study)

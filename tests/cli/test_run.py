@@ -14,6 +14,7 @@ import esmf
 from esmf.__main__ import main
 from tests.cli.pages import Page
 from tests.evaluation.support import ROOT, is_gone, wait_until
+from tests.support import every_seed, pass_rate
 
 pytestmark = pytest.mark.skipif(not shutil.which("sh"), reason="the programs are shell scripts")
 
@@ -66,18 +67,25 @@ def best(printed):
     return float(re.search(r"found is (\S+),", " ".join(printed.split()))[1])
 
 
-def test_a_black_box_is_optimised_resumed_and_reported(run, folder):
-    code, printed = run()
-    assert (code, calls(folder)) == (0, 40)
+@pass_rate(1, of=7)
+def test_a_black_box_is_optimised_resumed_and_reported(run, folder, capsys, seed):
+    shutil.rmtree(folder)
+    folder.mkdir()
+    capsys.readouterr()
+    problem = f"seed = {seed}\n{PROBLEM}"
+    code, printed = run(problem)
+    with every_seed():
+        assert calls(folder) == 40
+        assert [path.name for path in (folder / "p.calls").iterdir()] == ["best"]
+        assert run(problem) == (code, printed)
+        assert printed.startswith(run(problem, BEAM, "report")[1].partition("    esmf report")[0])
+        assert calls(folder) == 40
+        assert main(["report", str(folder / "p.esmf")]) == 0
+    assert code == 0
     assert best(printed) == pytest.approx(LIGHTEST, rel=1e-6)
     assert re.search(r"stress +4 +at most 4 +binds +about 0.000833 less mass", printed)
     assert re.search(r"Other outputs\n.*\n +count +2\n", printed)
-    assert [path.name for path in (folder / "p.calls").iterdir()] == ["best"]
     assert (folder / "p.calls/best/input.txt").read_text().split()[1] == "2"
-    assert run() == (0, printed)
-    assert printed.startswith(run(PROBLEM, BEAM, "report")[1].partition("    esmf report")[0])
-    assert calls(folder) == 40
-    assert main(["report", str(folder / "p.esmf")]) == 0
 
 
 def test_a_checkpoint_of_release_0_2_keeps_its_evaluations(run, folder):

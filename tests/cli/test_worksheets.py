@@ -11,6 +11,7 @@ import pytest
 from esmf.cli.by_hand.worksheet import Worksheet
 from esmf.cli.problem.problem_file import ProblemFile
 from tests.evaluation.support import ROOT
+from tests.support import every_seed, pass_rate
 
 PROBLEM = """\
 outputs = { yield = { unit = "%" }, waste = {} }
@@ -236,12 +237,11 @@ def test_a_row_far_outside_is_shown_but_is_not_the_design(desk):
     assert "line 5), but temperature = 150 is outside its range, 40 to 120" in said
 
 
-def test_weighed_rows_that_all_miss_the_total_lead_to_the_optimum(desk):
-    near = 0
-    for seed in range(6):
-        desk.write(MIXTURE, p_csv=shares(seed, 20)).esmf("next", "--count", "3")
-        lines = (desk.folder / "p.csv").read_text().splitlines()[-3:]
-        x = np.array([line.split(",")[:3] for line in lines], dtype=float)
+@pass_rate(4, of=6)
+def test_weighed_rows_that_all_miss_the_total_lead_to_the_optimum(desk, seed):
+    desk.write(MIXTURE, p_csv=shares(seed, 20)).esmf("next", "--count", "3")
+    lines = (desk.folder / "p.csv").read_text().splitlines()[-3:]
+    x = np.array([line.split(",")[:3] for line in lines], dtype=float)
+    with every_seed():
         assert x.sum(1) == pytest.approx([100] * 3)
-        near += abs(x - [50, 30, 20]).max(1).min() < 6
-    assert near >= 4
+    assert abs(x - [50, 30, 20]).max(1).min() < 6
