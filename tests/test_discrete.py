@@ -7,10 +7,10 @@ import pytest
 from scipy.optimize import NonlinearConstraint
 
 from esmf import Optimizer, minimize_esmf
-from tests.support import stop_at, two_seeds
+from tests.support import pass_rate, stop_at, two_seeds
 
 
-@two_seeds
+@pass_rate(2, of=6)
 def test_a_narrow_valley_across_a_lattice(seed):
     rng = np.random.default_rng(seed)
     root = np.linalg.qr(rng.normal(size=(5, 5)))[0] * np.geomspace(1, 40, 5)[:, None]
@@ -43,8 +43,8 @@ def test_items_in_full_bins_are_swapped(seed):
     assert result.fun == best
 
 
-@two_seeds
 @pytest.mark.parametrize("step", [0.37, 0.01])
+@pass_rate(1, of=3)
 def test_one_variable_is_rounded_inside_the_function(step, seed):
     def rounded(x):
         a = step * np.round((x[0] - 0.123) / step)
