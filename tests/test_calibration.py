@@ -121,8 +121,9 @@ def errors_over_curve_fits(model, times=TIMES, **options):
 
 
 @pytest.mark.parametrize("options", [{"steps": [0, 0, 0.001]}, {"_formats": ["", "", ".3f"]}])
-def test_a_parameter_with_few_digits_still_adds_to_the_errors_of_the_others(options):
-    assert_allclose(errors_over_curve_fits(decay, maxfev=60, rng=1, **options)[0], 1, rtol=0.1)
+@pass_rate(1, of=3)
+def test_a_parameter_with_few_digits_still_adds_to_the_errors_of_the_others(options, seed):
+    assert_allclose(errors_over_curve_fits(decay, maxfev=60, rng=seed, **options)[0], 1, rtol=0.1)
 
 
 @pass_rate(2, of=4)
@@ -138,14 +139,16 @@ def test_a_noisy_model_gives_right_errors_or_none(seed):
     assert (ratios < 2).all()
 
 
-def test_two_spare_residuals_widen_the_errors_by_students_t():
-    ratios, result = errors_over_curve_fits(decay, TIMES[::4], maxfev=60, rng=1)
+@pass_rate(2, of=4)
+def test_two_spare_residuals_widen_the_errors_by_students_t(seed):
+    ratios, result = errors_over_curve_fits(decay, TIMES[::4], maxfev=60, rng=seed)
     assert_allclose(ratios, 4.303 / 2, rtol=0.05)
     assert re.search(r"widened 2\.2 times", result.message)
 
 
-def test_each_value_of_a_discrete_variable_counts_alike_in_the_importance():
-    result = minimize_esmf(np.sum, None, [(0, 3), (0, 2)], integrality=[0, 1], maxfev=40, rng=1)
+@pass_rate(3, of=5)
+def test_each_value_of_a_discrete_variable_counts_alike_in_the_importance(seed):
+    result = minimize_esmf(np.sum, None, [(0, 3), (0, 2)], integrality=[0, 1], maxfev=40, rng=seed)
     assert_allclose(result.importance, [9 / 17, 8 / 17], atol=0.03)
 
 

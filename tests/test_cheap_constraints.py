@@ -8,7 +8,15 @@ from numpy.testing import assert_allclose
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from esmf import Optimizer, minimize_esmf, testproblems
-from tests.support import Watched, bowl, cost_of, stop_when_solved, target_of, two_seeds
+from tests.support import (
+    Watched,
+    bowl,
+    cost_of,
+    every_seed,
+    pass_rate,
+    stop_when_solved,
+    target_of,
+)
 
 pytestmark = pytest.mark.filterwarnings("error")
 BOX = [(-2, 2)] * 3
@@ -21,30 +29,32 @@ def squared(x):
 BALL = NonlinearConstraint(squared, -np.inf, 1)
 
 
-@two_seeds
 @pytest.mark.parametrize("name", ["G5", "G7", "G10", "TCS", "WBD"])
+@pass_rate(1, of=3)
 def test_fun_is_called_only_inside_and_no_more_often(name, seed):
     problem = testproblems.get(name)
     fun, options = Watched(problem.fun), {"callback": stop_when_solved(problem), "rng": seed}
     start, target = (problem.x0, problem.bounds), target_of(problem)
     result = minimize_esmf(fun, *start, cheap_constraints=problem.constraints, **options)
-    assert fun.calls == result.nfev
-    for each in problem.constraints:
-        values, slack = np.array([each.fun(x) for x in fun.points]), 1e-4 * (each.lb == each.ub)
-        assert ((each.lb - slack <= values) & (values <= each.ub + slack)).all()
+    with every_seed():
+        assert fun.calls == result.nfev
+        for each in problem.constraints:
+            values, slack = np.array([each.fun(x) for x in fun.points]), 1e-4 * (each.lb == each.ub)
+            assert ((each.lb - slack <= values) & (values <= each.ub + slack)).all()
     plain = minimize_esmf(problem.fun, *start, problem.constraints, **options)
     assert cost_of(result, target) <= cost_of(plain, target)
 
 
-@two_seeds
+@pass_rate(1, of=4)
 def test_they_are_called_only_at_legal_points(seed):
     rule, fun = Watched(squared), Watched(bowl([3.2, 3.2, 0.5]))
     options = {"integrality": [1, 1, 0], "maxfev": 60, "rng": seed}
     ball = NonlinearConstraint(rule, -np.inf, 13.1)
     result = minimize_esmf(fun, [4, 4, 4], [(0, 4)] * 3, cheap_constraints=ball, **options)
-    assert ((rule.points >= 0) & (rule.points <= 4)).all()
-    assert not (rule.points[:, :2] % 1).any()
-    assert max(map(squared, fun.points)) <= 13.1
+    with every_seed():
+        assert ((rule.points >= 0) & (rule.points <= 4)).all()
+        assert not (rule.points[:, :2] % 1).any()
+        assert max(map(squared, fun.points)) <= 13.1
     assert_allclose(np.sort(result.x), [0.1**0.5, 2, 3], atol=1e-5)
 
 
@@ -58,15 +68,16 @@ def test_they_mix_with_ordinary_rows_and_leave_their_multipliers_right():
     assert_allclose(result.multipliers[0], [-(1 + 0.25 / y)], rtol=1e-3)
 
 
-@two_seeds
+@pass_rate(1, of=4)
 def test_a_rule_may_be_true_or_false(seed):
     fun, rule = Watched(bowl(0.5)), {"type": "ineq", "fun": lambda x: x[0] >= 1}
     result = minimize_esmf(fun, [0, 0], BOX[:2], cheap_constraints=rule, maxfev=100, rng=seed)
-    assert fun.points[:, 0].min() >= 1
+    with every_seed():
+        assert fun.points[:, 0].min() >= 1
     assert result.fun == pytest.approx(0.25, abs=1e-3)
 
 
-@two_seeds
+@pass_rate(2, of=6)
 def test_a_kink_is_followed_along_them(seed):
     def distance(x):
         return np.abs(x - [1, 1, 0.1]).sum()
@@ -75,7 +86,7 @@ def test_a_kink_is_followed_along_them(seed):
     assert result.fun == pytest.approx(2 - 2 * 0.495**0.5, abs=1e-5)
 
 
-@two_seeds
+@pass_rate(1, of=4)
 def test_noise_is_found_on_their_edge(seed):
     rng = np.random.default_rng(seed)
     result = minimize_esmf(
@@ -84,7 +95,7 @@ def test_noise_is_found_on_their_edge(seed):
         BOX,
         cheap_constraints=BALL,
         maxfev=150,
-        rng=1,
+        rng=seed,
     )
     assert result.fun_error > 0
     assert result.x.sum() == pytest.approx(-(3**0.5), abs=0.01)

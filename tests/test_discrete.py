@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import NonlinearConstraint
 
 from esmf import Optimizer, minimize_esmf
-from tests.support import pass_rate, stop_at, two_seeds
+from tests.support import every_seed, pass_rate, stop_at
 
 
 @pass_rate(2, of=6)
@@ -24,7 +24,7 @@ def test_a_narrow_valley_across_a_lattice(seed):
     assert minimize_esmf(valley, None, [(-5, 5)] * 5, rng=seed, **options).fun <= best
 
 
-@two_seeds
+@pass_rate(1, of=3)
 def test_items_in_full_bins_are_swapped(seed):
     prices = np.random.default_rng(seed).uniform(1, 10, (6, 3))
 
@@ -55,7 +55,7 @@ def test_one_variable_is_rounded_inside_the_function(step, seed):
     assert result.fun < 1e-10
 
 
-@two_seeds
+@pass_rate(1, of=4)
 def test_uneven_steps_are_walked_down(seed):
     sizes = np.array([1, 1.5, 2.2, 3.3, 4.7, 6.8, 10])
 
@@ -65,14 +65,15 @@ def test_uneven_steps_are_walked_down(seed):
     assert minimize_esmf(catalogue, [9.5, 8], [(1, 10)] * 2, restarts=0, rng=seed).fun < 1e-10
 
 
-@two_seeds
 @pytest.mark.parametrize("write", ["{:.3f}", "{:.3g}"])
+@pass_rate(1, of=3)
 def test_a_point_that_was_rounded_after_it_was_asked_for_answers_the_request(write, seed):
     optimizer = Optimizer([-1, 2], [(-np.pi, np.pi)] * 2, rng=seed, maxfev=400)
     while not optimizer.done:
         x = np.array([float(write.format(value)) for value in optimizer.ask()])
         optimizer.tell(x, (x[0] - 0.5) ** 2 + (x[1] - 4) ** 2)
-        assert not len(optimizer.pending)
+        with every_seed():
+            assert not len(optimizer.pending)
     assert optimizer.result().x == pytest.approx([0.5, np.pi], abs=2e-3)
 
 

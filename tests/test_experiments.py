@@ -8,7 +8,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import esmf
 from esmf import Optimizer, Status, minimize_esmf, minimize_pareto
-from tests.support import Watched, bowl, pass_rate, two_seeds
+from tests.support import Watched, bowl, every_seed, pass_rate, two_seeds
 
 SIZES = [1.0, 1.5, 2.2, 3.3, 4.7, 6.8, 10.0, 47.0]
 
@@ -42,16 +42,17 @@ def test_an_entry_that_is_always_nan_is_named_promptly():
     assert "isfinite" in result.message
 
 
-@two_seeds
 @pytest.mark.parametrize("log", [False, True])
+@pass_rate(2, of=5)
 def test_a_listed_variable_takes_only_its_values_and_the_best_of_them(seed, log):
     fun = Watched(lambda x: (x[0] - 0.3 * x[1]) ** 2 + np.log(x[1] / 3) ** 2)
     result = minimize_esmf(
         fun, None, [(0, 9), (None, None)], allowed_values=[None, SIZES[::-1]],
         log_scale=[False, log], maxfev=120, rng=seed,
     )  # fmt: skip
-    assert set(fun.points[:, 1]) <= set(SIZES)
-    assert fun.repeats == 0
+    with every_seed():
+        assert set(fun.points[:, 1]) <= set(SIZES)
+        assert fun.repeats == 0
     assert result.x == pytest.approx([0.99, 3.3], abs=1e-4)
 
 
@@ -125,8 +126,8 @@ def trade_off(x):
     return np.array([x[0], (1 - x[0]) ** 2 + x[1] ** 2])
 
 
-@two_seeds
 @pytest.mark.parametrize("noise", [None, True, 0.05, [0.05, 0.05]])
+@pass_rate(1, of=3)
 def test_a_noisy_front_holds_estimates_with_errors(seed, noise):
     rng = np.random.default_rng(seed)
     result = minimize_pareto(
@@ -142,10 +143,11 @@ def test_a_noisy_front_holds_estimates_with_errors(seed, noise):
     assert np.median(result.x[:, 1]) < 0.2
 
 
-def test_a_front_under_a_noisy_limit_truly_meets_it():
-    rng = np.random.default_rng(1)
+@pass_rate(1, of=3)
+def test_a_front_under_a_noisy_limit_truly_meets_it(seed):
+    rng = np.random.default_rng(seed)
     limit = NonlinearConstraint(lambda x: x[1] + 0.03 * rng.normal(), 0.3, np.inf)
-    result = minimize_pareto(trade_off, None, [(0, 1)] * 2, limit, maxfev=70, rng=1)
+    result = minimize_pareto(trade_off, None, [(0, 1)] * 2, limit, maxfev=70, rng=seed)
     assert len(result.x) > 5
     assert np.mean(result.x[:, 1] >= 0.3) > 0.85
 

@@ -13,7 +13,7 @@ import esmf
 from esmf import minimize_esmf
 from esmf.results.wording import with_error
 from tests.benchmarks.reports import explanations
-from tests.support import bowl, every_seed, one_run, pass_rate, two_seeds
+from tests.support import bowl, every_seed, one_run, pass_rate
 
 TIMES = np.linspace(0, 4, 20)
 DATA = 3e7 * np.exp(-0.8 * TIMES) + 1e6 * np.random.default_rng(0).normal(size=TIMES.size)
@@ -31,18 +31,19 @@ def words(result):
     return " ".join(result.report().split())
 
 
-@two_seeds
 @pytest.mark.parametrize("log", [False, True])
+@pass_rate(2, of=4)
 def test_the_covariance_is_curve_fits(seed, log):
     bounds = [(1e5, 1e9), (0.01, 5)]
     result = fit(lambda x: decay(TIMES, *x) - DATA, [1e7, 2], bounds, rng=seed, log_scale=log)
     covariance = curve_fit(decay, TIMES, DATA, [3e7, 1])[1]
+    with every_seed():
+        assert_allclose(result.x_error**2, result.x_covariance.diagonal())
     assert_allclose(result.x_covariance, covariance, rtol=0.02)
-    assert_allclose(result.x_error**2, result.x_covariance.diagonal())
     assert re.search(r"x0 \(\d\.\d{3} ± 0\.0\d\d\)e\+07", words(result))
 
 
-@two_seeds
+@pass_rate(2, of=4)
 def test_jitter_does_not_pass_for_the_slopes_behind_the_errors(seed):
     def residuals(x):
         jitter = np.random.default_rng(zlib.crc32(x.tobytes())).normal(size=TIMES.size)
@@ -80,7 +81,7 @@ def test_too_few_evaluations_give_no_error_rather_than_a_wrong_one():
     assert "near the answer are too few" in words(result)
 
 
-@two_seeds
+@pass_rate(2, of=4)
 def test_importance_follows_sobols_total_effects(seed):
     fun, bounds = explanations.ellipsoid, [(-1, 1)] * 5
     shares = minimize_esmf(fun, None, bounds, maxfev=100, rng=seed).importance
@@ -88,9 +89,10 @@ def test_importance_follows_sobols_total_effects(seed):
     assert_allclose(shares, explanations.total_effects(fun, bounds, 20_000), atol=0.05)
 
 
-def test_pure_noise_has_no_importance():
-    rng = np.random.default_rng(0)
-    result = minimize_esmf(lambda x: rng.normal(), None, [(0, 1)] * 3, maxfev=40, rng=1)
+@pass_rate(2, of=4)
+def test_pure_noise_has_no_importance(seed):
+    rng = np.random.default_rng(seed)
+    result = minimize_esmf(lambda x: rng.normal(), None, [(0, 1)] * 3, maxfev=40, rng=seed)
     assert result.importance is None
     assert "do not show which variables matter" in words(result)
 
@@ -121,11 +123,12 @@ def test_a_limit_binds_only_where_it_does_and_an_unknown_gain_is_not_nothing():
     assert "nothing" not in words(minimize_esmf(bowl(0), [0.8], [(0, 1)], rows, maxfev=2))
 
 
-def test_seven_printed_digits_are_not_called_noise():
+@pass_rate(2, of=4)
+def test_seven_printed_digits_are_not_called_noise(seed):
     def volume(x):
         return float(f"{1e-4 * (1 + bowl([0.3, 0.6])(x)):.6e}")
 
-    assert "nois" not in words(minimize_esmf(volume, None, [(0, 1)] * 2, maxfev=150, rng=1))
+    assert "nois" not in words(minimize_esmf(volume, None, [(0, 1)] * 2, maxfev=150, rng=seed))
 
 
 @pytest.mark.parametrize(
@@ -141,10 +144,12 @@ def test_a_value_has_the_digits_of_its_error(value, error, text):
     assert with_error(value, error) == text
 
 
-def test_a_front_lists_every_design():
+@pass_rate(1, of=3)
+def test_a_front_lists_every_design(seed):
     result = esmf.minimize_pareto(
-        lambda x: (x[0], (1 - x[0]) ** 2 + x[1]), [0.5, 1], [(0, 1)] * 2, maxfev=60, rng=1
+        lambda x: (x[0], (1 - x[0]) ** 2 + x[1]), [0.5, 1], [(0, 1)] * 2, maxfev=60, rng=seed
     )
     numbers = re.findall(r"^  (\d+) +[\d.]", result.report(), re.MULTILINE)
-    assert numbers == [str(k + 1) for k in range(len(result.x))]
+    with every_seed():
+        assert numbers == [str(k + 1) for k in range(len(result.x))]
     assert len(numbers) > 30

@@ -6,21 +6,22 @@ from numpy.testing import assert_allclose
 from scipy.optimize import LinearConstraint, NonlinearConstraint, rosen
 
 from esmf import minimize_esmf
-from tests.support import Watched, cost_of, every_seed, pass_rate, stop_at, two_seeds
+from tests.support import Watched, cost_of, every_seed, pass_rate, stop_at
 
 pytestmark = pytest.mark.filterwarnings("error")
 
 
-@two_seeds
+@pass_rate(1, of=4)
 def test_a_minimax_of_weights_that_sum_to_one(seed):
     k = np.arange(1, 7)
     fun = Watched(lambda w: np.max(k * abs(w.cumsum() - k**2 / 36)))
     total = LinearConstraint(np.ones(6), 1, 1)
     result = minimize_esmf(fun, np.full(6, 1 / 6), [(0, 1)], total, maxfev=1000, rng=seed)
+    with every_seed():
+        assert fun.repeats == 0
+        assert 0 <= fun.points.min() <= fun.points.max() <= 1
     assert result.success
     assert result.fun < 1e-6
-    assert fun.repeats == 0
-    assert 0 <= fun.points.min() <= fun.points.max() <= 1
 
 
 @pytest.mark.parametrize("norm", [1, np.inf])

@@ -9,7 +9,16 @@ from scipy.optimize import NonlinearConstraint, rosen
 
 from esmf import Status, minimize_esmf, testproblems
 from tests.evaluation.support import assert_same
-from tests.support import Watched, both_presets, bowl, one_run, pass_rate, solve_problem, stop_at
+from tests.support import (
+    Watched,
+    both_presets,
+    bowl,
+    every_seed,
+    one_run,
+    pass_rate,
+    solve_problem,
+    stop_at,
+)
 
 BOX = [(-2, 2)] * 2
 G9 = testproblems.get("G9")
@@ -50,11 +59,12 @@ def test_a_looser_tol_stops_sooner():
     assert loose.nfev < tight.nfev
 
 
-def test_restarts_find_the_deeper_well_and_list_both():
+@pass_rate(2, of=4)
+def test_restarts_find_the_deeper_well_and_list_both(seed):
     def wells(x):
         return (x[0] ** 2 - 1) ** 2 + 0.2 * x[0] + x[1] ** 2
 
-    result = minimize_esmf(wells, [1, 0], BOX, sigma0=0.01, restarts=10, rng=1)
+    result = minimize_esmf(wells, [1, 0], BOX, sigma0=0.01, restarts=10, rng=seed)
     assert result.success, result.message
     places = [optimum.x[0] for optimum in result.optima]
     assert_allclose([result.x[0], places[0], places[-1]], [-1.024, -1.024, 0.974], atol=0.02)
@@ -63,15 +73,17 @@ def test_restarts_find_the_deeper_well_and_list_both():
 @both_presets
 @pytest.mark.parametrize("failure", [np.nan, np.inf, -np.inf])
 @pytest.mark.parametrize("culprit", ["objective", "constraint"])
-def test_the_search_goes_on_from_a_failed_start(culprit, failure, preset):
+@pass_rate(1, of=3)
+def test_the_search_goes_on_from_a_failed_start(culprit, failure, preset, seed):
     def fragile(name, function):
         return lambda x: failure if name == culprit and x[0] > 1.4 else function(x)
 
     floor = NonlinearConstraint(fragile("constraint", np.sum), 1, np.inf)
     fun = fragile("objective", bowl(0))
-    result = one_run(fun, [1.5, 1.5], BOX, floor, preset=preset, callback=stop_at(0.51))
-    assert result.history["failed"][0]
-    assert result.nfail == result.history["failed"].sum()
+    result = one_run(fun, [1.5, 1.5], BOX, floor, preset=preset, rng=seed, callback=stop_at(0.51))
+    with every_seed():
+        assert result.history["failed"][0]
+        assert result.nfail == result.history["failed"].sum()
     assert result.maxcv == 0
     assert 0.5 <= result.fun <= 0.51
 
@@ -152,9 +164,10 @@ def test_a_looser_tolerance_costs_less(seed):
     assert loose.nfev < tight.nfev
 
 
-def test_one_value_in_several_places_takes_more_runs_to_confirm():
+@pass_rate(1, of=4)
+def test_one_value_in_several_places_takes_more_runs_to_confirm(seed):
     def runs(fun):
-        result = minimize_esmf(fun, [1, 1], BOX, rng=1)
+        result = minimize_esmf(fun, [1, 1], BOX, rng=seed)
         assert result.status == Status.CONVERGED
         return np.unique(result.history["run"]).size
 

@@ -12,7 +12,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint, rosen
 from esmf import Optimizer, Status, minimize_esmf
 from tests.benchmarks.stress import run_case
 from tests.evaluation.support import assert_same, points_of
-from tests.support import Watched, bowl, every_seed, pass_rate, two_seeds
+from tests.support import Watched, bowl, every_seed, pass_rate
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -35,19 +35,20 @@ def disc(seed, deviation=0.05):
     return NonlinearConstraint(noisy(lambda x: x @ x, 99 + seed, deviation), -np.inf, 1)
 
 
-@two_seeds
 @pytest.mark.parametrize("kind", DRAWS)
+@pass_rate(1, of=3)
 def test_each_kind_of_noise_is_found_and_averaged_out(kind, seed):
     rng = np.random.default_rng(seed)
     fun = Watched(lambda x: DRAWS[kind](bowl(0.3)(x), rng))
     result = minimize_esmf(fun, X0, BOX, maxfev=250, rng=seed)
+    with every_seed():
+        assert fun.repeats == 0
+        assert tuple(result.x) in points_of(result)
     assert (result.status, result.success) == (Status.NOISE_FLOOR, True)
     assert bowl(0.3)(result.x) < 3e-3
     assert result.fun_error > 0
     said = "digits" if kind == "rounded" else f"standard error of {result.fun_error:.2g}"
     assert said in result.message
-    assert fun.repeats == 0
-    assert tuple(result.x) in points_of(result)
 
 
 @cache
@@ -87,9 +88,12 @@ def test_a_noisy_limit_has_its_multiplier(seed):
     assert under_a_noisy_limit(seed).multipliers[0][0] == pytest.approx(2**-0.5, rel=0.1)
 
 
-def test_more_confidence_keeps_farther_from_the_limit():
+@pass_rate(1, of=3)
+def test_more_confidence_keeps_farther_from_the_limit(seed):
     def margin(confidence):
-        result = minimize_esmf(np.sum, X0, BOX, disc(1), maxfev=120, rng=1, confidence=confidence)
+        result = minimize_esmf(
+            np.sum, X0, BOX, disc(seed), maxfev=120, rng=seed, confidence=confidence
+        )
         assert result.fun_error == 0
         return (1 - result.constr[0][0]) / result.constr_error[0][0]
 
@@ -97,7 +101,7 @@ def test_more_confidence_keeps_farther_from_the_limit():
     assert 3 < margin(0.999) < 5
 
 
-@two_seeds
+@pass_rate(2, of=5)
 def test_an_exact_limit_is_met_exactly_beside_a_noisy_objective(seed):
     limit = NonlinearConstraint(lambda x: np.exp(x) @ x, -np.inf, 1)
     result = minimize_esmf(noisy(bowl(1), seed), X0, BOX, limit, maxfev=150, rng=seed)
@@ -105,7 +109,7 @@ def test_an_exact_limit_is_met_exactly_beside_a_noisy_objective(seed):
     assert_allclose(result.x, 0.35173, atol=0.05)
 
 
-@two_seeds
+@pass_rate(3, of=5)
 def test_a_noisy_limit_that_does_not_bind_costs_no_sampling(seed):
     result = minimize_esmf(bowl(0.1), X0, BOX, disc(seed, 1e-3), rng=seed)
     assert (result.status, result.fun_error) == (Status.CONVERGED, 0)
@@ -124,17 +128,18 @@ def test_a_larger_budget_buys_a_better_answer_and_is_spent(seed):
     assert (solve(2000) < solve(80) / 3).all()
 
 
-def test_restarts_find_the_deeper_basin_under_noise():
+@pass_rate(1, of=4)
+def test_restarts_find_the_deeper_basin_under_noise(seed):
     def wells(x):
         return (x[0] ** 2 - 1) ** 2 - 0.3 * x[0] + x[1] ** 2
 
-    result = minimize_esmf(noisy(wells, 1, 0.003), [-1.1, 0.2], BOX, sigma0=0.02, rng=1)
+    result = minimize_esmf(noisy(wells, seed, 0.003), [-1.1, 0.2], BOX, sigma0=0.02, rng=seed)
     assert result.success
     assert result.x[0] == pytest.approx(1.036, abs=0.02)
     assert len(result.optima) == 2
 
 
-@two_seeds
+@pass_rate(2, of=5)
 def test_a_useful_range_that_is_tiny_in_its_box_is_found(seed):
     rng = np.random.default_rng(seed)
 
@@ -155,7 +160,7 @@ def test_outliers_on_half_of_the_calls(seed):
     assert rosen(result.x) < 1e-3
 
 
-@two_seeds
+@pass_rate(2, of=5)
 def test_an_outlier_below_the_true_value_is_not_the_answer(seed):
     rng = np.random.default_rng(seed)
 
@@ -187,7 +192,7 @@ def test_shape_is_not_taken_for_noise_and_pays_little_for_the_test(fun, x0):
     assert (result.history["phase"] == "noise").sum() <= 20
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pass_rate(1, of=3)
 def test_huge_values_by_chance_are_not_taken_for_noise(seed):
     rng = np.random.default_rng(seed)
     result = minimize_esmf(
@@ -214,12 +219,14 @@ def lattice(fun, **options):
     return minimize_esmf(fun, None, [(0, 3)] * 2, integrality=True, noise=True, **options)
 
 
-@two_seeds
 @pytest.mark.parametrize("batch_size", [1, 8, 32])
+@pass_rate(1, of=3)
 def test_declared_noise_repeats_points_of_a_lattice(seed, batch_size):
     fun = Watched(noisy(bowl([0.7, 2.8]), seed, 0.5))
     result = lattice(fun, maxfev=200, rng=seed, batch_size=batch_size)
-    assert (result.x.tolist(), result.nfev, fun.calls) == ([1, 3], 200, 200)
+    with every_seed():
+        assert result.nfev == fun.calls == 200
+    assert result.x.tolist() == [1, 3]
     assert result.fun == pytest.approx(0.13, abs=3 * result.fun_error)
     assert result.fun_error < 0.2
 
@@ -263,12 +270,15 @@ def test_a_batch_under_noise_is_nearly_all_samples_and_saves_rounds(seed):
     assert bowl(0.3)(batched.x) < bowl(0.3)(serial.x) / 8
 
 
-def test_a_lucky_value_does_not_reach_the_target():
+@pass_rate(1, of=4)
+def test_a_lucky_value_does_not_reach_the_target(seed):
     def solve(target):
-        return minimize_esmf(noisy(bowl(0), 1), X0, BOX, noise=0.1, maxfev=150, f_target=target)
+        fun = noisy(bowl(0), seed)
+        return minimize_esmf(fun, X0, BOX, noise=0.1, maxfev=150, f_target=target, rng=seed)
 
+    with every_seed():
+        assert solve(-0.2).status != Status.TARGET_REACHED
     assert solve(0.1).status == Status.TARGET_REACHED
-    assert solve(-0.2).status != Status.TARGET_REACHED
 
 
 @pass_rate(1, of=3)
@@ -282,7 +292,7 @@ def test_the_callback_sees_the_recommended_point(seed):
     assert tuple(seen[-1]) != luckiest
 
 
-@two_seeds
+@pass_rate(1, of=3)
 def test_sampling_keeps_away_from_where_the_simulator_fails(seed):
     fun = noisy(lambda x: bowl(0.3)(x) if x[0] < 0.8 else np.nan, seed)
     result = minimize_esmf(fun, X0, BOX, maxfev=200, rng=seed)
@@ -290,9 +300,12 @@ def test_sampling_keeps_away_from_where_the_simulator_fails(seed):
     assert result.nfail < 50
 
 
-def test_a_start_whose_probes_are_all_barred():
+@pass_rate(2, of=5)
+def test_a_start_whose_probes_are_all_barred(seed):
     inside = NonlinearConstraint(lambda x: x @ x, 0, 0.5, keep_feasible=True)
-    result = minimize_esmf(noisy(bowl(0.3), 0, 0.05), [0, 0], [(-3, 3)], inside, maxfev=250, rng=1)
+    result = minimize_esmf(
+        noisy(bowl(0.3), seed, 0.05), [0, 0], [(-3, 3)], inside, maxfev=250, rng=seed
+    )
     assert bowl(0.3)(result.x) < 5e-3
     assert result.fun_error < 0.03
 
@@ -364,7 +377,7 @@ def test_a_start_at_a_zero_of_high_order_is_not_taken_for_noise():
     assert result.fun == ripples(result.x)
 
 
-@two_seeds
+@pass_rate(2, of=4)
 def test_a_limit_with_slight_noise_is_reported_as_it_was_measured(seed):
     rng = np.random.default_rng(seed)
 

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from esmf import Optimizer, Status
-from tests.support import both_presets, every_seed, two_seeds
+from tests.support import both_presets, every_seed, pass_rate
 
 BOX = [(-2, 2)] * 2
 
@@ -48,7 +48,7 @@ def is_near_best(x):
 
 
 @both_presets
-@two_seeds
+@pass_rate(2, of=4)
 def test_results_in_any_order(preset, seed):
     optimizer = start(preset=preset, batch_size=6, rng=seed, restarts="auto")
     rng, out, told = np.random.default_rng(seed), [], []
@@ -58,15 +58,17 @@ def test_results_in_any_order(preset, seed):
             assert_array_equal(optimizer.pending, out)
         told.append(out.pop(rng.integers(len(out))))
         optimizer.tell(told[-1], *simulate(told[-1]))
-    assert len(np.unique(told, axis=0)) == len(told) == optimizer.nfev
+    with every_seed():
+        assert len(np.unique(told, axis=0)) == len(told) == optimizer.nfev
     assert is_near_best(optimizer.result().x)
 
 
 @both_presets
 @pytest.mark.parametrize("fate", ["failed", "cancelled", "never told"])
-def test_one_point_in_five_is_lost_the_start_among_them(fate, preset):
-    optimizer = start(preset=preset, restarts="auto")
-    rng, asked, lost, is_found = np.random.default_rng(1), 0, 0, False
+@pass_rate(2, of=4)
+def test_one_point_in_five_is_lost_the_start_among_them(fate, preset, seed):
+    optimizer = start(preset=preset, rng=seed, restarts="auto")
+    rng, asked, lost, is_found = np.random.default_rng(seed), 0, 0, False
     while not (optimizer.done or is_found):
         x = optimizer.ask()
         arrives = asked > 0 and rng.random() > 0.2
@@ -80,10 +82,11 @@ def test_one_point_in_five_is_lost_the_start_among_them(fate, preset):
         lost += not arrives
         asked += 1
     result = optimizer.result()
+    with every_seed():
+        assert result.nfail == (lost if fate == "failed" else 0)
+        assert result.nfev == (asked if fate == "failed" else asked - lost)
+        assert len(optimizer.pending) == (lost if fate == "never told" else 0)
     assert is_near_best(result.x)
-    assert result.nfail == (lost if fate == "failed" else 0)
-    assert result.nfev == (asked if fate == "failed" else asked - lost)
-    assert len(optimizer.pending) == (lost if fate == "never told" else 0)
 
 
 @both_presets

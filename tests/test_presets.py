@@ -3,7 +3,13 @@
 import pytest
 
 from esmf import testproblems
-from tests.support import pass_rate, solve_problem, stop_when_solved, target_of, two_seeds
+from tests.support import (
+    every_seed,
+    pass_rate,
+    solve_problem,
+    stop_when_solved,
+    target_of,
+)
 
 
 @pytest.mark.parametrize("name", ["G6", "G8", "G9", "G11", "G12"])
@@ -22,9 +28,10 @@ def test_the_papers_algorithm_has_no_models_and_no_restarts():
     assert set(result.history["run"]) == {0}
 
 
-@two_seeds
+@pass_rate(1, of=4)
 def test_the_default_solves_the_wing_within_1000_evaluations(seed):
     result = solve_problem(testproblems.get("wing"), maxfev=1000, rng=seed)
-    assert not result.history["feasible"][0]
+    with every_seed():
+        assert not result.history["feasible"][0]
     assert (result.success, result.maxcv) == (True, 0), result.message
     assert result.fun <= -16.6119

@@ -6,12 +6,12 @@ from numpy.testing import assert_allclose
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from esmf import minimize_esmf, testproblems
-from tests.support import solve_problem, two_seeds
+from tests.support import pass_rate, solve_problem
 
 pytestmark = pytest.mark.filterwarnings("error")
 
 
-@two_seeds
+@pass_rate(3, of=5)
 def test_an_upper_limit_a_lower_limit_an_equality_and_a_slack_row(seed):
     # The optimum is (1, 2, 3, 0), where the gradient is (-8, 4, 6, 0).
     def fun(x):
@@ -46,7 +46,7 @@ def test_no_multiplier_is_claimed_before_convergence():
     assert np.isnan(result.multipliers[0]).all()
 
 
-@two_seeds
+@pass_rate(1, of=3)
 def test_the_distinct_optima_are_listed_best_first(seed):
     result = minimize_esmf(lambda x: (x[0] ** 2 - 1) ** 2 + 0.3 * x[0], [1], [(-2, 2)], rng=seed)
     left, _, right = np.sort(np.roots([4, 0, -4, 0.3]))

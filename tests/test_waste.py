@@ -14,8 +14,6 @@ from tests.benchmarks.meter import Meter
 from tests.benchmarks.scorecard.referee import solve_with_esmf
 from tests.support import cost_of, pass_rate, stop_at
 
-SEEDS = range(3)
-
 
 def longest_stay(result, width=1.0):
     """Return the most evaluations in a row that were all within 1e-9 widths of each other."""
@@ -45,7 +43,7 @@ def test_a_discrete_move_leads_around_a_crash(seed):
     assert search_beside_a_crash(seed).fun == pytest.approx(36 / 49, abs=1e-3)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pass_rate(2, of=4)
 def test_a_run_comes_back_from_a_violated_limit_that_levels_off(seed):
     percentage = NonlinearConstraint(
         lambda x: 96 * np.tanh(30 * max(0, 0.6 - x[:5].min())), -np.inf, 0
@@ -57,7 +55,7 @@ def test_a_run_comes_back_from_a_violated_limit_that_levels_off(seed):
     assert result.fun < 3.2
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pass_rate(1, of=3)
 def test_switches_that_gate_amounts(seed):
     matrix = np.random.default_rng(1).random((6, 8))
     data = matrix[:, [1, 4, 6]] @ [1, 0.5, 0.8]
@@ -114,7 +112,7 @@ def test_rounded_outputs_are_refined_with_budget_to_spare(seed):
     assert rosen(ample.x) < 1e-7
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pass_rate(2, of=4)
 def test_unused_variables_make_no_other_optima(seed):
     result = minimize_esmf(
         lambda x: (x[0] - 0.3) ** 2 + (x[1] - 0.6) ** 2, None, [(0, 1)] * 4, rng=seed
@@ -136,8 +134,9 @@ def test_a_variable_that_is_idle_only_at_the_start_is_woken():
     assert "no effect" not in result.message
 
 
-def test_a_long_valley_keeps_the_budget_while_it_descends():
-    result = minimize_esmf(rosen, np.zeros(20), maxfev=3000, callback=stop_at(1e-6), rng=0)
+@pass_rate(1, of=4)
+def test_a_long_valley_keeps_the_budget_while_it_descends(seed):
+    result = minimize_esmf(rosen, np.zeros(20), maxfev=3000, callback=stop_at(1e-6), rng=seed)
     assert result.fun <= 1e-6
     assert np.mean(result.history["phase"] == "wide") < 0.1
 
@@ -166,7 +165,7 @@ def test_no_search_dwells_on_a_point_or_on_a_source_that_gains_nothing(problem, 
     assert max(len(list(stretch)) for _, stretch in groupby(entries)) <= 10 * (n + 5)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pass_rate(1, of=3)
 def test_coarse_digits_do_not_hold_up_the_integers(seed):
     def five_digits(x):
         return float(f"{100 + np.square(x - [0.3, 0.6, 2]).sum() + x[0] ** 4:.5g}")
@@ -182,7 +181,7 @@ def test_coarse_digits_do_not_hold_up_the_integers(seed):
     assert (brief.fun < 100.05, ample.fun) == (True, 100.01)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pass_rate(2, of=4)
 def test_gradients_leave_a_steep_smooth_fit_to_the_models(seed):
     t, true = np.linspace(0, 10, 60), np.array([5, 0.3, 4, 3, 1, 3, 7, 0.8])
 
@@ -237,7 +236,7 @@ def rastrigin(x):
     return np.sum((x - 1) ** 2 + 10 * (1 - np.cos(2 * np.pi * (x - 1))))
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pass_rate(1, of=4)
 def test_the_end_of_a_budget_polishes_what_a_population_has_found(seed):
     result = minimize_esmf(rastrigin, np.full(6, -4), [(-5, 5)], maxfev=1200, rng=seed)
     phases = result.history["phase"]
@@ -246,7 +245,7 @@ def test_the_end_of_a_budget_polishes_what_a_population_has_found(seed):
     assert result.success
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pass_rate(1, of=4)
 def test_restarts_look_beside_the_best_of_many_optima(seed):
     def ripples(x):
         return rastrigin(1 + 300 * (x - 0.4))

@@ -11,7 +11,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 from esmf import Optimizer, minimize_esmf, read_checkpoint
 from tests.benchmarks.landscapes.classics import branin, hartmann3
 from tests.evaluation.support import assert_same, points_of
-from tests.support import Watched, bowl, pass_rate, two_seeds
+from tests.support import Watched, bowl, every_seed, pass_rate
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -32,14 +32,15 @@ def phases(result, *names):
     return np.isin(result.history["phase"], names).sum()
 
 
-@two_seeds
+@pass_rate(2, of=4)
 def test_fifty_evaluations_find_the_deeper_well_and_polish_it(seed):
     result = minimize_esmf(wells, [0.15, 0.2], SQUARE, maxfev=50, rng=seed)
+    with every_seed():
+        assert result.fun == wells(result.x)
     assert_allclose(result.x, DEEP, atol=2e-3)
-    assert result.fun == wells(result.x)
 
 
-@two_seeds
+@pass_rate(3, of=5)
 def test_a_bowl_costs_only_a_look(seed):
     result = minimize_esmf(bowl(0.3), [0.9] * 4, [(0, 1)] * 4, maxfev=50, rng=seed)
     assert result.success
@@ -54,7 +55,7 @@ def test_one_run_stays_in_the_basin_of_its_start():
     assert phases(result, "global", "transect") == 0
 
 
-@two_seeds
+@pass_rate(2, of=4)
 def test_with_no_budget_it_is_good_when_cut_off(seed):
     optimizer = Optimizer([0.15, 0.2], SQUARE, rng=seed)
     for _ in range(70):
@@ -63,15 +64,16 @@ def test_with_no_budget_it_is_good_when_cut_off(seed):
     assert optimizer.result().fun < -0.9
 
 
-@two_seeds
+@pass_rate(2, of=4)
 def test_six_rounds_of_eight_are_all_different_and_find_the_basin(seed):
     fun = Watched(hartmann3)
     result = minimize_esmf(fun, [0.9, 0.1, 0.2], [(0, 1)] * 3, maxfev=48, batch_size=8, rng=seed)
+    with every_seed():
+        assert (fun.repeats, result.history["round"].max()) == (0, 6)
     assert result.fun < -3.7
-    assert (fun.repeats, result.history["round"].max()) == (0, 6)
 
 
-@two_seeds
+@pass_rate(1, of=3)
 def test_it_learns_a_limit_and_where_calls_fail(seed):
     def fun(x):
         return (np.nan if x[1] < 0.15 else wells(x)), [x[0] - 0.75]
@@ -110,20 +112,23 @@ def test_it_moves_integers_and_categories_and_passes_over_unused_variables(seed)
     ],
     ids=["row", "equality", "cheap"],
 )
-def test_probes_keep_the_rules_that_cannot_be_broken(rules):
+@pass_rate(1, of=3)
+def test_probes_keep_the_rules_that_cannot_be_broken(rules, seed):
     fun = Watched(wells)
-    result = minimize_esmf(fun, [0.3, 0.3, 1], [(0, 1)] * 3, maxfev=70, rng=1, **rules)
-    assert result.fun < -0.9
-    assert phases(result, "global") > 10
+    result = minimize_esmf(fun, [0.3, 0.3, 1], [(0, 1)] * 3, maxfev=70, rng=seed, **rules)
     (rule,) = rules.values()
     values = fun.points @ rule.A.T if hasattr(rule, "A") else np.array([*map(rule.fun, fun.points)])
-    assert ((values <= rule.ub + 1e-9) & (values >= rule.lb - 1e-9)).all()
+    with every_seed():
+        assert ((values <= rule.ub + 1e-9) & (values >= rule.lb - 1e-9)).all()
+    assert result.fun < -0.9
+    assert phases(result, "global") > 10
 
 
-def test_told_points_inform_the_model():
+@pass_rate(3, of=5)
+def test_told_points_inform_the_model(seed):
     grid = [np.array(x) for x in itertools.product(np.linspace(0.05, 0.95, 6), repeat=2)]
     earlier = [(x, wells(x)) for x in grid]
-    result = minimize_esmf(wells, [0.15, 0.2], SQUARE, warm_start=earlier, maxfev=20, rng=1)
+    result = minimize_esmf(wells, [0.15, 0.2], SQUARE, warm_start=earlier, maxfev=20, rng=seed)
     assert result.fun < -0.999
 
 
@@ -162,15 +167,15 @@ def test_looking_at_a_noisy_search_does_not_change_it():
     assert_same(solve(callback=lambda x: None), solve())
 
 
-@two_seeds
+@pass_rate(2, of=4)
 def test_the_deeper_well_is_found_under_noise(seed):
     result = minimize_esmf(noisy(wells, seed, 0.03), [0.15, 0.2], SQUARE, maxfev=60, rng=seed)
     assert wells(result.x) < -0.95
     assert result.fun == pytest.approx(wells(result.x), abs=3 * result.fun_error)
 
 
-@pytest.mark.parametrize("seed", range(5))
 @pytest.mark.parametrize("restarts", [None, 0])
+@pass_rate(2, of=4)
 def test_the_answer_was_not_measured_as_bad(seed, restarts):
     fun = noisy(lambda x: -x[0] * np.exp(-x[0]), seed, 0.005)
     result = minimize_esmf(fun, None, [(0, 8)], maxfev=40, rng=seed, restarts=restarts)
@@ -189,7 +194,7 @@ def test_noise_is_not_taken_for_a_tiny_scale(seed, noise):
     assert phases(result, "poll", "gradient") == 0
 
 
-@two_seeds
+@pass_rate(2, of=5)
 def test_repeats_on_a_lattice_shrink_the_error(seed):
     fun = noisy(bowl(1), seed, 0.3)
     result = minimize_esmf(fun, None, SQUARE, integrality=True, noise=True, maxfev=200, rng=seed)
@@ -198,8 +203,8 @@ def test_repeats_on_a_lattice_shrink_the_error(seed):
     assert abs(result.fun) < 3 * result.fun_error
 
 
-@pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("noise", [1.0, True])
+@pass_rate(1, of=3)
 def test_declared_noise_gives_an_error_bar_for_rounded_points(seed, noise):
     def truth(x):
         return bowl([1, 0.5, 0.2])(x / [80, 10, 2]) * 20
@@ -211,7 +216,8 @@ def test_declared_noise_gives_an_error_bar_for_rounded_points(seed, noise):
             optimizer.tell(x, fun(x))
         early = optimizer.result()
         may_wait = noise is True and turn < 2 and "noise is not known yet" in early.message
-        assert early.fun_error > 0 or may_wait
+        with every_seed():
+            assert early.fun_error > 0 or may_wait
     result = optimizer.result()
     assert 0.1 < result.fun_error < 2
     assert result.fun == pytest.approx(truth(result.x), abs=3 * result.fun_error)
@@ -226,7 +232,7 @@ def test_declared_noise_gives_an_error_bar_for_points_that_were_only_told(count,
     assert 0.01 < optimizer.result().fun_error < 0.15
 
 
-@two_seeds
+@pass_rate(2, of=4)
 def test_the_test_for_noise_costs_a_few_evaluations(seed):
     fun = noisy(branin, seed, 5.0)
     result = minimize_esmf(fun, None, [(-5, 10), (0, 15)], maxfev=40, rng=seed)

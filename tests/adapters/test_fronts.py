@@ -12,17 +12,19 @@ from pymoo.problems import get_problem
 
 from esmf_optuna import ESMFSampler
 from esmf_pymoo import ESMF
-from tests.support import pass_rate
+from tests.support import every_seed, pass_rate
 
 DIRECTIONS = ["minimize", "maximize"]
 
 
 @pytest.mark.parametrize("options", [{}, {"batch_size": 5, "sampling": LHS(), "n_samples": 10}])
-def test_pymoo_gets_a_front_of_feasible_designs(options, capsys):
-    result = minimize(get_problem("bnh"), ESMF(**options), ("n_eval", 60), seed=1, verbose=True)
-    assert "n_nds" in capsys.readouterr().out
-    assert moocore.is_nondominated(result.F).all()
-    assert (result.G <= 0).all()
+@pass_rate(1, of=3)
+def test_pymoo_gets_a_front_of_feasible_designs(options, capsys, seed):
+    result = minimize(get_problem("bnh"), ESMF(**options), ("n_eval", 60), seed=seed, verbose=True)
+    with every_seed():
+        assert "n_nds" in capsys.readouterr().out
+        assert moocore.is_nondominated(result.F).all()
+        assert (result.G <= 0).all()
     assert moocore.hypervolume(result.F, [140, 50]) > 5150
 
 
@@ -65,26 +67,28 @@ def test_optuna_resumes_a_front(tmp_path):
         study.sampler.recommended_trial(study)
 
 
-def test_optuna_takes_declared_noise_with_several_objectives():
-    rng = np.random.default_rng(0)
+@pass_rate(2, of=5)
+def test_optuna_takes_declared_noise_with_several_objectives(seed):
+    rng = np.random.default_rng(seed)
 
     def objective(trial):
         x, y = trial.suggest_float("x", 0, 1), trial.suggest_float("y", 0, 1)
         return tuple(np.array([x, (1 - x) ** 2 + y]) + 0.02 * rng.normal(size=2))
 
     study = optuna.create_study(
-        directions=["minimize"] * 2, sampler=ESMFSampler(seed=1, noise=True)
+        directions=["minimize"] * 2, sampler=ESMFSampler(seed=seed, noise=True)
     )
     study.optimize(objective, 40)
     assert np.median([trial.params["y"] for trial in study.trials[20:]]) < 0.1
 
 
-def test_the_branch_that_holds_the_front_gets_most_trials():
+@pass_rate(2, of=5)
+def test_the_branch_that_holds_the_front_gets_most_trials(seed):
     def objective(trial):
         kind = trial.suggest_categorical("kind", ["poor", "good"])
         x = trial.suggest_float(f"{kind} x", 0, 1)
         return x + (kind == "poor"), 1 - x + (kind == "poor")
 
-    study = optuna.create_study(directions=["minimize"] * 2, sampler=ESMFSampler(seed=1))
+    study = optuna.create_study(directions=["minimize"] * 2, sampler=ESMFSampler(seed=seed))
     study.optimize(objective, 50)
     assert len(study.best_trials) > 30

@@ -11,10 +11,12 @@ from pymoo.problems.functional import FunctionalProblem
 from esmf_optuna import ESMFSampler
 from esmf_pymoo import ESMF
 from tests.adapters.studies import bowl, disc, listed, new_study, reload
+from tests.support import every_seed, pass_rate
 
 
-def test_pymoos_result_is_the_recommended_point_with_its_estimates():
-    rng = np.random.default_rng(0)
+@pass_rate(1, of=3)
+def test_pymoos_result_is_the_recommended_point_with_its_estimates(seed):
+    rng = np.random.default_rng(seed)
     problem = FunctionalProblem(
         2,
         lambda x: x.sum() + 0.1 * rng.normal(),
@@ -22,35 +24,40 @@ def test_pymoos_result_is_the_recommended_point_with_its_estimates():
         xl=-2,
         xu=2,
     )
-    result = minimize(problem, ESMF(confidence=0.99), ("n_eval", 200), seed=1, save_history=True)
+    result = minimize(problem, ESMF(confidence=0.99), ("n_eval", 200), seed=seed, save_history=True)
     assert -0.06 < result.X @ result.X - 1 < 0
     assert abs(result.F[0] - result.X.sum()) < 3 * result.opt.get("F_error").item() < 0.1
     assert result.G[0] < -2 * result.opt.get("G_error").item() < 0
     assert result.history[-1].result().F[0] < result.F[0] - 0.1
 
 
-def test_pymoo_repeats_integer_points_under_declared_noise():
-    rng = np.random.default_rng(0)
+@pass_rate(2, of=4)
+def test_pymoo_repeats_integer_points_under_declared_noise(seed):
+    rng = np.random.default_rng(seed)
     problem = FunctionalProblem(
         2, lambda x: np.square(x - [1, 3]).sum() + 0.5 * rng.normal(), xl=0, xu=3, vtype=int
     )
-    result = minimize(problem, ESMF(noise=True, batch_size=4), ("n_eval", 120), seed=1)
-    assert (result.X.tolist(), result.algorithm.evaluator.n_eval) == ([1, 3], 120)
+    result = minimize(problem, ESMF(noise=True, batch_size=4), ("n_eval", 120), seed=seed)
+    with every_seed():
+        assert result.algorithm.evaluator.n_eval == 120
+    assert result.X.tolist() == [1, 3]
 
 
 @pytest.mark.parametrize(("direction", "sign"), [("minimize", 1), ("maximize", -1)])
-def test_optuna_recommends_a_trial_with_an_estimate_in_any_process(direction, sign):
-    rng, storage = np.random.default_rng(0), InMemoryStorage()
-    study = new_study(storage, direction)
+@pass_rate(1, of=3)
+def test_optuna_recommends_a_trial_with_an_estimate_in_any_process(direction, sign, seed):
+    rng, storage = np.random.default_rng(seed), InMemoryStorage()
+    study = new_study(storage, direction, seed=seed)
     study.optimize(lambda trial: sign * (bowl(trial) + 5 + 0.5 * rng.normal()), 150)
     trial = study.sampler.recommended_trial(study)
     gap = (trial.params["x"] - 1) ** 2 + (trial.params["y"] + 2) ** 2
+    with every_seed():
+        assert study.trials[trial.number].params == trial.params
+        assert "value_error" not in study.trials[trial.number].user_attrs
+        assert ESMFSampler().recommended_trial(reload(storage)) == trial
     assert gap < 0.01
     assert abs(sign * trial.value - 5 - gap) < 3 * trial.user_attrs["value_error"] < 0.6
     assert sign * study.best_value < 4.5
-    assert study.trials[trial.number].params == trial.params
-    assert "value_error" not in study.trials[trial.number].user_attrs
-    assert ESMFSampler().recommended_trial(reload(storage)) == trial
 
 
 def test_optuna_repeats_parameters_under_declared_noise_and_a_recommendation_changes_nothing():

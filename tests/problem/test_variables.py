@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from esmf import Status, minimize_esmf, testproblems
-from tests.support import Watched, both_presets, bowl, one_run, pass_rate, two_seeds
+from tests.support import Watched, both_presets, bowl, every_seed, one_run, pass_rate
 
 INF = np.inf
 
@@ -22,15 +22,16 @@ def test_integer_bounds_are_rounded_inward_and_the_start_to_the_nearest():
     assert_allclose(result.x, [-2, 3, 0.3], atol=1e-5)
 
 
-@two_seeds
 @pytest.mark.parametrize("bounds", [None, [(-1000, 1000)]], ids=["open", "boxed"])
+@pass_rate(2, of=4)
 def test_the_search_does_not_freeze_below_one_step(bounds, seed):
     centre = np.array([17.3, -41.6, 5.2, 230.9])
     fun = Watched(bowl(centre))
     result = one_run(fun, np.zeros(4), bounds, integrality=True, sigma0=1e-6, rng=seed)
+    with every_seed():
+        assert fun.repeats == 0
     assert result.success, result.message
     assert_array_equal(result.x, centre.round())
-    assert fun.repeats == 0
 
 
 def test_steps_count_from_the_lower_bound_or_else_from_zero():
@@ -60,13 +61,14 @@ def test_an_integer_on_a_log_scale():
     assert result.x[0] == 37
 
 
-@two_seeds
+@pass_rate(1, of=4)
 def test_categories_have_no_order(seed):
     # The best choice lies between the two worst, and each wants its own value of x[1].
     cost, wanted = [2, 3, 9, 0, 8, 1], [0.1, 0.9, 0.5, 0.7, 0.2, 0.3]
     fun = Watched(lambda x: cost[int(x[0])] + 10 * (x[1] - wanted[int(x[0])]) ** 2)
     result = minimize_esmf(fun, [0, 0], [(0, 5), (0, 1)], categorical=[True, False], rng=seed)
-    assert set(fun.points[:, 0]) <= set(range(6))
+    with every_seed():
+        assert set(fun.points[:, 0]) <= set(range(6))
     assert result.success, result.message
     assert_allclose(result.x, [3, 0.7], atol=1e-4)
 

@@ -78,12 +78,12 @@ def test_a_told_mixture_need_only_be_within_its_tolerance():
 
 
 @pytest.mark.parametrize("n", [2, 5])
-def test_the_violation_leads_the_way_in_where_there_is_no_objective(n):
+@pass_rate(2, of=4)
+def test_the_violation_leads_the_way_in_where_there_is_no_objective(n, seed):
     def fun(x):
         excess = ((x - 3) ** 2).sum() - 0.5
         return np.inf if excess > 0 else x.sum(), [excess]
 
     limit, best = NonlinearConstraint(None, -np.inf, 0), 3 * n - (n / 2) ** 0.5
     call = fun, np.full(n, -4.0), [(-5, 5)] * n, limit
-    gaps = [minimize_esmf(*call, maxfev=25 * n, rng=seed).fun - best for seed in range(3)]
-    assert sorted(gaps)[1] < 1e-3
+    assert minimize_esmf(*call, maxfev=25 * n, rng=seed).fun < best + 1e-3
