@@ -137,20 +137,20 @@ def test_maxtime_ends_the_wait_for_workers(desk, client, mode):
 
 @pytest.mark.usefixtures("short_grace")
 def test_the_timeout_ends_the_wait_for_workers(desk, client):
-    write_problem(desk, client, "timeout = 1", "maxfev = 6", "workers = 6", hold_txt="")
+    write_problem(desk, client, "timeout = 3", "maxfev = 6", "workers = 6", hold_txt="")
     with ThreadPoolExecutor(1) as thread:
         search = thread.submit(desk.esmf, "run")
         held_program(desk)
         lose_workers(client)
         printed = search.result()[1]
-    assert "A call that has waited for 1 s counts as failed" in printed
-    assert "had no worker for the whole timeout of 1 s" in Path("p.esmf").read_text()
+    assert "A call that has waited for 3 s counts as failed" in printed
+    assert "had no worker for the whole timeout of 3 s" in Path("p.esmf").read_text()
 
 
-@pytest.mark.usefixtures("short_grace")
+@pytest.mark.usefixtures("short_grace", "an_hour_later")
 def test_a_run_that_never_gets_a_worker_ends_at_maxtime(desk, tmp_path):
     with cluster_client(tmp_path, workers=0) as client:
-        write_problem(desk, client, "maxtime = 0.1")
+        write_problem(desk, client, "maxtime = 3000")
         status, printed = desk.esmf("run")
     assert status == 1
     assert "has no workers yet" in printed

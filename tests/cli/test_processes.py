@@ -44,8 +44,8 @@ def all_gone(desk):
 
 
 def test_a_timeout_ends_a_child_that_has_left_the_group(desk):
-    assert "past the timeout" in desk.write("timeout = 2\n" + PROBLEM, HANGS).esmf("run")[1]
-    wait_until(lambda: all_gone(desk), 10)
+    assert "past the timeout" in desk.write("timeout = 4\n" + PROBLEM, HANGS).esmf("run")[1]
+    wait_until(lambda: all_gone(desk))
 
 
 def test_programs_end_when_esmf_is_killed_and_a_resume_clears_up(desk):
@@ -53,7 +53,7 @@ def test_programs_end_when_esmf_is_killed_and_a_resume_clears_up(desk):
     with subprocess.Popen([sys.executable, "-m", "esmf", "run", "p.toml"]) as search:
         wait_until((desk.folder / "pids.txt").exists)
         search.kill()
-    wait_until(lambda: all_gone(desk), 10)
+    wait_until(lambda: all_gone(desk))
     assert "after 3 evaluations" in desk.esmf("run")[1]
     assert os.listdir("p.calls") == ["best"]
 

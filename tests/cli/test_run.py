@@ -223,20 +223,21 @@ def test_outputs_that_cannot_be_read_end_the_run_at_once_and_leave_no_harm(run, 
 
 
 def test_failures_and_hangs_are_survived_and_the_first_are_kept(run, folder):
-    troubles = """case $(cut -d" " -f2 "$1") in
-    0) sleep 600 & echo $! > "$(dirname "$0")/pid"; wait;;
-    3|4|5) printf 'mesh \\033[2Jbroke' >&2; exit 3;;
+    troubles = """case $(($(wc -l < "$(dirname "$0")/calls.log"))),$(cut -d" " -f2 "$1") in
+    4,*) sleep 600 & echo $! > "$(dirname "$0")/pid"; wait;;
+    3,*|*,[0345]) printf 'mesh \\033[2Jbroke' >&2; exit 3;;
 esac
 """
-    problem = PROBLEM.replace("maxfev = 40", "maxfev = 50\ntimeout = 0.3")
+    problem = PROBLEM.replace("maxfev = 40", "maxfev = 50\ntimeout = 3")
     printed = run(problem, BEAM.replace("awk", troubles + "awk"))[1]
     assert best(printed) == pytest.approx(LIGHTEST, rel=1e-4)
     assert "\033" not in printed
-    assert re.search("exit code 3|timeout of 0.3", printed)
+    assert "exit code 3" in printed
+    assert "timeout of 3" in (folder / "p.esmf").read_text()
     kept = sorted((folder / "p.calls").glob("failure-*"))
     assert 0 < len(kept) <= 5
     assert any("broke" in (each / "stderr.txt").read_text() for each in kept)
-    assert is_gone(int((folder / "pid").read_text()))
+    wait_until(lambda: is_gone(int((folder / "pid").read_text())))
 
 
 @pytest.mark.skipif(not shutil.which("ngspice"), reason="needs ngspice")

@@ -105,7 +105,7 @@ def test_only_maxtime_limits_the_wait_for_the_first_worker(tmp_path):
         cluster_client(tmp_path, workers=0) as client,
         pytest.warns(RuntimeWarning, match="has no workers yet"),
     ):
-        result = solve(workers=client, eval_timeout=0.01, maxtime=0.5)
+        result = solve(workers=client, eval_timeout=0.01, maxtime=2)
     assert (result.status, result.nfev, result.success) == (Status.MAXTIME, 0, False)
 
 

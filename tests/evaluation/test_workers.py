@@ -91,9 +91,9 @@ def test_a_hung_worker_is_killed_with_its_program(tmp_path):
             program.wait()
         return valley(x)
 
-    result = solve(hangs_at_the_start, eval_timeout=1)
+    result = solve(hangs_at_the_start, eval_timeout=3)
     assert (result.nfev, result.nfail, len(pids_in(tmp_path))) == (40, 1, 2)
-    assert "eval_timeout=1" in result.first_error
+    assert "eval_timeout=3" in result.first_error
     wait_until(lambda: all(map(is_gone, pids_in(tmp_path))))
 
 
@@ -104,7 +104,7 @@ def test_a_hung_call_frees_an_executors_only_worker():
             lambda x: release.wait() if list(x) == X0 else valley(x),
             workers=threads,
             batch_size=4,
-            eval_timeout=0.5,
+            eval_timeout=2,
         )
     release.set()
     assert (result.nfev, result.nfail) == (40, 1)
@@ -217,7 +217,7 @@ def test_children_end_with_the_search_and_no_descriptor_is_left(tmp_path):
         return valley(x)
 
     before = psutil.Process().num_fds()
-    assert solve(untidy, eval_timeout=0.5, maxfev=3).nfail == 1
+    assert solve(untidy, eval_timeout=2, maxfev=3).nfail == 1
     assert len(pids_in(tmp_path)) == 3
     wait_until(lambda: all(map(is_gone, pids_in(tmp_path))))
     wait_until(lambda: psutil.Process().num_fds() <= before)
@@ -248,13 +248,19 @@ def test_workers_in_a_c_call_end_when_the_search_is_killed(tmp_path):
 
 
 def test_an_executor_that_is_shut_down_in_a_round_raises_with_the_result():
-    threads = ThreadPoolExecutor(1)
+    submitted = []
+
+    class Counting(ThreadPoolExecutor):
+        def submit(self, *arguments):
+            submitted.append(future := super().submit(*arguments))
+            return future
 
     def shuts_down(x):
-        time.sleep(0.1)
+        wait_until(lambda: len(submitted) == 4)
         threads.shutdown(wait=False, cancel_futures=True)
         return valley(x)
 
+    threads = Counting(1)
     with pytest.raises(CancelledError) as caught:
         solve(shuts_down, workers=threads, batch_size=4)
     assert caught.value.esmf_result.nfev == 1
