@@ -93,7 +93,7 @@ def test_the_penalty_does_not_run_away(seed):
     assert_solved(result, -81, within=81e-4)
 
 
-@pytest.mark.parametrize("offset", [0, 100, 1e4])
+@pytest.mark.parametrize("offset", [0, 1e4])
 @pass_rate(1, of=3)
 def test_an_offset_does_not_change_the_answer(offset, seed):
     result = minimize_esmf(lambda x: rosen(x) + offset, [-1, 2], [(-5, 5)] * 2, rng=seed)

@@ -14,6 +14,7 @@ from tests.support import (
     cost_of,
     every_seed,
     pass_rate,
+    stop_at,
     stop_when_solved,
     target_of,
 )
@@ -48,7 +49,7 @@ def test_fun_is_called_only_inside_and_no_more_often(name, seed):
 @pass_rate(1, of=4)
 def test_they_are_called_only_at_legal_points(seed):
     rule, fun = Watched(squared), Watched(bowl([3.2, 3.2, 0.5]))
-    options = {"integrality": [1, 1, 0], "maxfev": 60, "rng": seed}
+    options = {"integrality": [1, 1, 0], "maxfev": 40, "rng": seed}
     ball = NonlinearConstraint(rule, -np.inf, 13.1)
     result = minimize_esmf(fun, [4, 4, 4], [(0, 4)] * 3, cheap_constraints=ball, **options)
     with every_seed():
@@ -82,8 +83,10 @@ def test_a_kink_is_followed_along_them(seed):
     def distance(x):
         return np.abs(x - [1, 1, 0.1]).sum()
 
-    result = minimize_esmf(distance, None, BOX, cheap_constraints=BALL, maxfev=400, rng=seed)
-    assert result.fun == pytest.approx(2 - 2 * 0.495**0.5, abs=1e-5)
+    best = 2 - 2 * 0.495**0.5
+    options = {"maxfev": 400, "callback": stop_at(best + 5e-6), "rng": seed}
+    result = minimize_esmf(distance, None, BOX, cheap_constraints=BALL, **options)
+    assert result.fun == pytest.approx(best, abs=1e-5)
 
 
 @pass_rate(1, of=4)

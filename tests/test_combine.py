@@ -74,7 +74,7 @@ def test_constraints_may_come_with_the_vector_and_variables_may_be_of_any_kind()
 
     kinds = {"integrality": [1, 0, 0], "log_scale": [0, 1, 0], "categorical": [0, 0, 1]}
     result = minimize_esmf(
-        fun, None, [(0, 9), (1, 1e4), (0, 2)], combine="abs", rng=1, maxfev=150, **kinds
+        fun, None, [(0, 9), (1, 1e4), (0, 2)], combine="abs", rng=1, maxfev=80, **kinds
     )
     assert result.x == pytest.approx([2, 50, 1], rel=1e-6)
 

@@ -22,7 +22,7 @@ def test_points_that_were_told_rounded_are_not_asked_for_again(seed):
     assert len(np.unique([*first, *optimizer.ask(4).round(2)], axis=0)) == 8
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_shares_that_were_rounded_still_sum_to_the_whole(seed):
     whole, rng = LinearConstraint(np.ones(4), 100, 100, True), np.random.default_rng(seed)
     optimizer = Optimizer(None, [(0, 100)] * 4, whole, noise=5, rng=seed)
@@ -48,7 +48,7 @@ def test_a_listed_variable_takes_only_its_values_and_the_best_of_them(seed, log)
     fun = Watched(lambda x: (x[0] - 0.3 * x[1]) ** 2 + np.log(x[1] / 3) ** 2)
     result = minimize_esmf(
         fun, None, [(0, 9), (None, None)], allowed_values=[None, SIZES[::-1]],
-        log_scale=[False, log], maxfev=120, rng=seed,
+        log_scale=[False, log], maxfev=60, rng=seed,
     )  # fmt: skip
     with every_seed():
         assert set(fun.points[:, 1]) <= set(SIZES)

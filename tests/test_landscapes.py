@@ -63,8 +63,9 @@ def test_equalities_written_as_absolute_values(sign, seed):
 def test_more_variables_than_one_model_holds(seed):
     centre = np.linspace(-1, 1, 200)
     row = NonlinearConstraint(np.sum, 20, np.inf)
+    options = {"maxfev": 3000, "callback": stop_at(2.49), "rng": seed}
     result = minimize_esmf(
-        lambda x: ((x - centre) ** 2).sum(), np.ones(200), [(-2, 2)], row, rng=seed, maxfev=3000
+        lambda x: ((x - centre) ** 2).sum(), np.ones(200), [(-2, 2)], row, **options
     )
     assert result.maxcv == 0
     assert result.fun < 2.5  # from 267, and the optimum is 2

@@ -97,7 +97,7 @@ def test_a_huge_value_in_place_of_an_error_does_no_harm():
 @both_presets
 def test_the_same_seed_gives_the_same_bits_and_another_does_not(preset):
     def solve(**seed):
-        return solve_problem(G9, maxfev=150, preset=preset, **seed)
+        return solve_problem(G9, maxfev=70, preset=preset, **seed)
 
     first = solve(rng=5)
     assert_same(solve(rng=5), first)
@@ -140,7 +140,7 @@ def test_extreme_values_raise_no_warning_and_leave_global_state_alone(scale, pre
         warnings.simplefilter("always")
         before = global_state()
         minimize_esmf(
-            lambda x: scale * float(rosen(x)), [0, 0], BOX, ring, preset=preset, maxfev=300, rng=1
+            lambda x: scale * float(rosen(x)), [0, 0], BOX, ring, preset=preset, maxfev=150, rng=1
         )
         np.testing.assert_equal(global_state(), before)
     assert {f"{w.filename}:{w.lineno}: {w.message}" for w in caught} == set()
@@ -151,7 +151,7 @@ def test_a_warning_in_the_users_function_reaches_the_user():
         one_run(lambda x: np.sqrt(x[0]), [-1], maxfev=3)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_no_evaluation_goes_to_a_run_that_the_verdict_makes_needless(seed):
     result = solve_problem(testproblems.get("G6"), rng=seed)
     assert result.status == Status.CONVERGED

@@ -75,7 +75,9 @@ def test_an_outage_ends_the_search_soon_and_is_no_success(options, seed):
 
 @pass_rate(2, of=6)
 def test_a_short_outage_is_outlasted(seed):
-    result = minimize_esmf(Unreliable(16, 27), [-1, 1], [(-5, 5)] * 2, on_error="skip", rng=seed)
+    result = minimize_esmf(
+        Unreliable(16, 27), [-1, 1], [(-5, 5)] * 2, on_error="skip", restarts=1, rng=seed
+    )
     assert result.success
     assert result.fun < 1e-8
 

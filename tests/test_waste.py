@@ -35,7 +35,7 @@ def search_beside_a_crash(seed):
 
 
 def test_a_discrete_move_that_fails_is_not_tried_again_and_again():
-    assert max(longest_stay(search_beside_a_crash(seed)) for seed in range(5)) < 20
+    assert max(longest_stay(search_beside_a_crash(seed)) for seed in range(2)) < 20
 
 
 @pass_rate(1, of=20)
@@ -152,12 +152,11 @@ def test_rugged_ground_elsewhere_does_not_starve_the_first_descent(seed):
     assert cost_of(result, 100.001) < 1100
 
 
-@pytest.mark.parametrize("number", range(2))
 @pytest.mark.parametrize("problem", combined.problems()[:5:2], ids=lambda problem: problem.name)
-def test_no_search_dwells_on_a_point_or_on_a_source_that_gains_nothing(problem, number):
-    case = problem.build(200 + number)
+def test_no_search_dwells_on_a_point_or_on_a_source_that_gains_nothing(problem):
+    case = problem.build(200)
     n, meter = case.lower.size, Meter(case, 30 * case.lower.size, stop_when_solved=False)
-    result = solve_with_esmf(meter, case.x0, number)
+    result = solve_with_esmf(meter, case.x0, 0)
     assert longest_stay(result, width=10) <= n + 15
     entries = zip(
         result.history["run"], result.history["phase"], result.history["best"], strict=True

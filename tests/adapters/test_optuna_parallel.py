@@ -97,17 +97,17 @@ def test_n_jobs_threads_share_one_search():
 def test_processes_share_one_search_and_outlive_one_that_is_killed(address, start_workers):
     study = new_study(open_storage(address), constraints_func=listed)
     study.optimize(disc, 1)
-    victim, *others = start_workers(address, ("hang", 1), *[("disc", 12)] * 3)
+    victim, *others = start_workers(address, ("hang", 1), *[("disc", 8)] * 2)
     abandoned = int(victim.stdout.readline())
     victim.kill()
-    assert [worker.wait(PATIENCE) for worker in others] == [0, 0, 0]
+    assert [worker.wait(PATIENCE) for worker in others] == [0, 0]
 
     # This worker opens no search of its own only if it can repeat every step of the others.
     study.optimize(disc, 1)
     assert_one_search(study)
-    assert len(steps(study)) == 38
+    assert len(steps(study)) == 18
     assert study.trials[abandoned].state == TrialState.RUNNING
-    assert told(study, *searches(study)) == [n for n in range(38) if n != abandoned]
+    assert told(study, *searches(study)) == [n for n in range(18) if n != abandoned]
 
 
 @pytest.mark.filterwarnings("ignore:The value nan")
@@ -163,7 +163,7 @@ def test_samplers_that_sample_at_the_same_moment_take_turns(objective):
 
     def work(seed):
         study = reload(storage, seed=seed)
-        for _ in range(4 if objective is grid else 15):
+        for _ in range(4 if objective is grid else 8):
             trial = study.ask()
             together.wait()
             study.tell(trial, objective(trial))

@@ -139,8 +139,8 @@ def count_reads(study, monkeypatch):
 
 
 @pytest.mark.parametrize("idle", ["stale", "enqueued"])
-def test_idle_trials_cost_next_to_nothing(idle, tmp_path, monkeypatch):
-    study = run(square, 2, storage=f"sqlite:///{tmp_path}/study.db")
+def test_idle_trials_cost_next_to_nothing(idle, monkeypatch):
+    study = run(square, 2)
     for k in range(60):
         study.ask() if idle == "stale" else study.enqueue_trial({"x": k / 60})
     study.optimize(square, n_trials=12)

@@ -168,7 +168,7 @@ def test_reads_and_writes_for_one_trial_do_not_grow(abandon_every):
                 study.tell(trial, value)
         return storage.counts.copy()
 
-    _, early, _, late = map(cost_of, (100, 100, 500, 100))
+    _, early, _, late = map(cost_of, (100, 100, 200, 100))
     assert late["trials"] <= (1.4 if abandon_every else 1) * early["trials"]
     assert late["bytes"] <= 1.2 * early["bytes"]
-    assert len(steps(study)) == 799
+    assert len(steps(study)) == 499

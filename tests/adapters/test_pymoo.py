@@ -216,7 +216,7 @@ def test_a_limit_may_come_through_the_constructor(limit):
 def test_the_seed_decides_the_run_and_numpy_is_left_alone():
     def run(seed):
         problem = bowl(xl=-5, xu=5)
-        minimize(problem, ESMF(), ("n_eval", 200), seed=seed)
+        minimize(problem, ESMF(), ("n_eval", 60), seed=seed)
         return np.array(problem.seen).tolist()
 
     before = np.random.get_state()  # noqa: NPY002

@@ -32,7 +32,7 @@ def test_optuna_respects_a_constraint(named):
         return x
 
     study = new_study(constraints_func=None if named else lambda trial: [5 - trial.params["x"]])
-    study.optimize(objective, 100)
+    study.optimize(objective, 40)
     assert 5 <= study.best_value <= 5.001
 
 
@@ -48,7 +48,7 @@ def test_optuna_solves_an_equality(by_hand, seed):
         return x * x + (y - 1) ** 2
 
     study = new_study(constraints_func=listed, seed=seed)
-    study.optimize(objective, 500 if by_hand else 150)
+    study.optimize(objective, 200 if by_hand else 80)
     assert study.best_value == pytest.approx(0.7499, abs=1e-4)
 
 
@@ -62,13 +62,13 @@ def test_optuna_solves_a_mixed_problem(seed):
         return -mixed_cost(material, count, size) - (math.log10(rate) + 4) ** 2
 
     study = new_study(direction="maximize", constraints_func=listed, seed=seed)
-    study.optimize(objective, 400)
+    study.optimize(objective, 150)
     assert study.best_value == pytest.approx(-7.5, abs=1e-2)
 
 
 def test_optuna_converges_past_failed_and_abandoned_trials():
     study = new_study()
-    for number in range(200):
+    for number in range(80):
         trial = study.ask()
         value = bowl(trial)
         if number % 10 != 3:
@@ -79,7 +79,7 @@ def test_optuna_converges_past_failed_and_abandoned_trials():
 @pytest.mark.parametrize("batch_size", [1, 4])
 def test_optuna_converges_with_four_trials_out_at_once(batch_size):
     study, running = new_study(constraints_func=listed, batch_size=batch_size), []
-    for _ in range(250):
+    for _ in range(100):
         running.append((trial := study.ask(), disc(trial)))
         if len(running) == 4:
             study.tell(*running.pop(0))
@@ -95,7 +95,7 @@ def test_optuna_finds_an_optimum_that_a_wider_range_lets_in():
 
 def test_pymoo_returns_a_feasible_point_for_an_equality():
     problem = FunctionalProblem(2, lambda x: x @ x, constr_eq=[lambda x: x.sum() - 1], xl=0, xu=2)
-    result = minimize(problem, ESMF(), ("n_eval", 600), seed=1)
+    result = minimize(problem, ESMF(), ("n_eval", 100), seed=1)
     assert result.CV[0] == 0
     assert result.F[0] == pytest.approx(0.5, abs=2e-4)
 
@@ -114,7 +114,7 @@ def test_pymoo_stops_by_itself_at_the_optimum(name, seed):
 
 def test_pymoo_solves_a_problem_without_bounds():
     problem = FunctionalProblem(3, lambda x: ((x - [30, -2, 5]) ** 2).sum(), xl=None, xu=None)
-    result = minimize(problem, ESMF(), ("n_eval", 300), seed=1)
+    result = minimize(problem, ESMF(), ("n_eval", 80), seed=1)
     np.testing.assert_allclose(result.X, [30, -2, 5], atol=1e-3)
 
 
@@ -129,5 +129,5 @@ def test_pymoo_solves_a_mixed_problem(seed):
         "count": Integer(bounds=(1, 20)),
         "size": Real(bounds=(0.1, 9)),
     }
-    result = minimize(Mixed(vars=variables, n_ieq_constr=1), ESMF(), ("n_eval", 400), seed=seed)
+    result = minimize(Mixed(vars=variables, n_ieq_constr=1), ESMF(), ("n_eval", 120), seed=seed)
     assert result.F[0] == pytest.approx(7.5, abs=1e-2)

@@ -32,7 +32,7 @@ def test_a_spent_budget_is_a_failure(capsys):
 
 def test_output_depends_on_the_seed_and_the_preset_alone(capsys):
     def printed(*options):
-        main(["G9", "--maxfev", "600", *options])
+        main(["G4", "--maxfev", "100", *options])
         return capsys.readouterr().out
 
     paper = printed("--preset", "paper")

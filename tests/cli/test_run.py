@@ -96,14 +96,15 @@ def test_a_checkpoint_of_release_0_2_keeps_its_evaluations(run, folder):
 
 
 def test_a_changed_limit_keeps_the_evaluations_and_a_changed_program_does_not(run, folder):
-    run()
-    tighter = PROBLEM.replace("max = 4", "max = 1").replace("40", "30")
+    brief = PROBLEM.replace("40", "8")
+    run(brief)
+    tighter = PROBLEM.replace("max = 4", "max = 1").replace("40", "5")
     printed = run(tighter)[1]
     assert "The search learns from them" in printed
-    assert "after 70 evaluations" in printed
-    assert "after 70 evaluations" in run(tighter, BEAM, "report")[1]
-    assert "after 30 evaluations" in run(tighter.replace('"{input}"', '"{input}", "-v"'))[1]
-    assert "after 40 evaluations" in run(PROBLEM, BEAM, "run", "--fresh")[1]
+    assert "after 13 evaluations" in printed
+    assert "after 13 evaluations" in run(tighter, BEAM, "report")[1]
+    assert "after 5 evaluations" in run(tighter.replace('"{input}"', '"{input}", "-v"'))[1]
+    assert "after 8 evaluations" in run(brief, BEAM, "run", "--fresh")[1]
     assert len(list(folder.glob("p.old1/*.esmf"))) == 3
 
 
@@ -241,30 +242,24 @@ esac
 
 
 @pytest.mark.skipif(not shutil.which("ngspice"), reason="needs ngspice")
-def test_the_amplifier_goes_through_ctrl_c_and_a_resume_to_its_page(tmp_path):
+def test_the_amplifier_goes_through_ctrl_c_and_a_resume_to_its_page(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "docs/examples/amplifier", tmp_path, dirs_exist_ok=True)
-    log, pipes = tmp_path / "amplifier.esmf", {"cwd": tmp_path, "text": True}
-
-    def command(*words):
-        return [sys.executable, "-m", "esmf", *words, "amplifier.toml"]
+    monkeypatch.chdir(tmp_path)
+    log = tmp_path / "amplifier.esmf"
+    command = [sys.executable, "-m", "esmf", "run", "amplifier.toml"]
 
     def listen():
         signal.signal(signal.SIGINT, signal.SIG_DFL)
 
-    with subprocess.Popen(
-        command("run"), stderr=subprocess.PIPE, preexec_fn=listen, **pipes
-    ) as first:
+    with subprocess.Popen(command, stderr=subprocess.PIPE, preexec_fn=listen, text=True) as first:
         wait_until(lambda: log.exists() and log.read_text().count("\n") > 12)
         assert esmf.read_checkpoint(log).status is esmf.Status.RUNNING
         first.send_signal(signal.SIGINT)
         assert "To go on: esmf run amplifier.toml" in first.communicate(timeout=60)[1]
     assert first.returncode == 130
     before = log.read_text()
-    subprocess.run(command("run"), check=True, capture_output=True, **pipes)
+    assert main(["run", "amplifier.toml", "--html", "page.html"]) == 0
     assert log.read_text().startswith(before)
-    subprocess.run(
-        command("report", "--html", "page.html"), check=True, capture_output=True, **pipes
-    )
     assert re.search(r"gain26(\.0000\d)?at least 26binds", Page(tmp_path / "page.html").text)
     power, gain, bandwidth, _ = json.loads(
         (tmp_path / "amplifier.calls/best/esmf-call.json").read_text()

@@ -44,7 +44,7 @@ def threads():
 
 @pytest.fixture(scope="module")
 def minimum():
-    return solve(maxfev=300).fun
+    return solve(maxfev=None, restarts=0).fun
 
 
 def stored_points(path):

@@ -96,7 +96,7 @@ def test_a_used_up_space_with_no_feasible_point_is_infeasible():
 def test_integers_keep_a_keep_feasible_equality():
     fun = Watched(bowl([7.2, 1.1, 4.4]))
     ten = LinearConstraint([1, 1, 1], 10, 10, keep_feasible=True)
-    result = minimize_esmf(fun, [0, 0, 0], [(0, 10)] * 3, ten, integrality=True, rng=1)
+    result = minimize_esmf(fun, [0, 0, 0], [(0, 10)] * 3, ten, integrality=True, maxfev=30, rng=1)
     assert (fun.points.sum(axis=1) == 10).all()
     assert not (fun.points % 1).any()
     assert_array_equal(result.x, [6, 0, 4])
