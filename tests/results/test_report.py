@@ -14,7 +14,7 @@ from esmf.storage import records
 from tests.evaluation.support import assert_same, solve
 from tests.support import bowl, every_seed, pass_rate
 
-SAMPLES = Path(__file__).with_name("storage") / "samples"
+SAMPLES = Path(__file__).parents[1] / "storage" / "samples"
 ROWS = NonlinearConstraint(lambda x: [x[0], 1e6 * x[1], x.sum()], -np.inf, [2, 8e6, np.inf])
 NAMES = {"names": ["width", "sigma"], "constraint_names": ["stress", "load", "total"]}
 

@@ -151,6 +151,6 @@ def test_problem_class(name, arguments):
 
 
 def test_the_manual_explains_each_difference():
-    page = (Path(__file__).parents[1] / "docs" / "contributing.md").read_text("utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "contributing.md").read_text("utf-8")
     listed = re.findall(r"^\| `test_(\w+)\.py`, `(\w+)`", page, re.MULTILINE)
     assert {".".join(pair) for pair in listed} == set(DIFFERENCES) <= set(TESTS)
