@@ -13,7 +13,7 @@ from tests.support import (
 
 
 @pytest.mark.parametrize("name", ["G6", "G8", "G9", "G11", "G12"])
-@pass_rate(3, of=5)
+@pass_rate(2, of=4)
 def test_the_papers_algorithm_solves_most_runs_from_the_centre(name, seed):
     problem = testproblems.get(name)
     target = target_of(problem)

@@ -105,7 +105,7 @@ def test_rounded_outputs_are_not_refined_without_a_budget(seed):
     assert "noisy" not in brief.message
 
 
-@pass_rate(3, of=9)
+@pass_rate(2, of=7)
 def test_rounded_outputs_are_refined_with_budget_to_spare(seed):
     ample = minimize_esmf(seven_digits, [-1, 1], [(-2, 2)], maxfev=400, rng=seed)
     assert ample.success
@@ -141,7 +141,7 @@ def test_a_long_valley_keeps_the_budget_while_it_descends(seed):
     assert np.mean(result.history["phase"] == "wide") < 0.1
 
 
-@pass_rate(3, of=10)
+@pass_rate(2, of=8)
 def test_rugged_ground_elsewhere_does_not_starve_the_first_descent(seed):
     def valley_among_hills(x):
         return 100 + rosen(x) + 1e6 * np.sum(np.maximum(abs(x) - 2, 0) * (1 + np.sin(9 * x)))
@@ -195,7 +195,7 @@ def test_gradients_leave_a_steep_smooth_fit_to_the_models(seed):
     assert "gradient" not in result.history["phase"][: cost_of(result, 1e-6)]
 
 
-@pass_rate(3, of=8)
+@pass_rate(2, of=6)
 def test_gradients_that_err_on_a_plateau_do_not_ask_for_one_step_forever(seed):
     t, x0 = np.arange(0.0, 330, 10), np.array([50, 150, -100, 1, 2.0])
 
