@@ -21,6 +21,8 @@ class Row:
     #: A row on part of the family says which part.
     part: str = ""
     includes: Callable[[Problem], bool] = every
+    #: Figures that others have published for the whole row, by whose they are.
+    published: tuple[tuple[str, float], ...] = ()
 
     @property
     def budget_text(self):
@@ -47,8 +49,8 @@ class Family:
     variants: dict[str, Entrant] = field(default_factory=dict)
     #: Other solvers. Their runs are cached by their names.
     peers: dict[str, Entrant] = field(default_factory=dict)
-    #: The runs of each problem, in the full form and in the quick one.
-    seeds: int = 1
+    #: The runs of each problem: in the full form, by half if they differ, and in the quick one.
+    seeds: int | dict[str, int] = 1
     quick_seeds: int = 1
     needs: tuple[str, ...] = ()
     #: Whether it runs only when it is named, and not with its group.
@@ -74,7 +76,8 @@ class Family:
 
     def trials(self, row, half, *, quick=False, seeds=None):
         """The quick form's runs are among the full form's, so that they share the cache."""
-        count = seeds or (self.quick_seeds if quick else self.seeds)
+        usual = self.seeds[half] if isinstance(self.seeds, dict) else self.seeds
+        count = seeds or (self.quick_seeds if quick else usual)
         return [
             Trial(self.name, problem.name, FIRST_NUMBER[half] + i, row.budget_for(problem))
             for problem in self.problems.values()

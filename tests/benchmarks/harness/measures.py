@@ -57,6 +57,25 @@ def _solver_seconds(records):
     return geometric_mean(max(seconds, _CLOCK_TICK) for seconds in medians)
 
 
+def _expected_runtime(records, milestone):
+    """COCO's ERT: what all runs spent until they met it or ended, over the number that met it."""
+    reached = [r.reached_at[milestone] if r.reached_at else None for r in records]
+    spent = sum(count or _cost(r) for count, r in zip(reached, records, strict=True))
+    successes = sum(count is not None for count in reached)
+    return spent / successes if successes else math.inf
+
+
+def _share_of_targets(records):
+    """The share of pairs of a problem and a milestone with an expected runtime within budget."""
+    milestones = max(len(record.reached_at or ()) for record in records)
+    met = [
+        _expected_runtime(group, milestone) <= group[0].budget
+        for group in by_problem(records).values()
+        for milestone in range(milestones)
+    ]
+    return fmean(met) if met else 0.0
+
+
 def _share_solved(records):
     return fmean(_solved_at(record) is not None for record in records)
 
@@ -139,6 +158,9 @@ class Measure:
 GAP = Measure("gap", _mean_gap, ".1e", by_ratio=True)
 EVALUATIONS = Measure("evaluations", _evaluations, ",.1f", by_ratio=True, stops_when_solved=True)
 SOLVED = Measure("solved", _share_solved, ".0%", higher_is_better=True, stops_when_solved=True)
+TARGETS_MET = Measure(
+    "targets met", _share_of_targets, ".3f", higher_is_better=True, stops_when_solved=True
+)
 OPTIMAL = Measure("answers optimal", _share_optimal, ".0%", higher_is_better=True)
 SPENT = Measure("evaluations at the stop", _spent, ",.1f", by_ratio=True)
 MOST_SPENT = Measure("the largest", lambda r: max(map(_cost, r)), ",.0f", by_ratio=True)

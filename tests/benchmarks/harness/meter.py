@@ -5,6 +5,7 @@ import hashlib
 import time
 import zlib
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.optimize import Bounds, NonlinearConstraint
@@ -30,11 +31,19 @@ class Run:
     solver_seconds: float
 
 
+def _key(x):
+    """A name for a point that is short even for 1,000 variables, and alike for -0.0 and 0.0."""
+    return hashlib.blake2b((np.asarray(x, dtype=float) + 0.0).tobytes()).digest()
+
+
 class Meter:
     """Offers a case as `fun`, `bounds` and `constraints`, and charges once for each point.
 
     Where the case is noisy, each output of a call can be read once. Asking for it again is a new
     call, with a new draw and a new charge.
+
+    Where the case has derivatives, they are offered as `jac` and as each constraint's ``jac``. A
+    point's values and derivatives are one evaluation, whichever of them is asked for first.
     """
 
     def __init__(self, case, budget, *, stop_when_solved=True):
@@ -43,6 +52,7 @@ class Meter:
         self.stop_when_solved = stop_when_solved
         self.evaluations = 0
         self.solved_at = None
+        self.reached_at = [None] * len(case.milestones)  # the evaluation that first met each
         self.best_feasible = None
         self.trace = []  # the true value and violation of each point, in order
         self.calls = []  # each point, and what the solver was shown there
@@ -53,16 +63,22 @@ class Meter:
         self._function_seconds = 0.0
         self._shown = {}
         self._unread = {}
+        self._gradients = {}
         self._seed_noise(0)
 
         sample = case.show(case.start(0), np.random.default_rng(0))
         self.relaxed_count = sample.relaxed().size
         self.bounds = Bounds(case.lower.copy(), case.upper.copy())
+        self.jac = self.gradient if case.gradient else None
         self.constraints = []
         if sample.g.size:
-            self.constraints.append(NonlinearConstraint(self.inequalities, -np.inf, 0))
+            self._offer_constraint(self.inequalities, -np.inf, case.inequality_jacobian)
         if sample.h.size:
-            self.constraints.append(NonlinearConstraint(self.equalities, 0, 0))
+            self._offer_constraint(self.equalities, 0, case.equality_jacobian)
+
+    def _offer_constraint(self, fun, lower, jacobian):
+        given = {"jac": partial(self.derivative, jacobian)} if jacobian else {}
+        self.constraints.append(NonlinearConstraint(fun, lower, 0, **given))
 
     @property
     def is_over(self):
@@ -81,11 +97,26 @@ class Meter:
     def relaxed(self, x):
         return self.outputs(x, reading="gh").relaxed()
 
+    def gradient(self, x):
+        if (key := _key(x)) not in self._gradients:
+            self._gradients[key] = self.derivative(self.case.gradient, x)
+            for _ in range(self.case.gradient_cost):
+                self._charge()
+        return self._gradients[key].copy()
+
+    def derivative(self, function, x):
+        """Return ``function(x)``. The point is charged for, and the time is not the solver's."""
+        self.outputs(x)
+        began = time.process_time()
+        try:
+            return function(np.array(x, dtype=float))
+        finally:
+            self._function_seconds += time.process_time() - began
+
     def outputs(self, x, reading="fgh"):
         began = time.process_time()
         try:
-            x = np.asarray(x, dtype=float) + 0.0  # a copy, in which -0.0 and 0.0 are one point
-            key = hashlib.blake2b(x.tobytes()).digest()  # short, even for 1,000 variables
+            x, key = np.asarray(x, dtype=float) + 0.0, _key(x)  # the sum makes a copy
             if self.case.sample:
                 if not self._unread.get(key, set()).issuperset(reading):
                     self._shown[key], self._unread[key] = self._draw(x), set("fgh")
@@ -130,6 +161,9 @@ class Meter:
         improves = self.best_feasible is None or true.f < self.best_feasible
         if improves and np.isfinite(shown.f) and self.case.accepts(violation):
             self.best_feasible = true.f
+            for i, distance in enumerate(self.case.milestones):
+                if self.reached_at[i] is None and true.f <= self.case.best_value + distance:
+                    self.reached_at[i] = self.evaluations
             if self.solved_at is None and self.case.is_solved(true.f, violation):
                 self.solved_at = self.evaluations
         if self.stop_when_solved and self.solved_at is not None:

@@ -41,6 +41,8 @@ class Record:
     cpu_seconds: float = 0.0
     #: The evaluation at which the target was first met. Noisy runs are not followed that closely.
     solved_at: int | None = None
+    #: The same for each of the case's milestones, if it has any.
+    reached_at: list[int | None] | None = None
     #: The evaluations of esmf's first run, which is about where ``restarts=0`` would have returned.
     first_run: int | None = None
 

@@ -75,6 +75,7 @@ def judge(case, solver, trial, *, stop_when_solved, must_return=False):
         seconds=run.seconds,
         solver_seconds=run.solver_seconds,
         solved_at=run.solved_at,
+        reached_at=meter.reached_at or None,
         best_value=case.best_value,
         typical_gap=case.typical_gap,
         **({} if result is None else _claims(result)),

@@ -101,6 +101,24 @@ def scores(lines, labels):
     return markdown(header, rows)
 
 
+def published(lines):
+    """esmf beside others' published figures, which are for all of a row's problems."""
+    rows = [
+        [
+            line.title,
+            line.row.budget_text,
+            line.measure.name,
+            f"{len(by_problem(line.ours.values()))} of {len(line.family.problems)}",
+            line.figure(line.ours.values()),
+            "; ".join(f"{name} {value:{line.measure.form}}" for name, value in line.row.published),
+        ]
+        for line in lines
+        if line.row.published
+    ]
+    header = ["family", "budget", "measure", "problems run", "esmf", "published, on all problems"]
+    return markdown(header, rows) if rows else ""
+
+
 def _count(holds):
     return lambda records: str(sum(map(holds, records)))
 

@@ -5,7 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.benchmarks.harness.measures import EVALUATIONS, GAP, SOLVED, VALUE
+from tests.benchmarks.harness.measures import (
+    EVALUATIONS,
+    GAP,
+    MOST_SPENT,
+    SOLVED,
+    SPENT,
+    TARGETS_MET,
+    VALUE,
+)
 from tests.benchmarks.harness.records import Record
 
 
@@ -49,3 +57,21 @@ def test_the_interval_pairs_runs_and_tells_a_change_from_scatter(factor, verdict
 def test_solving_more_is_better():
     interval = SOLVED.interval(solving("a", *[5] * 9, None), solving("a", 5, *[None] * 9))
     assert SOLVED.verdict(interval) == "better"
+
+
+def test_a_target_is_met_if_its_expected_runtime_is_within_the_budget():
+    def run(problem, *reached_at):
+        return Record(problem, 100, nfev=100, reached_at=list(reached_at))
+
+    # The expected runtimes are 20, (20 + 80 + 100) / 2 and (30 + 100 + 100) / 1.
+    first = [run("a", 10, 20, 30), run("a", 20, 80, None), run("a", 30, None, None)]
+    assert TARGETS_MET.figure(first) == 2 / 3
+    # A crash spends the budget: (1 + 1 + 100) / 2 is within it, and (60 + 60 + 100) / 2 is not.
+    second = [run("b", 1, 60, None), run("b", 1, 60, None), Record("b", 100, "boom")]
+    assert TARGETS_MET.figure(first + second) == 3 / 6
+
+
+def test_the_cost_at_the_return_counts_a_crash_as_the_budget():
+    records = [Record("a", 900, nfev=n) for n in (1, 4, 50)] + [Record("b", 900, "boom")]
+    assert SPENT.figure(records) == pytest.approx(60)
+    assert MOST_SPENT.figure(records) == 900

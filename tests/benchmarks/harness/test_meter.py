@@ -78,3 +78,27 @@ def test_a_change_of_units_is_shown_to_the_solver_and_not_to_the_judge():
     shown = Meter(case, 10).outputs([24, 0])
     assert (shown.f, *shown.g) == (106, -8)
     assert visit([[24, 0], [8, 0]], case).solved_at == 2
+
+
+def test_a_points_values_and_derivatives_are_one_evaluation():
+    def solver(meter, x0, seed):
+        inequality, equality = meter.constraints
+        assert meter.jac([2, 0]).tolist() == [1, 0]
+        meter.fun([2, 0])
+        assert inequality.jac([2, 0]).tolist() == [[-1, 0]]
+        inequality.jac([3, 0])
+        assert not callable(equality.jac)
+
+    case = replace(
+        TOY, gradient=lambda x: np.array([1, 0]), inequality_jacobian=lambda x: np.array([[-1, 0]])
+    )
+    assert Meter(case, 100).run(solver, 0).evaluations == 2
+    assert Meter(replace(case, gradient_cost=2), 100).run(solver, 0).evaluations == 4
+    assert Meter(TOY, 100).jac is None
+
+
+def test_each_milestone_is_dated_by_the_first_feasible_point_within_it():
+    meter = Meter(replace(TOY, milestones=(2, 1, 0.5, 0.1)), 100)
+    for a in (4, 2.5, 0, 1.2, 1.3):
+        meter.fun([a, 0])
+    assert meter.reached_at == [2, 4, 4, None]

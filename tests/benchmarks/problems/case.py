@@ -58,6 +58,15 @@ class Case:
     categorical: np.ndarray | None = None
     #: The standard deviation of the noise in f, where that is the same everywhere.
     deviation: float | None = None
+    #: The gradient of f as a solver is given it, which may be wrong.
+    gradient: Callable[[np.ndarray], np.ndarray] | None = None
+    #: The further evaluations that a gradient takes, where it is itself made of calls of f.
+    gradient_cost: int = 0
+    #: The Jacobians of the inequalities and of the equalities, if a solver is given them.
+    inequality_jacobian: Callable[[np.ndarray], np.ndarray] | None = None
+    equality_jacobian: Callable[[np.ndarray], np.ndarray] | None = None
+    #: Distances above `best_value`. A run's record says when it first came within each.
+    milestones: tuple[float, ...] = ()
 
     @cached_property
     def target(self):

@@ -102,6 +102,7 @@ def _print_tables(lines, labels, options):
     form = ", quick form" if options.quick else ""
     sections = {
         f"Scores, {options.half} half{form}": report.scores(lines, labels),
+        "Published records": report.published(lines),
         f"Answers and verdicts: {' / '.join(labels)}": report.verdicts(lines),
         "Pairs of runs against each peer": report.pairs(lines, labels),
         f"Variants of {labels[0]}": report.variants(lines),

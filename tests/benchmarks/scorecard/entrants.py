@@ -7,19 +7,21 @@ from dataclasses import replace
 from functools import partial
 
 from tests.benchmarks.harness.entrant import Entrant
-from tests.benchmarks.problems.smooth import to_the_return
+from tests.benchmarks.problems.smooth import gradients, to_the_return
 from tests.benchmarks.solvers import (
     astro_df,
     cma_es,
     egor,
     esmf_direct,
     grids,
+    in_libraries,
     in_optuna,
     in_pymoo,
     local,
     mads,
     plain_scipy,
     populations,
+    spsa,
     textbook,
 )
 from tests.benchmarks.solvers.restatements import as_absolute_values
@@ -163,6 +165,18 @@ MIXED = {
     "de": Entrant(grids.differential_evolution, seeds=5),
     "mixed-ga": Entrant(grids.mixed_variable_ga, seeds=5, on_request=True),
 }
+
+GIVEN_THE_SAME = {
+    "slsqp": Entrant(plain_scipy.called_once("SLSQP", exact_equalities=True)),
+    "l-bfgs-b": Entrant(plain_scipy.called_once("L-BFGS-B"), includes=gradients.is_unconstrained),
+}
+BBOB = {"slsqp": _SLSQP["slsqp"], "pycma": _PYCMA["pycma"]}
+
+IN_STATSMODELS = {"statsmodels": Entrant(in_libraries.statsmodels_default)}
+IN_SKLEARN = {"scikit-learn": Entrant(in_libraries.sklearn_default)}
+#: With a constraint, scipy's own choice is SLSQP.
+PORTFOLIO = {"slsqp": GIVEN_THE_SAME["slsqp"]}
+ISING = {"spsa": Entrant(spsa.spsa)}
 
 IN_OPTUNA = {
     "optuna-tpe": Entrant(in_optuna.default_tpe, seeds=2),

@@ -7,6 +7,7 @@ in a group of `GROUPS`. A new figure is a `Measure`, with a field of `Record` if
 
 from functools import partial
 
+from tests.benchmarks.harness.entrant import Entrant
 from tests.benchmarks.harness.family import Family, Row
 from tests.benchmarks.harness.measures import (
     EVALUATIONS,
@@ -22,13 +23,15 @@ from tests.benchmarks.harness.measures import (
     SOLVED,
     SOLVER_SECONDS,
     SPENT,
+    TARGETS_MET,
     TENFOLD,
     UNFINISHED,
     UNLUCKY,
     VALUE,
 )
-from tests.benchmarks.problems import coco, mixed_designs
+from tests.benchmarks.problems import bbob, coco, mixed_designs
 from tests.benchmarks.problems.landscapes import everyday, optima
+from tests.benchmarks.problems.libraries import ising, likelihoods, portfolio
 from tests.benchmarks.problems.made import combined, crashes, integers, kinks, noise, steps
 from tests.benchmarks.problems.real import (
     airfoil,
@@ -42,9 +45,9 @@ from tests.benchmarks.problems.real import (
     simopt,
     trajectories,
 )
-from tests.benchmarks.problems.smooth import s2mpj, sets, to_the_return, valleys
+from tests.benchmarks.problems.smooth import gradients, s2mpj, sets, to_the_return, valleys
 from tests.benchmarks.scorecard import entrants
-from tests.benchmarks.solvers import esmf_direct, in_optuna, in_pymoo
+from tests.benchmarks.solvers import esmf_direct, in_libraries, in_optuna, in_pymoo
 
 #: A family in which esmf is called directly, so that its parts can be switched off.
 _direct = partial(Family, solve=esmf_direct.solve_with_esmf, variants=entrants.ABLATIONS)
@@ -104,6 +107,40 @@ def _coco(name, dimension, on_request=False):
     )
 
 
+def _with_gradients(name, title, given, problems=gradients.problems):
+    """One run, with the derivatives that `given` leaves. A part with no problems has no rows."""
+    parts = {"unconstrained": gradients.is_unconstrained, "constrained": gradients.is_constrained}
+    rows = tuple(
+        Row(measure, 300, per_variable=True, part=part, includes=includes)
+        for part, includes in parts.items()
+        if any(map(includes, problems(given)))
+        for measure in (SPENT, OPTIMAL, EVALUATIONS, SOLVER_SECONDS)
+    )
+    settings = {"options": {"restarts": 0}, "peers": entrants.GIVEN_THE_SAME}
+    return _direct(name, title, partial(problems, given), rows, needs=("optiprofiler",), **settings)
+
+
+def _bbob_row(dimension, budget):
+    published = (
+        ("the best entry", bbob.BEST_ENTRY[dimension][budget]),
+        ("the best of all, pair by pair", bbob.BEST_OF_ALL[dimension][budget]),
+    )
+    return Row(TARGETS_MET, budget, per_variable=True, published=published)
+
+
+def _bbob(dimension, on_request=False):
+    title, problems = f"bbob, {dimension} variables", partial(bbob.problems, dimension)
+    rows = _bbob_row(dimension, 30), _bbob_row(dimension, 100)
+    settings = {"peers": entrants.BBOB, "seeds": bbob.INSTANCES, "on_request": on_request}
+    return _direct(f"bbob-{dimension}", title, problems, rows, needs=("cocoex",), **settings)
+
+
+def _in_a_library(name, title, problems, **settings):
+    """The library's own ``fit`` calls esmf, and sets no budget."""
+    variants = {"no-restarts": Entrant(partial(settings["solve"], restarts=0))}
+    return Family(name, title, problems, _LIBRARY_ROWS, variants=variants, seeds=5, **settings)
+
+
 def _in_a_host(name, title, budget, **settings):
     """The esmf under test is an adapter, and its peers are the host's own algorithms."""
     problems = partial(sets.named, "G4", "G6", "G7", "G9", "G10", "G11", "TCS", "WBD")
@@ -146,6 +183,7 @@ _DEFAULT_CALL_ROWS = _return_rows(100_000, TENFOLD) + _rows(
 _ONE_RUN_ROWS = _return_rows(5000) + _rows(
     5000, *_OVERRUN, part="all with limits", includes=to_the_return.has_constraints
 )
+_LIBRARY_ROWS = _rows(100_000, *_AT_THE_RETURN, EVALUATIONS)
 
 # fmt: off
 _LANDSCAPES = (
@@ -194,6 +232,30 @@ _SMOOTH = (
     _direct("mixed", "mixed-integer designs", mixed_designs.problems,
             _rows(5000, EVALUATIONS, SOLVED), peers=entrants.MIXED, seeds=10, quick_seeds=3),
 )
+_GRADIENTS = (
+    _with_gradients("gradients-all", "all gradients", gradients.all_right),
+    _with_gradients("gradients-objective", "the objective's gradient alone",
+                    gradients.objective_alone, gradients.constrained_problems),
+    _with_gradients("gradients-none", "no gradients", gradients.none),
+    _with_gradients("gradients-off", "a gradient 5% wrong", gradients.slightly_wrong),
+    _with_gradients("gradients-sign", "a gradient with a wrong sign", gradients.wrong_sign),
+)
+_BBOB = (_bbob(2, on_request=True), _bbob(5), _bbob(10, on_request=True))
+_LIBRARIES = (
+    _in_a_library("sarimax", "statsmodels' SARIMAX", likelihoods.sarimax_problems,
+                  solve=in_libraries.esmf_in_statsmodels, peers=entrants.IN_STATSMODELS,
+                  needs=("statsmodels",)),
+    _in_a_library("logit", "statsmodels' Logit", likelihoods.logit_problems,
+                  solve=in_libraries.esmf_in_statsmodels, peers=entrants.IN_STATSMODELS,
+                  needs=("statsmodels",)),
+    _in_a_library("gp-fit", "scikit-learn's Gaussian process", likelihoods.process_problems,
+                  solve=in_libraries.esmf_in_sklearn, peers=entrants.IN_SKLEARN,
+                  needs=("sklearn",)),
+    _direct("portfolio", "a portfolio", portfolio.problems, _LIBRARY_ROWS,
+            options={"maxfev": None}, peers=entrants.PORTFOLIO, seeds=3, on_request=True),
+    _direct("ising", "an Ising chain's energy", ising.problems, _rows(250, GAP) + _rows(1000, GAP),
+            peers=entrants.ISING, seeds=5),
+)
 _ADAPTERS = (
     _in_a_host("optuna", "as optuna's sampler", 500, solve=in_optuna.esmf_sampler,
                variants=entrants.OPTUNA_VARIANTS, peers=entrants.IN_OPTUNA),
@@ -234,6 +296,9 @@ GROUPS = {
     "landscapes": _LANDSCAPES,
     "made": _MADE,
     "smooth": _SMOOTH,
+    "gradients": _GRADIENTS,
+    "bbob": _BBOB,
+    "libraries": _LIBRARIES,
     "adapters": _ADAPTERS,
     "real": _REAL,
 }

@@ -9,6 +9,7 @@ import pytest
 from tests.benchmarks.harness import cache, pool, sources
 from tests.benchmarks.harness.entrant import installed
 from tests.benchmarks.harness.records import Trial
+from tests.benchmarks.problems import bbob
 from tests.benchmarks.scorecard import __main__ as scorecard
 from tests.benchmarks.scorecard import runs
 from tests.benchmarks.scorecard.families import FAMILIES, GROUPS
@@ -117,8 +118,18 @@ def test_the_halves_share_no_run_and_the_quick_form_is_part_of_the_full_one(name
     assert set() < set(family.trials(row, "reporting", quick=True)) < reporting
 
 
+def test_the_halves_of_bbob_share_out_its_fifteen_instances():
+    family = FAMILIES["bbob-5"]
+    tuning, reporting = (
+        {bbob.instance_of(trial.number) for trial in family.trials(family.rows[0], half)}
+        for half in ("tuning", "reporting")
+    )
+    assert sorted([*tuning, *reporting]) == list(range(1, 16))
+
+
 def test_the_quick_form_has_every_family_that_needs_no_simulator():
+    too_slow = "s2mpj", "gp-fit", "portfolio"
     for family in FAMILIES.values():
-        if family not in GROUPS["real"] and family.name != "s2mpj" and installed(family.needs):
+        if family not in GROUPS["real"] and family.name not in too_slow and installed(family.needs):
             for row, half in itertools.product(family.rows, ("tuning", "reporting")):
                 assert family.trials(row, half, quick=True), family.name

@@ -5,13 +5,14 @@ from tests.benchmarks.problems.mixed_designs import Design
 
 
 def solve_with_esmf(meter, x0, seed, **options):
-    """esmf gets a budget, a seed, and the kinds of the variables where those are declared."""
+    """esmf gets a budget, a seed, and the gradient and the kinds of variables if there are any."""
     case, kinds = meter.case, {}
     if case.integrality is not None:
         kinds = {"integrality": case.integrality, "categorical": case.categorical}
     if isinstance(case, Design):
         kinds = {"steps": case.steps, "categorical": case.categorical}
-    options = {"maxfev": meter.budget, "rng": seed} | kinds | options
+    gradient = {"jac": meter.jac} if meter.jac else {}
+    options = {"maxfev": meter.budget, "rng": seed} | kinds | gradient | options
     result = esmf.minimize_esmf(meter.fun, x0, meter.bounds, meter.constraints, **options)
     meter.recommended = result.x
     return result

@@ -30,11 +30,16 @@ _SIZES = """
 
 
 @cache
-def _case(name):
-    """The optimum is the one that exact gradients lead to from the problem's own start."""
+def load(name):
     from optiprofiler.problem_libs.s2mpj import s2mpj_load
 
-    problem = s2mpj_load(name)
+    return s2mpj_load(name)
+
+
+@cache
+def unconstrained_case(name):
+    """The optimum is the one that exact gradients lead to from the problem's own start."""
+    problem = load(name)
     lower, upper = problem.xl, problem.xu
     x = x0 = np.clip(problem.x0, lower, upper)
     for method, options in ("L-BFGS-B", {"gtol": 0, "maxcor": 50}), ("SLSQP", {}):
@@ -53,7 +58,7 @@ def _case(name):
 
 
 def _numbered_case(name, number):
-    return _case(name)
+    return unconstrained_case(name)
 
 
 def problems():
