@@ -257,9 +257,9 @@ def test_the_amplifier_goes_through_ctrl_c_and_a_resume_to_its_page(tmp_path, mo
         first.send_signal(signal.SIGINT)
         assert "To go on: esmf run amplifier.toml" in first.communicate(timeout=60)[1]
     assert first.returncode == 130
-    before = log.read_text()
+    *before, _conclusion = log.read_text().splitlines()
     assert main(["run", "amplifier.toml", "--html", "page.html"]) == 0
-    assert log.read_text().startswith(before)
+    assert log.read_text().splitlines()[: len(before)] == before
     assert re.search(r"gain26(\.0000\d)?at least 26binds", Page(tmp_path / "page.html").text)
     power, gain, bandwidth, _ = json.loads(
         (tmp_path / "amplifier.calls/best/esmf-call.json").read_text()

@@ -147,7 +147,10 @@ def test_an_old_checkpoint_gives_away_the_usual_limits(tmp_path, monkeypatch):
     monkeypatch.setattr("esmf.storage.checkpoint.encode", without_search)
     for limit, is_whole in (0, True), (-0.5, False):
         rule, path = NonlinearConstraint(lambda x: -x, -np.inf, limit), tmp_path / str(limit)
-        expected = minimize_esmf(np.sum, [1, 1], [(-2, 2)] * 2, rule, checkpoint=path, maxfev=9)
+        options = {"checkpoint": path, "maxfev": 9, "rng": 1}
+        expected = minimize_esmf(np.sum, [1, 1], [(-2, 2)] * 2, rule, **options)
+        *older_records, _conclusion = path.read_bytes().splitlines(keepends=True)
+        path.write_bytes(b"".join(older_records))
         result = read_checkpoint(path)
         assert (result.fun == expected.fun) == is_whole
         assert ("did not store" in result.message) != is_whole
