@@ -18,8 +18,8 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint, rosen
 
 import esmf
 from esmf import testproblems
-from tests.benchmarks.cache import CHECKOUT
-from tests.benchmarks.scorecard import sources
+from tests.benchmarks.harness import sources
+from tests.benchmarks.harness.cache import CHECKOUT
 
 
 def searches():

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from esmf import Optimizer, minimize_esmf, read_checkpoint
-from tests.benchmarks.landscapes.classics import branin, hartmann3
+from tests.benchmarks.problems.landscapes.classics import branin, hartmann3
 from tests.evaluation.support import assert_same, points_of
 from tests.support import Watched, bowl, every_seed, pass_rate
 

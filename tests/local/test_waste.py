@@ -9,9 +9,9 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import LinearConstraint, NonlinearConstraint, rosen
 
 from esmf import minimize_esmf
-from tests.benchmarks.made import combined
-from tests.benchmarks.meter import Meter
-from tests.benchmarks.scorecard.referee import solve_with_esmf
+from tests.benchmarks.harness.meter import Meter
+from tests.benchmarks.problems.made import combined
+from tests.benchmarks.solvers.esmf_direct import solve_with_esmf
 from tests.support import cost_of, pass_rate, stop_at
 
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import LinearConstraint, NonlinearConstraint, curve_fit
 
 from esmf import Optimizer, minimize_esmf
-from tests.benchmarks.reports import explanations
+from tests.benchmarks.problems import sensitivity
 from tests.cli.test_experiments import true_yield
 from tests.support import bowl, every_seed, pass_rate
 
@@ -161,5 +161,5 @@ def test_the_importance_of_a_quartic_bowl_is_right_or_not_given(seed):
         return (x.T - centre) ** 4 @ weights
 
     shares = minimize_esmf(quartic, rng.uniform(-1, 1, 3), bounds, maxfev=30, rng=seed).importance
-    truth = explanations.total_effects(quartic, bounds, 5000)
+    truth = sensitivity.total_effects(quartic, bounds, 5000)
     assert shares is None or abs(shares - truth).max() <= 0.2

@@ -12,7 +12,7 @@ from scipy.optimize import NonlinearConstraint, curve_fit
 import esmf
 from esmf import minimize_esmf
 from esmf.results.wording import with_error
-from tests.benchmarks.reports import explanations
+from tests.benchmarks.problems import sensitivity
 from tests.support import bowl, every_seed, one_run, pass_rate
 
 TIMES = np.linspace(0, 4, 20)
@@ -83,10 +83,10 @@ def test_too_few_evaluations_give_no_error_rather_than_a_wrong_one():
 
 @pass_rate(2, of=4)
 def test_importance_follows_sobols_total_effects(seed):
-    fun, bounds = explanations.ellipsoid, [(-1, 1)] * 5
+    fun, bounds = sensitivity.ellipsoid, [(-1, 1)] * 5
     shares = minimize_esmf(fun, None, bounds, maxfev=100, rng=seed).importance
     assert shares.sum() == pytest.approx(1)
-    assert_allclose(shares, explanations.total_effects(fun, bounds, 20_000), atol=0.05)
+    assert_allclose(shares, sensitivity.total_effects(fun, bounds, 20_000), atol=0.05)
 
 
 @pass_rate(2, of=4)

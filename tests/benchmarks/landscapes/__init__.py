@@ -1,1 +1,0 @@
-"""A former import path. The package is `tests.benchmarks.problems.landscapes`."""
