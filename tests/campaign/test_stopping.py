@@ -4,7 +4,7 @@ import pytest
 
 from esmf import Status
 from esmf.campaign.stopping import (
-    CONFIRMATIONS,
+    AGREEING_RUNS,
     DEFAULT_BUDGET,
     DONE,
     FRUITLESS_RUNS,
@@ -22,7 +22,7 @@ NO_BUDGET, BUDGET = Options(), Options(maxfev=10**6)
 # Runs have ended at so many values that counting them says nothing.
 AMONG_MANY = Progress(NO_BUDGET, runs=40, independent_runs=40, distinct_values=20)
 FRUITLESS = AMONG_MANY._replace(
-    effort=LEAST_IDLE_EFFORT, runs_since_gain=FRUITLESS_RUNS, confirmations=CONFIRMATIONS
+    effort=LEAST_IDLE_EFFORT, runs_since_gain=FRUITLESS_RUNS, agreeing_runs=AGREEING_RUNS
 )
 OUTSIDE = AMONG_MANY._replace(is_feasible=False, runs_since_less_violation=INFEASIBLE_RUNS)
 FRONT = Progress(NO_BUDGET, runs=9, independent_runs=9, has_front=True)
@@ -42,7 +42,7 @@ def test_more_optima_take_more_runs(distinct_values, are_far_apart, needed):
     [
         (AMONG_MANY, None),
         (FRUITLESS, DONE),
-        (FRUITLESS._replace(confirmations=CONFIRMATIONS - 1), None),
+        (FRUITLESS._replace(agreeing_runs=AGREEING_RUNS - 1), None),
         (FRUITLESS._replace(effort=LEAST_IDLE_EFFORT - 1), None),
         (FRUITLESS._replace(options=BUDGET), None),
         (FRUITLESS._replace(incumbent_awaits_work=True), None),

@@ -65,7 +65,7 @@ class GlobalTurns:
         if self._can_wait_for(oldest):
             return
         self._update_test(oldest)
-        is_wanted = self._context.landscape.is_multimodal and not self._runs_agree
+        is_wanted = self._context.landscape.is_multimodal and not self._all_runs_agree
         is_free = self.convexity_test is None and not self._is_models_turn
         if is_wanted and is_free and self._turn_is_due(oldest):
             self._begin_turn()
@@ -80,9 +80,9 @@ class GlobalTurns:
         return had_it
 
     @property
-    def _runs_agree(self) -> bool:
+    def _all_runs_agree(self) -> bool:
         """Whether several runs have ended, and all at one value. Restarts then do the rest."""
-        return self._optima.distinct_values == 1 and self._optima.confirmations() > 1
+        return self._optima.distinct_values == 1 and self._optima.runs_agree
 
     def _note_any_gain(self) -> None:
         incumbent = self._context.incumbent
@@ -116,7 +116,7 @@ class GlobalTurns:
             self._judge(test)
         if optima.distinct_values > 1 and optima.are_far_apart:
             landscape.note_multimodal()
-        if not (landscape.is_multimodal or self._runs_agree) and self._test_is_due(oldest):
+        if not (landscape.is_multimodal or self._all_runs_agree) and self._test_is_due(oldest):
             assert context.incumbent.point is not None
             self._spent_at_test, far = context.budget.spent, self._places.random_place()
             test = ConvexityTest.towards(context, context.incumbent.point, far)

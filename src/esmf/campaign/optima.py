@@ -63,6 +63,11 @@ class Optima:
             self.independent_runs, self.distinct_values, self.are_far_apart
         )
 
+    @property
+    def runs_agree(self) -> bool:
+        """Whether more than one independent run has ended at the best value."""
+        return self.agreeing_runs() > 1
+
     def add(self, outcome: Outcome, is_fresh: bool, independent: bool) -> bool:
         """Take in the end of a run, as `LocalRun` flags it. Return whether it is the best yet."""
         context, point = self._context, outcome.point
@@ -114,8 +119,8 @@ class Optima:
                 return outcome
         return None
 
-    def confirmations(self) -> int:
-        """Return how many runs from new places ended at the best value."""
+    def agreeing_runs(self) -> int:
+        """Return how many independent runs have ended at the best value, wherever that was."""
         best = self.best
         if best is None:
             return 0

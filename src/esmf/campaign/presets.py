@@ -23,8 +23,9 @@ from esmf.strategy.setting import Setting
 from esmf.strategy.step_size import FastStepSize, PaperStepSize
 from esmf.strategy.weighted_merit import WeightedMerit
 
-# The first trust radius of a run from a new place, in box widths. It is also the length of the
-# first probes. The option `sigma0` overrides it.
+# The first trust radius of a run from a new place, in box widths, unless `sigma0` is given. It is
+# also the length of the first probes. Runs from discrete neighbours or from the global model's best
+# point, and steps along a front, derive their radii from it whatever `sigma0` is.
 FIRST_RADIUS = 0.25
 # A run's archive holds this many times the points of one fit.
 ARCHIVE_FITS = 4

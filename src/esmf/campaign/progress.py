@@ -54,7 +54,7 @@ class ProgressKeeper:
             runs_since_less_violation=optima.runs - self._runs_at_less_violation,
             distinct_values=optima.distinct_values,
             optima_are_far_apart=optima.are_far_apart,
-            confirmations=optima.confirmations(),
+            agreeing_runs=optima.agreeing_runs(),
             has_valid_point=best is not None,
             is_feasible=best is not None and not context.shortfall(best),
             objective_varies=context.objective_varies,

@@ -82,16 +82,12 @@ class RestartPolicy:
             return self._polish_has_failed
         return self._polish_has_failed or not self._context.shortfall(best.point)
 
-    @property
-    def _runs_disagree(self) -> bool:
-        return self._optima.confirmations() < 2
-
     def share(self, run: BackgroundRun, idle_effort: float) -> float:
         """Return `run`'s share of the evaluations, that effort after the last better optimum."""
         if isinstance(run, RuggednessTest):
             return 1.0
         # Ruggedness elsewhere says nothing against the basin that the first run is still in.
-        is_stuck = self._optima.found and self._runs_disagree
+        is_stuck = self._optima.found and not self._optima.runs_agree
         is_needed = self._context.landscape.is_rugged and is_stuck and not run.is_nearby
         if self._context.descent_pays and not is_needed:
             return LEAST_RATE
@@ -146,7 +142,7 @@ class RestartPolicy:
         # Checking a doubtful incumbent takes long, and is wasted on one optimum of many.
         comes_before_a_check = self.incumbent_is_in_doubt and not self._tests
         is_time = context.effort >= RUGGEDNESS_TESTS[self._tests] or comes_before_a_check
-        return is_wanted and is_time and self._runs_disagree
+        return is_wanted and is_time and not self._optima.runs_agree
 
     def _next_scope(
         self, best: Point, current: CmaRestart | None, is_polishing: bool

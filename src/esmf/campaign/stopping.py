@@ -4,6 +4,9 @@
 ended by itself, which `ENDS_OF_A_SEARCH` decides whenever a local run ends. A call with no `maxfev`
 or other limit stops by that second list alone. Each run's own end is in `early_stopping.py`.
 
+A search has a budget if it has any of `maxfev`, `maxiter` and `maxtime`. With one, the engine
+averages any jitter out before it accepts an end.
+
 Effort is counted in units of n + 5 evaluations, discounted where batches make them cheap.
 """
 
@@ -23,8 +26,8 @@ FEWEST_RUNS = 3
 OPTIMA_IF_APART = 1.5
 # With no maxfev, a search ends after this many runs in a row have found no better optimum.
 FRUITLESS_RUNS = 30
-# That needs at least this many runs to have ended at the best value.
-CONFIRMATIONS = 3
+# That rule also needs at least this many runs to have ended at the best value.
+AGREEING_RUNS = 3
 # Runs on exact models cost a few evaluations each, so they must also add up to this effort.
 LEAST_IDLE_EFFORT = 100
 # With no maxfev, a search ends after this effort with no better optimum, or after as much as it
@@ -53,8 +56,8 @@ class Progress(NamedTuple):
     distinct_values : int
         The different values at which runs have ended.
     optima_are_far_apart : bool
-    confirmations : int
-        The independent runs that ended at the best value.
+    agreeing_runs : int
+        The independent runs that ended at the best value, to within `Context.resolution`.
     has_valid_point, is_feasible : bool
         What the incumbent is.
     objective_varies : bool
@@ -74,7 +77,7 @@ class Progress(NamedTuple):
     runs_since_less_violation: int = 0
     distinct_values: int = 1
     optima_are_far_apart: bool = False
-    confirmations: int = 0
+    agreeing_runs: int = 0
     has_valid_point: bool = True
     is_feasible: bool = True
     objective_varies: bool = True
@@ -93,7 +96,8 @@ def has_spent_default_budget(options: Options, effort: float) -> bool:
 def all_optima_seem_found(runs: int, distinct_values: int, are_far_apart: bool) -> bool:
     """Whether half an optimum or less is still unseen, by Boender and Rinnooy Kan's rule.
 
-    With w optima that takes more than 2w² + 3w independent `runs`, so six if they all agree.
+    With w optima that takes more than 2w² + 3w independent `runs`, so six if they all agree. Under
+    noise, `Schedule` also asks this to see whether restarts should give way to more samples.
     """
     optima = max(distinct_values, OPTIMA_IF_APART if are_far_apart else 1)
     return runs > 2 * optima**2 + 3 * optima
@@ -107,7 +111,7 @@ def _restarts_keep_finding_nothing(p: Progress) -> bool:
     is_long = (
         p.runs_since_gain >= FRUITLESS_RUNS and p.effort - p.effort_at_gain >= LEAST_IDLE_EFFORT
     )
-    return p.options.maxfev is None and is_long and p.confirmations >= CONFIRMATIONS
+    return p.options.maxfev is None and is_long and p.agreeing_runs >= AGREEING_RUNS
 
 
 def _has_lost_patience(p: Progress) -> bool:
@@ -122,7 +126,8 @@ def _violation_has_stopped_falling(p: Progress) -> bool:
 
 #: The decision that the search is not to stop.
 GO_ON = None
-#: The decision that more runs would be in vain. `verdict.py` then judges what they have found.
+#: The decision that more runs would be in vain. `verdict.py` then judges what they have found,
+#: and leaves the status at STALLED only if no run has converged at the best point.
 DONE = Status.STALLED
 
 ENDS_OF_A_SEARCH: tuple[Rule[Progress, Status | None], ...] = (

@@ -1,12 +1,13 @@
-"""The test for noise: when it is made, and what it concludes.
+"""The test for noise: how often it is made, and what it concludes.
 
 A test evaluates a replicate of a run's iterate. If an output differs by more than round-off, more
 replicates follow, until they show that no steep slope, kink or jump explains the difference. That
-output is then noisy. `Noise.see` turns the finding into a state.
+output is then noisy. `Noise.see` turns the finding into a state. Runs offer occasions for a test
+through `local/noise_checks.py`, and `NoiseTest` decides which of those bring one.
 
 An iterate is often at a kink or a jump, but an arbitrary point is not. So there a difference that
-is `plain_noise` needs no further replicate. That serves the test of convexity, the fronts, and
-results that the search did not ask for.
+is `plain_noise` needs no further replicate, and `Noise.see_elsewhere` takes it. Three callers use
+that: `explore/convexity_test.py`, `noise/told_replicates.py` and `front/engine.py`.
 """
 
 import math
@@ -25,9 +26,8 @@ from esmf.noise.state import JITTER_DEVIATIONS, Finding, Noise, NoiseState, roun
 from esmf.options import Options
 from esmf.problem.region import Region
 
-# At an arbitrary point, a replicate that differs by this share of an output's spread shows noise.
-PLAIN_NOISE = 1e-5
-# Noise below this share of what the search has gained is mere jitter, until nothing else is left.
+# Noise below this share of the objective's scale is mere jitter, and values count as exact. At an
+# iterate that scale is `Setting.size_of_gains`. At an arbitrary point it is the output's spread.
 SLIGHT = 1e-5
 # After a test, the count of occasions must grow by this factor before the next.
 BACKOFF = 3
@@ -44,7 +44,7 @@ OUTLIER_REPLICATES = 12
 def plain_noise(first: Floats, second: Floats, spreads: Floats) -> Floats:
     """Return the noise in each output that an arbitrary point and one replicate of it show."""
     gaps = abs(first - second)
-    levels: Floats = gaps * (gaps > PLAIN_NOISE * spreads + ROUND_OFF * abs(first))
+    levels: Floats = gaps * (gaps > SLIGHT * spreads + ROUND_OFF * abs(first))
     return levels
 
 
@@ -62,7 +62,7 @@ class Vicinity(NamedTuple):
     units : ndarray, shape (outputs,), or None
         The typical change of each output, if the run has measured that yet.
     size_of_gains : float
-        The differences in the objective that the search deals in.
+        The lesser of |f| and what the search has gained.
     """
 
     iterate: Point
@@ -86,7 +86,8 @@ class Vicinity(NamedTuple):
 class NoiseTest:
     """Tests ever more rarely, on the occasions that runs offer, and tells `noise` what it finds.
 
-    An occasion is the end of a run's model steps, or two misses in a row that look like noise.
+    An occasion is the end of a run's model steps, two misses in a row that look like noise, or a
+    round of regression. A poll and finite differences demand a test, if there has been none.
 
     Attributes
     ----------

@@ -73,6 +73,9 @@ class Finding(NamedTuple):
 class Noise:
     """The one owner of what all runs of a search know about the noise.
 
+    With several objectives, the runs only seek a feasible point and ignore noise. The front then
+    keeps its own estimates, in `front/smoothing.py`.
+
     Attributes
     ----------
     declared : ndarray, shape (outputs,), or None
@@ -176,7 +179,10 @@ class Noise:
             self._enter(NoiseState.EXACT, Finding(levels))
 
     def stop_tolerating_jitter(self) -> bool:
-        """Treat jitter as noise from now on, and return whether there is any."""
+        """Treat jitter as noise from now on, and return whether there is any.
+
+        The engine calls this when a search with a budget has nothing else to gain.
+        """
         self._tolerates_jitter = False
         if self._state is not NoiseState.JITTER:
             return False
