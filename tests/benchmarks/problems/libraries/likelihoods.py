@@ -4,6 +4,7 @@ The objective is the negative log-likelihood in the variables that the library o
 library's own start. The optimum is the one that a long descent finds from there.
 """
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -80,7 +81,8 @@ def _sarimax(name, ar, ma, seasonal_ar, differences, number):
         seasonal_order=(len(seasonal_ar), 0, 0, 4 if seasonal_ar else 0),
     )
     model = new_model()
-    x0 = model.untransform_params(model.start_params)
+    with warnings.catch_warnings(action="ignore"):  # it says when it falls back on zeros
+        x0 = model.untransform_params(model.start_params)
 
     def fun(x):
         try:
