@@ -29,6 +29,8 @@ class Point:
         What the objective combines, or the several objectives.
     weight : float
         Under noise, its objective is as sure as the mean of this many usual results.
+    gradients : ndarray, shape (1 + m, n), or None
+        The derivatives of the `values` by `u`, as the user gave them. NaN marks an unknown one.
     valid : bool
         Whether the point has values.
     fun : float
@@ -43,6 +45,7 @@ class Point:
     known: Floats | None = None
     vector: Floats | None = None
     weight: float = 1.0
+    gradients: Floats | None = None
     valid: bool = field(init=False)
     fun: float = field(init=False)
 

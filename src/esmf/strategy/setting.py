@@ -37,6 +37,8 @@ class Setting:
         The objective at the first valid point.
     noise : Noise
         What is known of the noise in the outputs.
+    wrong_gradients : set of int
+        The outputs whose gradients have disagreed with their values, and are no longer used.
     revision : int
         Grows when the search learns of a grid or a scale. Runs from before then start again.
     """
@@ -48,6 +50,7 @@ class Setting:
     rng: np.random.Generator
     budget: Budget = field(default_factory=Budget, kw_only=True)
     first_value: float = field(default=math.nan, kw_only=True)
+    wrong_gradients: set[int] = field(default_factory=set, kw_only=True)
     revision: int = field(default=0, kw_only=True)
 
     def __post_init__(self) -> None:
