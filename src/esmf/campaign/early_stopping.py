@@ -86,6 +86,8 @@ class EarlyStopping:
             return Outcome(Ending.UNBOUNDED, state.iterate)
         if state.estimate is not None:
             return self._judge_estimate(state.estimate)
+        if state.forecast is not None and state.forecast.is_proved:
+            return Outcome(Ending.CONVERGED, state.iterate)
         if self._enabled and (ending := self._judge_pace()):
             return Outcome(ending, state.iterate)
         if self._leaves_digits and not state.held and self._only_digits_are_left(purpose):

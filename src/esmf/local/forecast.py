@@ -30,6 +30,8 @@ class Forecast(NamedTuple):
     vouched : bool
         The iterate is stationary in a trust region much wider than the tolerance, so the radius did
         not merely collapse.
+    is_proved : bool
+        The user's gradients show that the iterate is stationary, so no generation need test it.
     """
 
     u: Floats
@@ -41,3 +43,4 @@ class Forecast(NamedTuple):
     stationary: int = 0
     error: float = float("inf")
     vouched: bool = False
+    is_proved: bool = False

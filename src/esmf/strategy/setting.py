@@ -96,6 +96,10 @@ class Setting:
         rounding = 4 * EPS * abs(fun) + self.noise.jitter
         return share * max(self.size_of_gains(fun), self.gained(fun) * 1e-4) + rounding
 
+    def drop_gradients(self, outputs: list[int]) -> None:
+        """Use the gradients of these `outputs` no longer, since they disagree with the values."""
+        self.wrong_gradients.update(outputs)
+
     def revise(self, centres: Floats, widths: Floats, lengths: Floats) -> None:
         """Take up what the search has learnt of the variables, and count a `revision`.
 

@@ -215,9 +215,22 @@ class GradientSource:
 
     def _cut(self, point: Point) -> Evaluating[Cut | None]:
         """Return the cut at `point`. Its differences stay out of the smooth models' archive."""
-        state, region, free = self._state, self._state.region, self._free
+        region, free = self._state.region, self._free
         if point.values is None or not free.any():
             return None
+        gradients: Floats | None
+        if point.gradients is not None and self._models.has_all_gradients(point):
+            gradients = point.gradients * self._axes * free
+        elif (gradients := (yield from self._differences(point))) is None:
+            return None
+        region_values, slopes, _ = region.rows_at(point.u)
+        gradients = np.vstack([gradients, slopes * self._axes])
+        cut = Cut(point.u / self._axes, np.append(point.values, region_values), gradients)
+        return cut if np.isfinite(gradients).all() else None
+
+    def _differences(self, point: Point) -> Evaluating[Floats | None]:
+        """Return the gradients at a valid `point` by forward differences; None if one fails."""
+        state, region, free = self._state, self._state.region, self._free
         least = max(LEAST_DIFFERENCE, math.sqrt(state.noise.jitter / state.merit.unit))
         lengths = max(DIFFERENCE * self._length, least) * self._axes
         moves = np.diag(np.maximum(lengths, 2 * region.variables.resolution(point.u)))[free]
@@ -230,12 +243,8 @@ class GradientSource:
             return None
         steps = (np.array([each.u for each in points]) - point.u) / self._axes
         changes = np.array([each.values for each in points]) - point.values
-        region_values, slopes, _ = region.rows_at(point.u)
-        gradients = np.vstack(
-            [(np.linalg.pinv(steps, LEAST_SPAN) @ changes).T, slopes * self._axes]
-        )
-        cut = Cut(point.u / self._axes, np.append(point.values, region_values), gradients)
-        return cut if np.isfinite(gradients).all() else None
+        gradients: Floats = (np.linalg.pinv(steps, LEAST_SPAN) @ changes).T
+        return gradients
 
     def _planes(self) -> Planes:
         """Return the cuts as seen from the iterate."""

@@ -23,6 +23,7 @@ from esmf.data.purpose import Purpose
 from esmf.data.request import Evaluating
 from esmf.local.descent.criticality import CriticalityTest
 from esmf.local.descent.diagnosis import Diagnosis
+from esmf.local.descent.gradient_check import GradientCheck
 from esmf.local.descent.grid_check import GridCheck
 from esmf.local.descent.probing import Prober
 from esmf.local.descent.retreat import Retreat
@@ -71,6 +72,9 @@ VISIBLE_GAIN = 4
 VISIBLE_GAIN_AFTER_MISS = 100
 # The subproblem is solved to about this share of the radius, so a shorter step is round-off.
 SOLVER_ACCURACY = 1e-8
+# The user's gradients show an optimum only if the Lagrangian's slope would give less than this
+# share of all that the search has gained, across the whole box.
+LEVEL = 1e-4
 
 
 class ModelSource:
@@ -131,6 +135,10 @@ class ModelSource:
         return Surrogate(self._state, self._space)
 
     @cached_property
+    def _gradient_check(self) -> GradientCheck:
+        return GradientCheck(self._state, self._surrogate.given)
+
+    @cached_property
     def diagnosis(self) -> Diagnosis:
         """What holds the models back."""
         return Diagnosis(self._state.noise, self._surrogate, self._trust)
@@ -174,6 +182,10 @@ class ModelSource:
         """Return whether moving a rounded variable promises a gain, so that steps should go on."""
         return self._grid_check.finds_a_step(self._surrogate)
 
+    def has_all_gradients(self, point: Point) -> bool:
+        """Return whether the user has given a usable gradient of every output at `point`."""
+        return bool(self._surrogate.given.outputs_at(point).all())
+
     def retreat(self) -> bool:
         """After a step of any source: go back inside the limits if the run is lost, and say so."""
         if way_back := self._retreat.after_step(self._surrogate.obstacles):
@@ -194,6 +206,7 @@ class ModelSource:
     def _step(self) -> Evaluating[bool]:
         """Carry out the steps that the module's docstring lists. Return whether to go on."""
         state, trust, prober, surrogate = self._state, self._trust, self._prober, self._surrogate
+        yield from prober.make_up_for_gradients(surrogate)
         if self._grid_check.note_radius():
             yield from self.finds_a_grid_step()
         has_collapsed = trust.radius < BELOW_TOLERANCE * state.finest_step
@@ -206,9 +219,10 @@ class ModelSource:
             yield from prober.repair(u)
             return True
         proposal = self._best_step(models)
-        if self._worth_evaluating(proposal):
+        is_proved = self._gradients_show_an_optimum(models, proposal)
+        if not is_proved and self._worth_evaluating(proposal):
             return (yield from self._follow(models, proposal))
-        return (yield from self._look_before_stopping(models, proposal))
+        return (yield from self._look_before_stopping(models, proposal, is_proved))
 
     def _follow(self, models: Outputs, proposal: Proposal) -> Evaluating[bool]:
         """Evaluate a step, unless noise would hide its gain. Return whether to go on."""
@@ -219,7 +233,9 @@ class ModelSource:
         # A miss may have brought a test that found noise.
         return not (self._trust.misses and noise_drowns(self._state, proposal.gain))
 
-    def _look_before_stopping(self, models: Outputs, proposal: Proposal) -> Evaluating[bool]:
+    def _look_before_stopping(
+        self, models: Outputs, proposal: Proposal, is_proved: bool
+    ) -> Evaluating[bool]:
         """With no step worth evaluating, return whether idle or rounded variables may offer one.
 
         If they do not, the iterate is stationary, unless the subproblem has merely failed.
@@ -232,7 +248,7 @@ class ModelSource:
             self._stationary = 1 if self.longest else self._was_stationary + 1
             lower_sigma_at_stationary_point(self._state, agreed=self.longest > 0)
             self._grid_check.return_to_best()
-        self._announce(proposal, self._error_ahead(models))
+        self._announce(proposal, self._error_ahead(models), is_proved)
         return False
 
     def _end_search(self) -> None:
@@ -280,7 +296,26 @@ class ModelSource:
         least = np.maximum(BELOW_TOLERANCE * state.accuracy, 4 * EPS * abs(state.iterate.u))
         return bool((abs(proposal.u - state.iterate.u) > least).any())
 
-    def _announce(self, proposal: Proposal, error: float = math.inf) -> None:
+    def _gradients_show_an_optimum(self, models: Outputs, proposal: Proposal) -> bool:
+        """Whether the user's gradients, which have led the run here, meet the KKT conditions.
+
+        That needs no generation to test it. A start that is stationary already does, since it may
+        be a maximum or lie on a plateau.
+        """
+        state, surrogate, fun = self._state, self._surrogate, self._state.iterate.fun
+        if not (surrogate.given.are_complete and self.longest and self._space.whole):
+            return False
+        is_free = proposal.length < INTERIOR * self._trust.radius
+        if not is_free or state.iterate.violation or surrogate.hidden_constraint.binds:
+            return False
+        # A kink inflates the curvature, so the gain vanishes there although the slope does not.
+        slope = models.hessian(np.append(1.0, proposal.step.multipliers)) @ proposal.step.d
+        is_level = np.abs(slope).max() <= LEVEL * state.setting.gained(fun)
+        return bool(is_level and abs(proposal.gain) <= state.setting.negligible_gain(fun))
+
+    def _announce(
+        self, proposal: Proposal, error: float = math.inf, is_proved: bool = False
+    ) -> None:
         """Tell the campaign where the models expect the run to go."""
         if not self._space.whole:
             return  # One block's models cannot tell where the whole run is heading.
@@ -293,6 +328,7 @@ class ModelSource:
             trusted=self._trusted,
             stationary=self._stationary,
             error=error,
+            is_proved=is_proved,
         )
         self._state.announce(forecast)
 
@@ -310,6 +346,10 @@ class ModelSource:
         earlier_error = self._error
         point = yield from self._evaluate(models, proposal)
         state.count_iteration()
+        if (yield from self._gradient_check.after_step(origin, point)):
+            # The step has missed through no fault of the radius.
+            state.accept_candidate()
+            return
         self._judge(proposal, point)
         curvature = np.abs(models.hessian(np.append(1.0, self._surrogate.multipliers))).max()
         self.diagnosis.note_step(self._error, curvature * proposal.length**2)

@@ -73,6 +73,8 @@ class Prober:
         self._borrowed = borrowed
         self._idle = IdleVariables(state)
         self.has_opened = False
+        # The probes were left out, since the user gave every gradient at the start.
+        self._owes_probes = False
         # How many geometry points may come before the next step, and whether the last one failed.
         self._repairs = 0
         self._retrying = False
@@ -92,10 +94,24 @@ class Prober:
         """Probe each variable, unless borrowed points will do. Return whether they did."""
         state, borrowed = self._state, self._borrowed
         self.has_opened = True
+        if surrogate.given.are_complete:
+            # The merit needs each output's spread, which is what the probes would have shown.
+            rises = self._trust.radius * surrogate.given.slopes(state.iterate).T
+            if not state.merit.ready:
+                state.merit.calibrate(state.values, np.vstack([state.values, state.values + rises]))
+            self._owes_probes = True
+            return False
         if borrowed is not None and _borrow(state, surrogate, borrowed, self._trust.radius):
             return True
         yield from self._probe(surrogate, self._active)
         return False
+
+    def make_up_for_gradients(self, surrogate: Surrogate) -> Evaluating[None]:
+        """Make the probes that gradients had spared, once one of those is missing or wrong."""
+        if self._owes_probes and not surrogate.given.are_complete:
+            self._owes_probes = False
+            yield from self._probe(surrogate, self._active)
+            self._state.accept_candidate()
 
     def check_idle_variables(self, surrogate: Surrogate, settled: bool = False) -> Evaluating[bool]:
         """Check the idle variables if that is due, and return whether it was.

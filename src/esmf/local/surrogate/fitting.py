@@ -10,6 +10,7 @@ from esmf.local.surrogate.absolute_values import AbsoluteValues
 from esmf.local.surrogate.cheap import with_cheap_constraints
 from esmf.local.surrogate.discrete import discrete_step
 from esmf.local.surrogate.geometry import Subspace
+from esmf.local.surrogate.given_gradients import GivenGradients
 from esmf.local.surrogate.metric import Metric
 from esmf.local.surrogate.obstacles import Obstacles
 from esmf.local.surrogate.partial import PartialOutputs
@@ -84,6 +85,7 @@ class Surrogate:
         self.multipliers = np.zeros(state.values.size - 1)
         self.obstacles = Obstacles(state)
         self.partial = PartialOutputs(state)
+        self.given = GivenGradients(state, space)
         self.hidden_constraint = self.obstacles.hidden_constraint
         self._cheap_multipliers = np.empty(0)
         self._metric = Metric(space.size)
@@ -98,11 +100,23 @@ class Surrogate:
             return None
 
     def _fit(self) -> Outputs | None:
+        state = self._state
         if self.space.whole:
             self.partial.fit()
         offsets, values, places = self._points_to_fit()
-        if not len(offsets):
-            return None
+        interpolated = None
+        if len(offsets) and not self.given.are_complete:
+            interpolated = self._interpolate(offsets, values, places)
+        if not (outputs := self.given.outputs).any():
+            return interpolated
+        given = self.given.models(self.multipliers, state.sigma * state.cma.reach)
+        if outputs.all():
+            self.obstacles.discontinuity.note_fit(given.slopes[0])
+            return given
+        return None if interpolated is None else Overlaid(interpolated, outputs, given)
+
+    def _interpolate(self, offsets: Floats, values: Floats, places: Indices) -> Outputs:
+        """Return models through the points that `_points_to_fit` has chosen."""
         violated = self._state.merit.limits.violations(values[:, 1:]).any(0)
         relevance = np.append(
             OBJECTIVE_RELEVANCE, np.where(self.multipliers, ACTIVE_RELEVANCE, violated)
