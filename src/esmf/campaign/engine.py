@@ -16,7 +16,7 @@ from esmf.campaign.recommendation import Recommendation
 from esmf.campaign.schedule import Schedule
 from esmf.campaign.settling import Settling
 from esmf.campaign.starts import Starts
-from esmf.campaign.stopping import DONE, Progress, has_spent_default_budget, why_it_has_ended
+from esmf.campaign.stopping import DONE, Progress, why_it_has_ended
 from esmf.campaign.verdict import Verdict, decide, reaches
 from esmf.data.budget import Budget
 from esmf.data.point import Point
@@ -145,8 +145,8 @@ class Engine:
         is_late = (context.budget.left or math.inf) < REFINING * context.budget.spent
         if context.noise.jitter and is_late and not context.descent_pays:
             self._refine_past_jitter()
-        is_overspent = has_spent_default_budget(context.options, context.effort)
-        if self.reason is not None or is_overspent or self._schedule.simulator_is_down:
+        may_end = self._progress.may_end_during_a_run or self._schedule.simulator_is_down
+        if self.reason is not None or may_end:
             self._review()
 
     def _note_valid(self, point: Point, ticket: Ticket | None) -> None:

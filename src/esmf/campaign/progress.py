@@ -7,7 +7,13 @@ import numpy as np
 from esmf.campaign.context import Context
 from esmf.campaign.optima import Optima
 from esmf.campaign.outcome import Ending, Outcome
-from esmf.campaign.stopping import Progress
+from esmf.campaign.stopping import (
+    LOOK_IF_ALL_AGREE,
+    Progress,
+    has_spent_default_budget,
+    length_of_look,
+    looks_only_briefly,
+)
 
 # A run has made progress towards the limits if it ends with this share of the least violation.
 LESS_VIOLATION = 0.5
@@ -20,7 +26,7 @@ class ProgressKeeper:
 
     def __init__(self, context: Context, optima: Optima) -> None:
         self._context, self._optima = context, optima
-        self._effort_at_gain = 0.0
+        self._effort_at_gain, self._first_effort = 0.0, math.inf
         self._runs_at_gain = self._runs_at_less_violation = 0
         self._least_violation, self._is_unbounded = math.inf, False
 
@@ -29,11 +35,20 @@ class ProgressKeeper:
         """The effort since a run last ended at a better optimum."""
         return self._context.effort - self._effort_at_gain
 
+    @property
+    def may_end_during_a_run(self) -> bool:
+        """Whether a rule that goes by effort alone may hold, so that a review is due."""
+        options = self._context.options
+        has_looked = length_of_look(self.idle_effort, self._first_effort) >= LOOK_IF_ALL_AGREE
+        is_overspent = has_spent_default_budget(options, self._context.effort)
+        return is_overspent or (has_looked and looks_only_briefly(options))
+
     def note_outcome(self, outcome: Outcome, is_better: bool) -> None:
         """See the end of a local run."""
         context, runs = self._context, self._optima.runs
         if is_better:
             self._effort_at_gain, self._runs_at_gain = context.effort, runs
+            self._first_effort = min(self._first_effort, context.effort)
         if outcome.point.violation < LESS_VIOLATION * self._least_violation:
             self._least_violation, self._runs_at_less_violation = outcome.point.violation, runs
         if outcome.ending is Ending.UNBOUNDED and (best := context.incumbent.point) is not None:
@@ -48,6 +63,7 @@ class ProgressKeeper:
             context.options,
             effort=context.effort,
             effort_at_gain=self._effort_at_gain,
+            first_effort=self._first_effort,
             runs=optima.runs,
             independent_runs=optima.independent_runs,
             runs_since_gain=optima.runs - self._runs_at_gain,
@@ -57,6 +73,7 @@ class ProgressKeeper:
             agreeing_runs=optima.agreeing_runs(),
             has_valid_point=best is not None,
             is_feasible=best is not None and not context.shortfall(best),
+            is_certified=best is not None and optima.certificate(best) is not None,
             objective_varies=context.objective_varies,
             incumbent_awaits_work=incumbent_awaits_work,
             is_unbounded=self._is_unbounded,

@@ -24,9 +24,19 @@ FEWEST_RUNS = 3
 # Runs that end at one value in places far apart count as this many optima. That may be a flat set,
 # or one of several basins with mirror images.
 OPTIMA_IF_APART = 1.5
+# With no budget, the look for a better optimum ends once it has cost this many times the first run
+# since it last found one. Among the constrained test problems, a smaller figure misses more of the
+# global optima, and a larger one finds hardly any more.
+LOOK = 3
+# If all runs so far agree, it ends once it has cost this many times the first run.
+LOOK_IF_ALL_AGREE = 1
+# If no run has converged at the incumbent, it goes on up to this many times the first run.
+LOOK_IF_IN_DOUBT = 9
+# A first run counts as having taken at least this effort, since a lucky start makes it very short.
+LEAST_FIRST_EFFORT = 3
 # With no maxfev, a search ends after this many runs in a row have found no better optimum.
 FRUITLESS_RUNS = 30
-# That rule also needs at least this many runs to have ended at the best value.
+# A rule that rests on agreement needs at least this many runs to have ended at the best value.
 AGREEING_RUNS = 3
 # Runs on exact models cost a few evaluations each, so they must also add up to this effort.
 LEAST_IDLE_EFFORT = 100
@@ -47,6 +57,8 @@ class Progress(NamedTuple):
     options : Options
     effort, effort_at_gain : float
         The effort so far, and when a run last ended at a better optimum.
+    first_effort : float
+        The effort when the first run ended at a valid point; infinite until then.
     runs : int
         The runs from new places that have ended.
     independent_runs : int
@@ -58,8 +70,8 @@ class Progress(NamedTuple):
     optima_are_far_apart : bool
     agreeing_runs : int
         The independent runs that ended at the best value, to within `Context.resolution`.
-    has_valid_point, is_feasible : bool
-        What the incumbent is.
+    has_valid_point, is_feasible, is_certified : bool
+        There is an incumbent; it meets the limits; and a run has converged at it.
     objective_varies : bool
     incumbent_awaits_work : bool
         No run has converged at the incumbent yet, or its discrete neighbours are still to be tried.
@@ -71,6 +83,7 @@ class Progress(NamedTuple):
     options: Options
     effort: float = 0.0
     effort_at_gain: float = 0.0
+    first_effort: float = math.inf
     runs: int = 0
     independent_runs: int = 0
     runs_since_gain: int = 0
@@ -80,6 +93,7 @@ class Progress(NamedTuple):
     agreeing_runs: int = 0
     has_valid_point: bool = True
     is_feasible: bool = True
+    is_certified: bool = True
     objective_varies: bool = True
     incumbent_awaits_work: bool = False
     is_unbounded: bool = False
@@ -101,6 +115,31 @@ def all_optima_seem_found(runs: int, distinct_values: int, are_far_apart: bool) 
     """
     optima = max(distinct_values, OPTIMA_IF_APART if are_far_apart else 1)
     return runs > 2 * optima**2 + 3 * optima
+
+
+def looks_only_briefly(options: Options) -> bool:
+    """Whether the user has left the cost to the search, and so pays until the call returns."""
+    return options.open_ended and not options.has_budget and options.f_target is None
+
+
+def length_of_look(idle_effort: float, first_effort: float) -> float:
+    """Return the effort since the last better optimum, as a multiple of the first run's."""
+    return idle_effort / max(first_effort, LEAST_FIRST_EFFORT)
+
+
+def _has_looked_for(multiple: float, p: Progress) -> bool:
+    has_an_answer = p.is_feasible and p.objective_varies and looks_only_briefly(p.options)
+    return has_an_answer and length_of_look(p.effort - p.effort_at_gain, p.first_effort) >= multiple
+
+
+def _brief_look_found_one_optimum(p: Progress) -> bool:
+    all_agree = p.distinct_values == 1 and not p.optima_are_far_apart
+    is_sure = all_agree and p.is_certified and p.agreeing_runs >= AGREEING_RUNS
+    return is_sure and _has_looked_for(LOOK_IF_ALL_AGREE, p)
+
+
+def _brief_look_found_nothing_better(p: Progress) -> bool:
+    return _has_looked_for(LOOK if p.is_certified else LOOK_IF_IN_DOUBT, p)
 
 
 def _has_too_few_runs(p: Progress) -> bool:
@@ -145,6 +184,8 @@ ENDS_OF_A_SEARCH: tuple[Rule[Progress, Status | None], ...] = (
     ),
     Rule("the front is still growing", lambda p: p.has_front, GO_ON),
     Rule("the incumbent awaits work", lambda p: p.incumbent_awaits_work, GO_ON),
+    Rule("with no budget, a few runs all agree", _brief_look_found_one_optimum, DONE),
+    Rule("with no budget, a brief look found nothing", _brief_look_found_nothing_better, DONE),
     Rule("too few runs have ended", _has_too_few_runs, GO_ON),
     Rule("the runs that were asked for have ended", lambda p: not p.options.open_ended, DONE),
     Rule("no point has worked", lambda p: not p.has_valid_point, DONE),

@@ -7,6 +7,7 @@ from scipy.optimize import OptimizeResult
 
 from esmf.campaign.context import Context
 from esmf.campaign.outcome import Outcome
+from esmf.campaign.stopping import DONE, looks_only_briefly
 from esmf.campaign.verdict import LIMITS, Verdict
 from esmf.data.ledger import Evaluation, Ledger
 from esmf.options import Options
@@ -344,6 +345,8 @@ def _confirmation(certificate: Outcome, reason: Status, options: Options) -> str
         found = f"The search came here from {certificate.visits} different starts."
     if reason in LIMITS and getattr(options, reason.name.lower()) is not None:
         return f"{found} A larger {reason.name.lower()} would look further."
+    if reason is DONE and looks_only_briefly(options):
+        return f"{found} It looked only briefly for other optima; give maxfev to look further."
     return found
 
 
