@@ -15,6 +15,7 @@ from scipy.optimize import OptimizeResult
 from esmf.asking.search import Search, restore_generator
 from esmf.driving.driver import Driver
 from esmf.evaluation.callback import Callback
+from esmf.evaluation.derivatives import read_derivatives, without_scipys_cache
 from esmf.evaluation.gates import build_gates, failure_test
 from esmf.evaluation.progress_bar import ProgressBar
 from esmf.evaluation.simulation import Simulation, UserFunction
@@ -318,9 +319,12 @@ def minimize_esmf(
     declared = read_constraints(constraints, box[1].size)
     cheap = read_cheap_constraints(cheap_constraints, box[1].size)
     extra = () if args is None else args if isinstance(args, tuple) else (args,)
-    fun, jac = _without_derivatives(fun, jac, hess, hessp)
+    fun, jac = without_scipys_cache(fun, jac)
+    gradients = read_derivatives(jac, extra, declared, combine, hess=hess, hessp=hessp)
     objective = UserFunction("fun", fun, extra)
-    simulation = Simulation(objective, declared, on_error == "skip", jac is True, bool(combine))
+    simulation = Simulation(
+        objective, declared, on_error == "skip", jac is True, bool(combine), gradients
+    )
     watcher = None if callback is None else Callback(callback)
     blocks = [block for block, _ in declared]
     generator = make_generator(rng, seed)
@@ -363,18 +367,6 @@ def minimize_esmf(
     if search.contradiction:
         warnings.warn(search.contradiction, stacklevel=2)
     return result
-
-
-def _without_derivatives(fun: Any, jac: Any, hess: Any, hessp: Any) -> tuple[Any, Any]:
-    """Warn of derivatives, and return the user's own `fun` and `jac`."""
-    # For jac=True, scipy puts a cache around fun, and passes a method of it as jac.
-    if type(fun).__name__ == "MemoizeJac" and getattr(jac, "__self__", None) is fun:
-        fun, jac = vars(fun)["fun"], True
-    for name, given in ("jac", jac), ("hess", hess), ("hessp", hessp):
-        if given is not None and given is not False:
-            text = f"minimize_esmf uses no derivatives, so {name} is ignored."
-            warnings.warn(text, RuntimeWarning, stacklevel=3)
-    return fun, jac
 
 
 def _with_stored_batch_size(options: Options, stored: int) -> Options:

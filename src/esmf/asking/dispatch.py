@@ -22,6 +22,7 @@ from esmf.data.run import Ticket
 from esmf.front.engine import FrontEngine
 from esmf.options import Options
 from esmf.problem.constraints import Block, Declared
+from esmf.problem.gradients import Gradients
 from esmf.problem.region import Region
 from esmf.problem.rows import ConstraintSet, Limits
 from esmf.problem.sentinels import Sentinels
@@ -188,6 +189,7 @@ class Dispatcher:
         asked: Floats | None,
         error: Floats | None,
         standing: Standing,
+        gradients: Gradients | None = None,
     ) -> Evaluation:
         """Record a result. `constr` holds the values of all rows."""
         if error is not None and not isinstance(self.options.noise, np.ndarray):
@@ -215,6 +217,8 @@ class Dispatcher:
         first_valid = excess == 0 and not (self.ledger.best and self.ledger.best.valid)
         evaluation = self._record(key, fun, vector, constr, violation, excess, pending)
         evaluation.error = error
+        if gradients is not None and evaluation.valid and (evaluation.x == x).all():
+            self.ledger.keep_gradients(evaluation, gradients)
         if pending is not None and pending.key != key and asked is None:
             self._rounded[pending.key] = evaluation
 
@@ -362,10 +366,12 @@ class Dispatcher:
         """Begin again at `start`: on the whole problem, or on the `entry_rows` alone."""
         self._view.entry_rows, self._earlier_iterations = entry_rows, self.iterations
         u = None if start is None else self.variables.encode(start.x)
-        limits = self.constraints.rows.limits
+        limits, wrong = self.constraints.rows.limits, self.engine.context.wrong_gradients
         if entry_rows is None:
             self.engine = self._kind(self.region, self.options, self._rng, limits, self.budget, u)
             self.engine.set_outputs(limits, self._view.declared_noise())
+            # An engine that seeks a way in has other outputs, but is given no gradient to doubt.
+            self.engine.context.wrong_gradients.update(wrong)
         else:
             options = replace(self.options, combine=None, objective_names=None)
             limits = Limits(limits.lower[entry_rows], limits.upper[entry_rows])

@@ -21,6 +21,7 @@ from esmf.models.objective import FOR_A_VECTOR, Objective
 from esmf.options import Options
 from esmf.problem.arrays import real_array
 from esmf.problem.constraints import Block, Declared
+from esmf.problem.gradients import Gradients, read_told
 from esmf.problem.rows import Rows
 from esmf.problem.variables import Variables
 from esmf.results.evidence import contradiction
@@ -155,15 +156,22 @@ class Search:
         asked: Floats | None = None,
         error: Floats | None = None,
         standing: Standing = Standing.TO_BE_PLACED,
+        gradients: Gradients | None = None,
     ) -> Evaluation:
-        """Record the result at `x`. Values that do not fit raise `MisfitError`."""
+        """Record the result at `x`. Values that do not fit raise `MisfitError`.
+
+        Gradients that do not fit raise `GradientShapeError`, once the rest is recorded.
+        """
         try:
             fun, vector = self.objective.read(told)
             rows = self.constraints.read(x, constr, failed=not np.isfinite(fun))
         except ValueError as misfit:
             raise MisfitError(*misfit.args) from None
-        evaluation = self._dispatcher.take_in(x, fun, vector, rows, asked, error, standing)
+        fit, wrong_shape = read_told(gradients, self.constraints.blocks, self.size)
+        evaluation = self._dispatcher.take_in(x, fun, vector, rows, asked, error, standing, fit)
         self._check(final=evaluation.valid)
+        if wrong_shape is not None and evaluation.valid:
+            raise wrong_shape
         return evaluation
 
     def _check(self, final: bool) -> None:

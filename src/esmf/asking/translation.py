@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from esmf._types import Flags, Floats
+from esmf.asking.chain_rule import engine_gradients
 from esmf.data.ledger import ILLEGAL, Evaluation
 from esmf.data.point import Point
 from esmf.options import Options
@@ -55,6 +56,8 @@ class Translator:
             known[0] = known[0] if point.vector is None else np.nan
             gave_any = np.isfinite(known).any()
             return Point(point.u, None, index=point.index, known=known if gave_any else None)
+        if point.valid:
+            point.gradients = engine_gradients(evaluation, self._constraints, self._variables)
         return point
 
     def plain_point(self, evaluation: Evaluation) -> Point:

@@ -1,6 +1,7 @@
 """The record of every evaluation, in the user's units."""
 
 import math
+from collections import deque
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -9,10 +10,14 @@ import numpy as np
 from esmf._types import Floats
 from esmf.data.point import Point
 from esmf.data.purpose import Purpose
+from esmf.problem.gradients import Gradients, gathered
 from esmf.problem.rows import Rows
 
 # The excess of a told point that has not failed, but may not be the answer.
 ILLEGAL = float(np.finfo(np.float64).max)
+# The latest Jacobians of the constraints are kept, up to this many bytes. They are needed again
+# only when a run comes back to a known point, and that is mostly a recent one.
+JACOBIAN_BYTES = 32 * 2**20
 
 
 class Provenance(NamedTuple):
@@ -50,6 +55,8 @@ class Evaluation:
         It came with a warm start, and esmf did not measure it.
     is_overruled : bool
         It is second-hand, and esmf's own calls have shown that its source is not to be trusted.
+    gradients : Gradients or None
+        Those that the user gave, if it is valid. An old one may have lost the constraints'.
     """
 
     index: int
@@ -68,6 +75,7 @@ class Evaluation:
     huge: bool = False
     is_second_hand: bool = False
     is_overruled: bool = False
+    gradients: Gradients | None = None
 
     def attribute_to(self, by: Provenance) -> None:
         """Say who proposed the point."""
@@ -112,6 +120,10 @@ def measure(fun: float, constr: Floats, rows: Rows) -> tuple[float, float]:
     return math.inf, math.inf
 
 
+def _jacobian_bytes(gradients: Gradients) -> int:
+    return sum(item.nbytes for item in gradients.constr_jac or () if item is not None)
+
+
 class Ledger:
     """All evaluations in the order told, and the best of them."""
 
@@ -122,6 +134,8 @@ class Ledger:
         self._best_rank = math.inf, math.inf
         self.failures = 0
         self.feasibility_tol = feasibility_tol
+        self._with_jacobians: deque[Evaluation] = deque()
+        self._jacobian_bytes = 0
 
     def add(self, evaluation: Evaluation) -> None:
         """Record `evaluation`."""
@@ -131,6 +145,24 @@ class Ledger:
             self.by_key[evaluation.key] = evaluation
         if (rank := self.rank(evaluation)) < self._best_rank or self.best is None:
             self.best, self._best_rank = evaluation, rank
+
+    def keep_gradients(self, evaluation: Evaluation, gradients: Gradients) -> None:
+        """Give the latest evaluation its gradients, and forget the oldest Jacobians to make room.
+
+        The best evaluation keeps its own. So does every gradient of the objective, which is no
+        larger than its point, and may be that of the answer.
+        """
+        evaluation.gradients, kept = gradients, self._with_jacobians
+        if gradients.constr_jac is None:
+            return
+        kept.append(evaluation)
+        self._jacobian_bytes += _jacobian_bytes(gradients)
+        while self._jacobian_bytes > JACOBIAN_BYTES and len(kept) > 2:
+            oldest = kept[1] if kept[0] is self.best else kept[0]
+            kept.remove(oldest)
+            assert oldest.gradients is not None
+            self._jacobian_bytes -= _jacobian_bytes(oldest.gradients)
+            oldest.gradients = gathered(oldest.gradients.jac)
 
     def overrule(self, evaluations: list[Evaluation]) -> None:
         """Keep these from being the answer, and let their points be evaluated."""

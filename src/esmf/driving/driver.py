@@ -191,7 +191,7 @@ class Driver:
 
     def _tell(self, x: Floats, reply: Reply) -> None:
         try:
-            self._search.tell(x, reply.fun, reply.constr)
+            self._search.tell(x, reply.fun, reply.constr, gradients=reply.gradients)
         except MisfitError:
             if self._checkpoint is not None:
                 self._checkpoint.void(x)

@@ -11,6 +11,7 @@ from typing import Any
 import cloudpickle
 
 from esmf._types import Floats
+from esmf.problem.gradients import Gradients
 
 #: One item for each nonlinear constraint, None for one that was not evaluated.
 Items = list[Floats | None]
@@ -28,6 +29,12 @@ class Reply:
         Set if the search must stop and raise it. The point then counts as not evaluated.
     event : tuple or None
         In the checkpoint of an asynchronous search: its line, and the asks that came before it.
+    gradients : Gradients or None
+        Those that the user's functions gave.
+    gaps : dict or None
+        By the name of each gradient that gave nothing here: what it did instead.
+    wrong_shape : str or None
+        The error for a gradient that does not fit. It is raised once the values are kept.
     """
 
     fun: float | Floats = math.nan
@@ -35,11 +42,19 @@ class Reply:
     trace: str | None = None
     error: BaseException | None = None
     event: tuple[int, int] | None = None
+    gradients: Gradients | None = None
+    gaps: dict[str, str] | None = None
+    wrong_shape: str | None = None
+
+    def note_gap(self, name: str, cause: str) -> None:
+        """Say why the gradient of that `name` is not known here."""
+        self.gaps = (self.gaps or {}) | {name: cause}
 
     def __reduce__(self) -> tuple[Any, ...]:
         # An exception that does not survive pickling would break the pool that carries it.
         if self.error is None:
-            return Reply, (self.fun, self.constr, self.trace)
+            of_gradients = self.gradients, self.gaps, self.wrong_shape
+            return Reply, (self.fun, self.constr, self.trace, None, None, *of_gradients)
         return _unpack_error, (_pack_error(self.error), self.trace)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from esmf._types import Floats
 from esmf.evaluation.gates import Gates
+from esmf.evaluation.gradient_calls import GradientCalls
 from esmf.evaluation.reply import Items, Reply, format_trace
 from esmf.models.objective import FOR_A_VECTOR
 from esmf.problem.arrays import real_array
@@ -39,6 +40,7 @@ class Simulation:
         The nonlinear constraints that have a function, by their place among the nonlinear ones.
     joint : dict
         The names of the nonlinear constraints whose values the objective returns, by that place.
+    gradients : GradientCalls
     """
 
     def __init__(
@@ -48,11 +50,13 @@ class Simulation:
         skip_errors: bool,
         returns_gradient: bool,
         returns_vector: bool = False,
+        gradients: GradientCalls | None = None,
     ) -> None:
         if not callable(objective.fun):
             raise TypeError(f"fun must be callable, not {objective.fun!r:.60}.")
         self.objective = objective
         self.skip_errors = skip_errors
+        self.gradients = gradients or GradientCalls({})
         self._returns_gradient, self.returns_vector = returns_gradient, returns_vector
         self.separate: dict[int, UserFunction] = {}
         self.joint: dict[int, str] = {}
@@ -80,7 +84,9 @@ class Simulation:
                     admitted &= gate.admits(values)
                 if not admitted:
                     return Reply(math.nan, items)
-            output = self.call(self.objective, x)
+            output, returned = self.call_objective(x)
+            # The constraints may write into the array in which the gradient came.
+            returned = returned.copy() if isinstance(returned, np.ndarray) else returned
             fun: float | Floats
             if isinstance(output, float) and not self.joint:
                 fun = float(output)
@@ -92,15 +98,31 @@ class Simulation:
             for place in self.separate:
                 if place not in gates:
                     items[place] = self.values_of(place, x).ravel()
-            return Reply(fun, items or None)
         except SkippedError as skipped:
             return skipped.reply()
+        reply = Reply(fun, items or None)
+        if self.gradients.are_wanted:
+            self.add_gradients(reply, x, returned)
+        return reply
+
+    def call_objective(self, x: Floats) -> tuple[Any, Any]:
+        """Return the objective's raw output, and apart from it any gradient that came with it."""
+        output = self.call(self.objective, x)
+        # A function that has failed may well return a lone NaN.
+        if not (self._returns_gradient and np.iterable(output)):
+            return output, None
+        value, gradient, *_ = *output, None
+        return value, gradient
+
+    def add_gradients(self, reply: Reply, x: Floats, returned: Any) -> None:
+        """Complete the `reply` at `x`. The gradient that came with its value is `returned`."""
+        self.gradients.add_to(reply, x, self._blocks, returned)
 
     def _read(self, output: Any) -> tuple[float | Floats, dict[int, Floats]]:
         if self.returns_vector:
             value, joint = self.split(output)
             return value.ravel() if value.ndim else value.item(), joint
-        if isinstance(output, list) and len(output) == 2 and not self._returns_gradient:
+        if isinstance(output, list) and len(output) == 2:
             given = f"the list {output!r:.60}"
         else:
             value, joint = self.split(output)
@@ -137,8 +159,6 @@ class Simulation:
 
         A plain number has `axes` axes: none, or one in a vectorized call.
         """
-        if self._returns_gradient:
-            output = output[0]
         paired = isinstance(output, tuple) and len(output) == 2
         if paired and self.returns_vector:  # Two plain numbers are the vector itself.
             paired = np.ndim(output[0]) > axes or output[1] is None or np.ndim(output[1]) > axes

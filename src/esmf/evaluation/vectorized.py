@@ -10,10 +10,14 @@ from esmf.evaluation.evaluators import Evaluator, Jobs
 from esmf.evaluation.gates import Gates
 from esmf.evaluation.reply import Deliver, Items, Reply
 from esmf.evaluation.simulation import SkippedError
+from esmf.problem.gradients import GradientShapeError, read_jacobian
 
 
 class VectorizedEvaluator(Evaluator):
-    """Passes S points as the columns of an array, and takes back shapes (S,) and (M, S)."""
+    """Passes S points as the columns of an array, and takes back shapes (S,) and (M, S).
+
+    A `jac` still gets one point at a time, as it does when differential evolution polishes.
+    """
 
     can_stream = False
 
@@ -30,23 +34,45 @@ class VectorizedEvaluator(Evaluator):
         simulation, count = self.simulation, points.shape[1]
         items: list[Items] = [[None] * simulation.count for _ in range(count)]
         fun: list[float | Floats] = [math.nan] * count
-        admitted = np.ones(count, dtype=bool)
+        returned: list[Any] = [None] * count
+        admitted, wrong_shape = np.ones(count, dtype=bool), None
         for place, gate in gates.items():
             for i, values in enumerate(self._constraint(place, points)):
                 items[i][place] = values
                 admitted[i] &= gate.admits(values)
         if admitted.any():
-            values_of_fun, columns = self._behind_gates(points[:, admitted], gates)
+            output, gradient = simulation.call_objective(points[:, admitted])
+            gradients, wrong_shape = self._columns_of(gradient, points[:, admitted].shape)
+            values_of_fun, columns = self._behind_gates(output, points[:, admitted], gates)
             for column, i in enumerate(np.flatnonzero(admitted).tolist()):
-                fun[i] = values_of_fun[column]
+                fun[i], returned[i] = values_of_fun[column], gradients[column]
                 items[i] = items[i] or [None] * len(columns)
                 for place, table in columns.items():
                     items[i][place] = table[column]
-        return [Reply(f, row or None) for f, row in zip(fun, items, strict=True)]
+        replies = [Reply(f, row or None) for f, row in zip(fun, items, strict=True)]
+        for i in np.flatnonzero(admitted).tolist() if simulation.gradients.are_wanted else ():
+            replies[i].wrong_shape = wrong_shape
+            simulation.add_gradients(replies[i], points[:, i], returned[i])
+        return replies
 
-    def _behind_gates(self, points: Floats, gates: Gates) -> tuple[list[Any], dict[int, Floats]]:
+    def _columns_of(self, gradient: Any, shape: tuple[int, ...]) -> tuple[list[Any], str | None]:
+        """Return each point's part of the `gradient` from fun, and the error if it does not fit."""
+        n, count = shape
+        if gradient is None or not self.simulation.gradients.comes_with_fun:
+            return [None] * count, None
+        try:
+            return list(read_jacobian(gradient, n, count, "").T), None
+        except GradientShapeError:
+            return [math.nan] * count, (
+                f"With vectorized=True and jac=True, the gradient that fun returns must have the "
+                f"shape of x, (n, S) = {shape}: one column for each point."
+            )
+
+    def _behind_gates(
+        self, output: Any, points: Floats, gates: Gates
+    ) -> tuple[list[Any], dict[int, Floats]]:
         simulation, count = self.simulation, points.shape[1]
-        fun, joint = simulation.split(simulation.call(simulation.objective, points), axes=1)
+        fun, joint = simulation.split(output, axes=1)
         if fun.size != count and not simulation.returns_vector:
             raise ValueError(
                 f"With vectorized=True, fun gets x of shape (n, S) = {points.shape} and must "

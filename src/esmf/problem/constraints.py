@@ -64,10 +64,14 @@ class Block:
 
 @dataclass(frozen=True)
 class ConstraintFunction:
-    """A nonlinear constraint's function with its own arguments; `fun` may be None."""
+    """A nonlinear constraint's function with its own arguments; `fun` may be None.
+
+    `jac` is whatever the user gave for its derivatives.
+    """
 
     fun: Callable[..., Any] | None
     args: tuple[Any, ...] = ()
+    jac: Any = None
 
     def __call__(self, x: Floats) -> Any:
         """Return its output on a copy of `x`."""
@@ -111,7 +115,7 @@ def _read_one(item: Any, n: int, name: str) -> Declared:
         return _linear_block(np.eye(n), item, n, name), None
     if isinstance(item, NonlinearConstraint):
         block = _block(name, item.lb, item.ub, item.keep_feasible)
-        function = ConstraintFunction(item.fun)
+        function = ConstraintFunction(item.fun, jac=item.jac)
     elif isinstance(item, Mapping):
         kind = str(item.get("type")).lower()
         if kind not in ("eq", "ineq") or item.get("fun") is None:
@@ -124,7 +128,8 @@ def _read_one(item: Any, n: int, name: str) -> Declared:
         if not isinstance(block.label, str | None):
             raise TypeError(f"The 'name' of {name} must be a string, not {block.label!r:.60}.")
         args = item.get("args", ())
-        function = ConstraintFunction(item["fun"], tuple(args) if np.iterable(args) else (args,))
+        args = tuple(args) if np.iterable(args) else (args,)
+        function = ConstraintFunction(item["fun"], args, item.get("jac"))
     else:
         raise TypeError(
             f"{name} is {item!r:.60}; use a LinearConstraint, a dict, or "

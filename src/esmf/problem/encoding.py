@@ -242,6 +242,18 @@ class Encoding:
                 u[group.start + int(x[i] - self.lower[i])] = CATEGORY_HEIGHT
         return u
 
+    def encode_gradients(self, gradients: Floats, x: Floats) -> Floats:
+        """Return rows of derivatives at `x` by the coordinates, given those by the variables.
+
+        NaN marks an unknown one, as are all those by the coordinates of a category.
+        """
+        rates = self.scale * np.where(self.log, x, 1.0)[self.ordered]
+        encoded = np.full((len(gradients), self.size), np.nan)
+        with np.errstate(all="ignore"):
+            encoded[:, : rates.size] = gradients[:, self.ordered] * rates
+        encoded[np.isinf(encoded)] = np.nan
+        return encoded
+
     def decode(self, u: Floats) -> Floats:
         """Return the legal point nearest to the coordinates `u`."""
         k = self.ordered.size
