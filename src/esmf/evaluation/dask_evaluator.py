@@ -21,6 +21,7 @@ class DaskEvaluator(ExecutorEvaluator):
     _knows_running = False
 
     def __init__(self, simulation: Simulation, timeout: float | None, client: Any) -> None:
+        simulation.is_sent_by_value = True
         self._cluster = DaskExecutor(client, timeout, HOW_TO_RESUME)
         super().__init__(simulation, self._cluster.width, timeout, self._cluster)
 

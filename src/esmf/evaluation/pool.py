@@ -11,6 +11,7 @@ from esmf.evaluation.evaluators import LONGEST_WAIT, Evaluator, Jobs
 from esmf.evaluation.gates import Gates
 from esmf.evaluation.process import WorkerProcess
 from esmf.evaluation.reply import Deliver, Reply, dump_by_value
+from esmf.evaluation.sending import unloadable
 from esmf.evaluation.simulation import Simulation
 from esmf.evaluation.task import killed_its_workers, timed_out
 
@@ -48,10 +49,12 @@ class PoolEvaluator(Evaluator):
 
     def __init__(self, simulation: Simulation, width: int, timeout: float | None) -> None:
         super().__init__(simulation, width, timeout)
+        simulation.is_sent_by_value = True
         try:
             self._payload = dump_by_value(simulation)
         except Exception as error:
             raise TypeError(CANNOT_SEND.format("pickled for other processes")) from error
+        self._may_drop_gradients = bool(simulation.gradients.functions)
         self._idle: list[WorkerProcess] = []
         self._busy: list[Assignment] = []
 
@@ -92,7 +95,11 @@ class PoolEvaluator(Evaluator):
         if job.begun:
             return job.future.result() if error is None else Reply(error=error)
         if error is not None:
-            raise TypeError(CANNOT_SEND.format("loaded in another process")) from error
+            self._drop_gradients(error)
+            if job.worker.payload is self._payload:
+                raise TypeError(CANNOT_SEND.format("loaded in another process")) from error
+            self._replace_worker(job)
+            return None
         try:
             job.future = job.worker.submit(job.x, gates)
         except BrokenExecutor:  # It died while idle, which is not this point's doing.
@@ -100,6 +107,13 @@ class PoolEvaluator(Evaluator):
         else:
             job.deadline = time.monotonic() + (self.timeout or math.inf)
         return None
+
+    def _drop_gradients(self, error: BaseException) -> None:
+        """Send later workers no gradient, since one may be why a worker has failed to start."""
+        if self._may_drop_gradients:
+            self._may_drop_gradients = False
+            self.simulation.replace_gradients(unloadable(self.simulation.gradients, error))
+            self._payload = dump_by_value(self.simulation)
 
     def _replace_worker(self, job: Assignment) -> None:
         job.worker.kill()

@@ -23,11 +23,14 @@ class WorkerProcess:
 
     Attributes
     ----------
+    payload : bytes
+        The pickle of the user's functions.
     started : Future
         Done once the process has loaded the user's functions.
     """
 
     def __init__(self, payload: bytes) -> None:
+        self.payload = payload
         read_end, write_end = os.pipe()
         self._replies = os.fdopen(read_end, "rb")
         ends = [write_end]

@@ -10,6 +10,7 @@ from esmf._types import Floats
 from esmf.evaluation.gates import Gates
 from esmf.evaluation.gradient_calls import GradientCalls
 from esmf.evaluation.reply import Items, Reply, format_trace
+from esmf.evaluation.sending import packed
 from esmf.models.objective import FOR_A_VECTOR
 from esmf.problem.arrays import real_array
 from esmf.problem.constraints import Block, ConstraintFunction
@@ -41,7 +42,12 @@ class Simulation:
     joint : dict
         The names of the nonlinear constraints whose values the objective returns, by that place.
     gradients : GradientCalls
+        The derivatives to ask for at each point that has its values.
+    is_sent_by_value : bool
+        The workers' pickler is known to take lambdas and notebook definitions.
     """
+
+    is_sent_by_value = False
 
     def __init__(
         self,
@@ -57,6 +63,7 @@ class Simulation:
         self.objective = objective
         self.skip_errors = skip_errors
         self.gradients = gradients or GradientCalls({})
+        self._packed: GradientCalls | None = None
         self._returns_gradient, self.returns_vector = returns_gradient, returns_vector
         self.separate: dict[int, UserFunction] = {}
         self.joint: dict[int, str] = {}
@@ -72,6 +79,17 @@ class Simulation:
                 )
             else:
                 self.joint[place] = block.name
+
+    def __getstate__(self) -> dict[str, Any]:
+        # An executor pickles this for every point, but the gradients are packed only once.
+        if self._packed is None:
+            others = self.objective, self.separate
+            self._packed = packed(self.gradients, others, self.is_sent_by_value)
+        return vars(self) | {"gradients": self._packed, "_packed": None}
+
+    def replace_gradients(self, gradients: GradientCalls) -> None:
+        """Ask for these from now on."""
+        self.gradients, self._packed = gradients, None
 
     def run(self, x: Floats, gates: Gates) -> Reply:
         """Evaluate one point."""
