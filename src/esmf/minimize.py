@@ -23,6 +23,7 @@ from esmf.evaluation.workers import choose_evaluator
 from esmf.options import OPTION_NAMES, Options, Preset, check_choice, make_generator, read_options
 from esmf.problem.bounds import read_start_and_bounds
 from esmf.problem.constraints import read_cheap_constraints, read_constraints
+from esmf.results.gradients import disagreement
 from esmf.storage.checkpoint import Checkpoint
 from esmf.storage.fingerprint import fingerprint
 from esmf.storage.saved import describe_problem
@@ -32,6 +33,7 @@ from esmf.storage.warm_start import tell_warm_start
 RUNTIME_KEYWORDS = (
     "cheap_constraints",
     "args",
+    "jac",
     "callback",
     "disp",
     "workers",
@@ -100,7 +102,7 @@ def minimize_esmf(
     ftol: float | None = None,
     **unknown: Any,
 ) -> OptimizeResult:
-    """Minimise a black-box function under constraints, without derivatives.
+    """Minimise a black-box function under constraints. It needs no derivatives.
 
     Call it directly, or pass it as the `method` of `scipy.optimize.minimize`. For every
     keyword, None means the default.
@@ -133,6 +135,14 @@ def minimize_esmf(
         one is violated, equalities being met to within `eq_tol`.
     args : tuple, optional
         Further arguments of `fun`, but not of the constraints.
+    jac : callable or True, optional
+        The objective's gradient, ``jac(x, *args) -> array of shape (n,)``; or True if `fun`
+        returns ``(f, gradient)``, or ``((f, c), gradient)``. A nonlinear constraint may have its
+        own `jac`, as in scipy. Any may be missing, and NaN marks an entry that is not known. They
+        are called after the values at each point that has not failed, as part of that evaluation.
+        One that raises or returns None gives a warning, and the point keeps its values. So does
+        one that disagrees with the values, and it is then no longer used. With `combine`, only
+        those of the constraints are used.
     callback : callable, optional
         Called after each iteration, as ``callback(x)`` with the best point so far, or as
         ``callback(intermediate_result)`` with its `x`, `fun`, `maxcv`, `constr`, `nfev` and
@@ -205,7 +215,8 @@ def minimize_esmf(
         `vectorized`, or the one in the checkpoint.
     vectorized : bool, default False
         Call each function once a round, with x of shape (n, S). `fun` returns shape (S,) and a
-        constraint (M, S). `nfev` still counts points.
+        constraint (M, S). `nfev` still counts points. A callable `jac` still gets one point at a
+        time, and with ``jac=True`` the gradient has the shape of x.
     on_error : {"raise", "skip"}
         "skip" makes an exception in a function a failed evaluation. With "raise", and on
         Ctrl-C, the exception propagates with the result so far as its `esmf_result`.
@@ -232,6 +243,8 @@ def minimize_esmf(
             the evaluated point with the best estimate, and `fun` and `constr` are estimates.
         fun, maxcv : float
             The objective at `x`, and the largest violation with equalities not relaxed.
+        jac : ndarray, shape (n,), or None
+            The objective's gradient at `x`, if you gave one there and it was not found wrong.
         vector : ndarray
             With `combine`, the vector at `x`.
         fun_error, constr_error : float, and list of ndarray
@@ -251,6 +264,8 @@ def minimize_esmf(
             Why the search stopped; `message` explains it and says what to try.
         nfev, nfail, nit : int
             The points evaluated, those of them that failed, and the iterations.
+        njev : int
+            The points at which the objective's gradient was given.
         constr, active, multipliers : list of ndarray
             For each constraint: its values at `x`, which rows bind, and their multipliers.
             Those are estimates of λ in ∇f + Σ λ ∇c = 0, so they are positive at an upper limit
@@ -281,9 +296,8 @@ def minimize_esmf(
     unrelaxable : {"projection", "barrier"}
         Whether a point outside the bounds or the linear `keep_feasible` rows is projected in,
         or rejected unevaluated.
-    jac, hess, hessp : optional
-        Accepted for scipy's sake; no derivative is used, and a RuntimeWarning says so. With
-        ``jac=True``, the gradient that `fun` returns is dropped.
+    hess, hessp : optional
+        Accepted for scipy's sake; no second derivative is used, and a RuntimeWarning says so.
     ftol : float, optional
         Stands in for `tol`, since `scipy.optimize.shgo` passes it to every local solver.
 
@@ -366,6 +380,8 @@ def minimize_esmf(
         result = Driver(search, evaluator, log, watcher, progress, bool(asynchronous)).run()
     if search.contradiction:
         warnings.warn(search.contradiction, stacklevel=2)
+    if wrong := search.wrong_gradients:
+        warnings.warn(disagreement(wrong, search.constraints.rows), RuntimeWarning, stacklevel=2)
     return result
 
 

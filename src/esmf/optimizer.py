@@ -1,6 +1,8 @@
 """The ask/tell interface that every front end drives."""
 
 import os
+import warnings
+from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self, overload
@@ -11,7 +13,10 @@ from scipy.optimize import OptimizeResult
 
 from esmf._types import Floats
 from esmf.asking.search import Search
+from esmf.evaluation.derivatives import unused_jac
 from esmf.options import make_generator, whole_number
+from esmf.problem.gradients import Gradients
+from esmf.results.gradients import disagreement
 from esmf.status import Status
 from esmf.storage import unversioned_pickles
 from esmf.storage.checkpoint import read_path
@@ -63,6 +68,8 @@ class Optimizer:
 
     # The record of a loaded file's result. It stands until the search is given anything new.
     _concluded: Record | None = None
+    # The outputs whose gradients the user has been warned of.
+    _warned_of: frozenset[int] = frozenset()
 
     def __init__(
         self,
@@ -172,6 +179,8 @@ class Optimizer:
         *,
         asked: ArrayLike | None = None,
         error: ArrayLike | None = None,
+        jac: Any = None,
+        constr_jac: Any = None,
     ) -> None:
         """Report the result at one point, asked for or not, in any order.
 
@@ -191,11 +200,39 @@ class Optimizer:
         error : float or array_like, optional
             The standard error of this `fun`, or of each of its entries. A surer result counts
             for more. The first one declares noise, as ``noise=error`` would have.
+        jac : array_like, shape (n,), optional
+            The objective's gradient at `x`. NaN marks an entry that is not known. With `combine`
+            it is ignored. A gradient that disagrees with the values gives one warning, and is then
+            no longer used.
+        constr_jac : array_like or sequence, optional
+            The derivatives of the nonlinear constraints, laid out like `constr`. Each item has
+            shape (rows, n), or (n,) for one row. It may be sparse, or None.
+
+        Raises
+        ------
+        ValueError
+            If the values do not fit the problem, and then nothing is recorded; or if a gradient
+            has the wrong shape, and then the values are.
         """
         request = None if asked is None else self._search.check_point(asked)
         point, told = self._search.check(x, fun)
-        self._transcript.tell(point, told, constr, request, self._search.check_error(error, told))
-        self._concluded = None
+        errors, combine = self._search.check_error(error, told), self._search.options.combine
+        gradients, before = Gradients(None if combine else jac, constr_jac), self.nfev
+        try:
+            self._transcript.tell(point, told, constr, request, errors, gradients)
+        finally:
+            if self.nfev > before:
+                self._concluded = None
+        if combine and jac is not None:
+            self._warn_once(frozenset([0]), lambda _: unused_jac(combine))
+        rows = self._search.constraints.rows
+        self._warn_once(self._search.wrong_gradients, lambda outputs: disagreement(outputs, rows))
+
+    def _warn_once(self, outputs: frozenset[int], word: Callable[[frozenset[int]], str]) -> None:
+        """Warn of the gradients of those `outputs` that no warning has named yet."""
+        if new := outputs - self._warned_of:
+            self._warned_of |= new
+            warnings.warn(word(new), RuntimeWarning, stacklevel=3)
 
     def cancel(self, x: ArrayLike) -> None:
         """Say that a point from `ask` will not be evaluated. It costs no evaluation.

@@ -35,7 +35,8 @@ def minimize_pareto(
     **options
         The keywords of `minimize_esmf`, but for `combine`, `f_target`, `preset` and
         `restarts`. `noise` may be one standard deviation for each objective. A
-        `callback` gets the front so far.
+        `callback` gets the front so far. `jac` is ignored with a warning, but those of the
+        constraints are taken.
 
     Returns
     -------

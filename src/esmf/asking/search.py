@@ -26,6 +26,7 @@ from esmf.problem.rows import Rows
 from esmf.problem.variables import Variables
 from esmf.results.evidence import contradiction
 from esmf.results.front import build_front_result, front_fields
+from esmf.results.gradients import disagreement, gradient_fields
 from esmf.results.history import (
     constraint_columns,
     constraint_values,
@@ -231,6 +232,11 @@ class Search:
         pair = self._dispatcher.second_hand.contradiction
         return pair and contradiction(*pair)
 
+    @property
+    def wrong_gradients(self) -> frozenset[int]:
+        """The engine's outputs whose gradients have disagreed with their values."""
+        return frozenset(self._dispatcher.engine.context.wrong_gradients)
+
     def look_around(self) -> None:
         """Let the model of the box lead, for a search that will not live to see its own results."""
         self._dispatcher.engine.assume_multimodal()
@@ -312,10 +318,13 @@ class Search:
         else:
             context, optima = dispatcher.engine.context, dispatcher.engine.optima.found
             result = build_result(verdict, reason, ledger, rows, context, optima, options)
+            result.update(gradient_fields(verdict, ledger, self.wrong_gradients))
         if (gaps := self.objective.gaps) and verdict.status is Status.ALL_FAILED:
             result["message"] = gaps
         if self.contradiction:
             result["message"] += f" {self.contradiction}"
+        if self.wrong_gradients:
+            result["message"] += f" {disagreement(self.wrong_gradients, rows)}"
         failures = self.ledger.failures - self._free_failures
         result.update(nfev=self.nfev, nfail=failures, nit=self.iterations)
         return result

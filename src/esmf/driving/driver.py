@@ -8,6 +8,7 @@ from esmf._types import Floats
 from esmf.asking.search import MisfitError, Search
 from esmf.campaign.stopping import DONE
 from esmf.campaign.verdict import LIMITS
+from esmf.driving.gradient_faults import GradientFaults
 from esmf.driving.idleness import Idleness
 from esmf.driving.stream import Stream
 from esmf.evaluation.callback import Callback
@@ -50,6 +51,7 @@ class Driver:
         self._replies: dict[int, Reply] = {}
         self._errors: dict[int, BaseException] = {}
         self._first_trace: str | None = None
+        self._gradient_faults = GradientFaults()
         self._gates: Gates = {}
         self._gated_rows: Rows | None = None
         self._problem = "" if checkpoint is None else digest_of_problem(search)
@@ -198,6 +200,9 @@ class Driver:
             raise
         if self._first_trace is None:
             self._first_trace = reply.trace
+        # A checkpoint holds on to the replies that it has read, and a Jacobian may be large.
+        reply.gradients = None
+        self._gradient_faults.report(reply)
 
     def _stored_result(self) -> Conclusion | None:
         """Return the checkpoint's conclusion, if it stands for a search that has left its path."""

@@ -84,7 +84,7 @@ def read_result(
         return stored.conclusion.result()
     traces = []
     for x, reply, provenance in stored.as_they_finished():
-        evaluation = search.tell(x, reply.fun, reply.constr)
+        evaluation = search.tell(x, reply.fun, reply.constr, gradients=reply.gradients)
         if provenance is not None:
             evaluation.attribute_to(provenance)
         traces.append(reply.trace)

@@ -68,7 +68,7 @@ def read_told(
 
     They may be in any form that `Optimizer.tell` takes.
     """
-    if told is None:
+    if told is None or (told.jac is None and told.constr_jac is None):
         return None, None
     nonlinear = [block for block in blocks if block.matrix is None]
     errors: list[GradientShapeError] = []

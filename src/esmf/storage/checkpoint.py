@@ -22,6 +22,7 @@ from esmf.data.purpose import Purpose
 from esmf.evaluation.reply import Reply
 from esmf.results.history import LABELS
 from esmf.storage.conclusion import Conclusion, digest
+from esmf.storage.gradients import fields_of, read_gradients
 from esmf.storage.locking import open_locked
 from esmf.storage.records import CHECKPOINT, Record, encode, first_line, read_fun, read_records
 from esmf.storage.saved import restore_budget
@@ -213,6 +214,7 @@ class Checkpoint(StoredPath):
     ) -> None:
         """Record a finished evaluation; and outside rounds, the `asks` of its leg so far."""
         record: Record = {"x": x, "fun": reply.fun, "constr": reply.constr}
+        record |= fields_of(reply.gradients)
         if reply.trace is not None:
             record["trace"] = reply.trace
         if by is not None:
@@ -316,6 +318,7 @@ def _split_legs(records: list[Record], name: str) -> tuple[list[Leg], Details]:
         elif "x" in record:
             items = [c if c is None else np.array(c, dtype=float) for c in record["constr"] or ()]
             reply = Reply(read_fun(record), items or None, record.get("trace"))
+            reply.gradients = read_gradients(record)
             reply.event = (line, record["asks"]) if "asks" in record else None
             legs[-1].setdefault(np.array(record["x"], dtype=float).tobytes(), []).append(reply)
             rest = {key: record[key] for key in ("details", "by") if key in record}

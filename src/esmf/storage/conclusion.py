@@ -67,6 +67,9 @@ class Conclusion(NamedTuple):
     def result(self) -> OptimizeResult:
         """Return a new copy of the result."""
         result = filled(Result(), **_restored(self.stored["fields"]))
+        if "active" in result:  # Earlier releases took no gradients. A front has neither field.
+            result.setdefault("jac", None)
+            result.setdefault("njev", 0)
         vars(result).update(_restored(self.stored["description"]))
         return result
 

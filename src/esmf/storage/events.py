@@ -14,6 +14,7 @@ import numpy as np
 from esmf._types import Floats
 from esmf.asking.search import Search
 from esmf.evaluation.reply import Reply
+from esmf.storage.gradients import read_gradients
 from esmf.storage.records import Record, read_fun
 
 
@@ -89,7 +90,7 @@ def events_of_saved(records: Sequence[Record]) -> list[Event]:
             events.append(Ask(record["count"], record["may_end"], record["ask"]))
         elif "tell" in record:
             asked, error = (_array(record[k]) if k in record else None for k in ("asked", "error"))
-            reply = Reply(read_fun(record), record["constr"])
+            reply = Reply(read_fun(record), record["constr"], gradients=read_gradients(record))
             events.append(Tell(_array(record["tell"]), reply, asked, error))
         elif "cancel" in record:
             events.append(Cancel(_array(record["cancel"])))

@@ -9,11 +9,14 @@ import numpy as np
 from esmf._types import Floats
 from esmf.asking.search import Search, restore_generator
 from esmf.data.budget import Budget
+from esmf.data.ledger import Evaluation
 from esmf.options import read_options
 from esmf.problem.bounds import read_start_and_bounds
 from esmf.problem.constraints import read_cheap_constraints, read_constraints
+from esmf.problem.gradients import Gradients, GradientShapeError
 from esmf.storage.conclusion import Conclusion
 from esmf.storage.events import Tell, events_of_saved, replay
+from esmf.storage.gradients import fields_of
 from esmf.storage.records import Record
 from esmf.storage.saved import (
     decode_saved,
@@ -25,7 +28,10 @@ from esmf.storage.saved import (
 
 
 class Transcript:
-    """Passes calls on to a search and notes them. Points are kept as bytes, to save memory."""
+    """Passes calls on to a search and notes them. Points are kept as bytes, to save memory.
+
+    It keeps every gradient, although the ledger forgets old ones, since a replay needs them all.
+    """
 
     def __init__(
         self,
@@ -72,7 +78,8 @@ class Transcript:
             records += [{"hold": x} for x in header["pending"]]
 
     def _tell_again(self, event: Tell) -> None:
-        self.search.tell(event.x, event.reply.fun, event.reply.constr, event.asked, event.error)
+        x, reply, asked, error, _ = event
+        self.search.tell(x, reply.fun, reply.constr, asked, error, gradients=reply.gradients)
 
     def encode(self, conclusion: Conclusion | None = None) -> bytes:
         """Return the problem, the calls so far and any `conclusion`, as a saved file."""
@@ -93,12 +100,21 @@ class Transcript:
         constr: Any,
         asked: Floats | None = None,
         error: Floats | None = None,
+        gradients: Gradients | None = None,
     ) -> None:
         """Record a result, which answers the request for `asked` if that is given."""
-        evaluation = self.search.tell(x, fun, constr, asked, error)
+        try:
+            evaluation = self.search.tell(x, fun, constr, asked, error, gradients=gradients)
+        except GradientShapeError as wrong_shape:
+            self._note_result(x, self.search.ledger.evaluations[-1], asked)
+            kept = "The values at this point were recorded, so do not tell them again."
+            raise GradientShapeError(f"{wrong_shape} {kept}") from None
+        self._note_result(x, evaluation, asked)
+
+    def _note_result(self, x: Floats, evaluation: Evaluation, asked: Floats | None) -> None:
         key = x.tobytes()
         shared = evaluation.key if key == evaluation.key else key
-        self._events.append(("tell", shared, evaluation, asked))
+        self._events.append(("tell", shared, evaluation, asked, evaluation.gradients))
 
     def cancel(self, x: Floats) -> None:
         """Stop waiting for `x`."""
@@ -118,6 +134,7 @@ class Transcript:
             record.update(fun=told.told, constr=items or None)
             record |= {} if details[1] is None else {"asked": details[1]}
             record |= {} if told.error is None else {"error": told.error}
+            record |= fields_of(details[2])
         return record
 
 

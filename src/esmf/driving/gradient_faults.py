@@ -1,0 +1,32 @@
+"""Tells the user of gradients that gave nothing, or something of the wrong shape."""
+
+import inspect
+import warnings
+
+from esmf.evaluation.reply import Reply
+from esmf.problem.gradients import GradientShapeError
+
+
+class GradientFaults:
+    """Warns once of each function, at its first fault, so that a long search can be mended."""
+
+    def __init__(self) -> None:
+        self._named: set[str] = set()
+
+    def report(self, reply: Reply) -> None:
+        """Warn or raise for a `reply` whose values have been kept."""
+        if reply.wrong_shape is not None:
+            raise GradientShapeError(reply.wrong_shape)
+        for name, cause in (reply.gaps or {}).items():
+            if name not in self._named:
+                self._named.add(name)
+                text = f"{name} {cause}. The search goes on with the values alone where that is so."
+                warnings.warn(text, RuntimeWarning, stacklevel=_level_of_the_user())
+
+
+def _level_of_the_user() -> int:
+    """Return the `stacklevel` at which the caller's warning points at code outside esmf."""
+    frame, level = inspect.currentframe(), 0
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("esmf."):
+        frame, level = frame.f_back, level + 1
+    return level
