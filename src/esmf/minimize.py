@@ -140,9 +140,9 @@ def minimize_esmf(
         returns ``(f, gradient)``, or ``((f, c), gradient)``. A nonlinear constraint may have its
         own `jac`, as in scipy. Any may be missing, and NaN marks an entry that is not known. They
         are called after the values at each point that has not failed, as part of that evaluation.
-        One that raises or returns None gives a warning, and the point keeps its values. So does
-        one that disagrees with the values, and it is then no longer used. With `combine`, only
-        those of the constraints are used.
+        One that raises, returns None or has a wrong shape gives a warning, and the point keeps its
+        values. So does one that disagrees with the values, and it is then no longer used. With
+        `combine`, only those of the constraints are used.
     callback : callable, optional
         Called after each iteration, as ``callback(x)`` with the best point so far, or as
         ``callback(intermediate_result)`` with its `x`, `fun`, `maxcv`, `constr`, `nfev` and

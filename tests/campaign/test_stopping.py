@@ -10,6 +10,9 @@ from esmf.campaign.stopping import (
     FRUITLESS_RUNS,
     INFEASIBLE_RUNS,
     LEAST_IDLE_EFFORT,
+    LOOK,
+    LOOK_IF_ALL_AGREE,
+    LOOK_IF_IN_DOUBT,
     PATIENCE,
     Progress,
     Tally,
@@ -68,6 +71,24 @@ def test_more_optima_take_more_runs(distinct_values, are_far_apart, needed):
 )
 def test_whether_a_search_has_ended_by_itself(progress, ending):
     assert why_it_has_ended(progress) is ending
+
+
+@pytest.mark.parametrize(
+    ("change", "multiple"),
+    [
+        ({}, LOOK),
+        ({"distinct_values": 1, "agreeing_runs": AGREEING_RUNS}, LOOK_IF_ALL_AGREE),
+        ({"distinct_values": 1, "agreeing_runs": AGREEING_RUNS - 1}, LOOK),
+        ({"is_certified": False}, LOOK_IF_IN_DOUBT),
+    ],
+)
+def test_with_no_budget_the_look_costs_a_multiple_of_the_first_run(change, multiple):
+    found = Progress(NO_BUDGET, effort_at_gain=12, first_effort=5, runs=4, distinct_values=2)
+    looked = found._replace(effort=12 + 5 * multiple, **change)
+    assert why_it_has_ended(looked) is DONE
+    assert why_it_has_ended(looked._replace(effort=looked.effort - 0.1)) is None
+    for options in BUDGET, Options(maxtime=60), Options(f_target=0):
+        assert why_it_has_ended(looked._replace(options=options)) is None
 
 
 def test_each_reason_to_stop_outranks_those_before_it():

@@ -27,14 +27,14 @@ def test_every_option_is_a_documented_keyword():
     assert options <= keywords <= set(" ".join(headings).replace(",", " ").split())
 
 
-@pytest.mark.filterwarnings("ignore:minimize_esmf uses no derivatives")
+@pytest.mark.filterwarnings("ignore:minimize_esmf uses no second derivatives")
 def test_as_scipy_method_with_args_tol_and_derivatives():
     result = optimize.minimize(
         bowl,
         np.zeros(2, np.float32),
         args=(0.5,),
         method=minimize_esmf,
-        jac=pytest.fail,
+        jac=lambda x, centre: 2 * (x - centre),
         hess=pytest.fail,
         tol=1e-5,
         options={"rng": 1, "restarts": 0},
@@ -43,26 +43,25 @@ def test_as_scipy_method_with_args_tol_and_derivatives():
     np.testing.assert_allclose(result.x, 0.5, atol=1e-3)
 
 
-@pytest.mark.parametrize("name", ["jac", "hess", "hessp"])
-def test_each_derivative_gets_a_warning(name):
+@pytest.mark.parametrize("name", ["hess", "hessp"])
+def test_each_second_derivative_gets_a_warning(name):
     with pytest.warns(RuntimeWarning, match=f"so {name} is ignored"):
         solve(maxfev=2, **{name: pytest.fail})
 
 
-@pytest.mark.filterwarnings("ignore:minimize_esmf uses no derivatives")
-def test_a_gradient_is_dropped_and_scipys_cache_hides_nothing(tmp_path):
+def test_scipys_cache_around_a_returned_gradient_hides_nothing(tmp_path):
     def first(x):
-        return valley(x), x
+        return radius(x), 2 * x
 
     def second(x):
-        return radius(x), x
+        return -radius(x), -2 * x
 
     def through_scipy(fun):
         options = {"rng": 1, "maxfev": 40, "restarts": "budget", "checkpoint": tmp_path / "log"}
         return optimize.minimize(fun, X0, (), minimize_esmf, True, bounds=BOUNDS, options=options)
 
-    assert_same(solve(first, (), jac=True), solve(valley, ()))
-    assert_same(through_scipy(first), solve(valley, ()))
+    assert_same(solve(first, (), jac=True), solve(radius, (), jac=lambda x: 2 * x))
+    assert_same(through_scipy(first), solve(first, (), jac=True))
     with pytest.raises(ValueError, match="different problem"):
         through_scipy(second)
 

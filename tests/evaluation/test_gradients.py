@@ -184,14 +184,12 @@ def test_no_gradient_is_called_where_a_point_failed_or_was_barred():
 
 
 @pytest.mark.parametrize("options", [{}, {"batch_size": 3}, {"asynchronous": True}])
-def test_a_wrong_shape_is_raised_once_the_values_are_kept(tmp_path, options):
+def test_a_wrong_shape_gets_one_warning_and_costs_nothing(options):
     pair = NonlinearConstraint(lambda x: x[:2], -9, 9, jac=lambda x: np.eye(3, 2))
-    fun, path = Recorder(), tmp_path / "log"
-    with pytest.raises(ValueError, match=r"jac of constraints\[0\].*\(2, 3\).*Transpose") as error:
-        solve(fun, pair, checkpoint=path, **options)
-    assert error.value.esmf_result.nfev == len(fun.points) == options.get("batch_size", 1)
-    pair.jac = lambda x: np.eye(2, 3)
-    assert solve(fun, pair, checkpoint=path, **options).nfev == len(fun.points) == 6
+    fun, cure = Recorder(), r"jac of constraints\[0\].*\(2, 3\).*Transpose"
+    with pytest.warns(RuntimeWarning, match=cure) as caught:
+        result = solve(fun, pair, **options)
+    assert (len(caught), result.nfev, len(fun.points)) == (1, 6, 6)
 
 
 def test_a_vector_of_objectives_uses_only_the_gradients_of_the_constraints(seen):
@@ -207,9 +205,8 @@ def test_a_vectorized_search_takes_both_kinds(seen):
     solve(vectorized=True)
     solve(lambda x: (valley(x), slope(x)), vectorized=True, jac=True)
     assert_exact(seen)
-    with pytest.raises(ValueError, match=r"shape of x, \(n, S\) = \(3, 6\)") as error:
-        solve(lambda x: (valley(x), slope(x).T), vectorized=True, jac=True)
-    assert error.value.esmf_result.nfev == 6
+    with pytest.warns(RuntimeWarning, match=r"shape of x, \(n, S\) = \(3, 6\)"):
+        assert solve(lambda x: (valley(x), slope(x).T), vectorized=True, jac=True).nfev == 6
 
 
 class Model:

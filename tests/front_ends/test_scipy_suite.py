@@ -23,7 +23,7 @@ LOCAL = {"rng": 1, "eq_tol": 1e-10, "restarts": 0}
 DIFFERENCES = {
     "cobyqa.test_minimize_simple": (AssertionError, "exactly once for every function eval"),
     "cobyqa.test_minimize_array": (ValueError, r"one number, but it returned shape \(2,\)"),
-    "slsqp.test_gh_6676": (AttributeError, "jac"),
+    "slsqp.test_gh_6676": (AttributeError, "shape"),
 }
 
 

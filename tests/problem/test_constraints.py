@@ -35,7 +35,11 @@ FORMS = {
     "dict of a vector": {"type": "ineq", "fun": lambda x: (2 - total(x), 9 - x[0])},
     "dict with args": {"type": "ineq", "fun": lambda x, a, b: a * b - total(x), "args": (1, 2)},
     "dict with a bare arg": {"type": "ineq", "fun": lambda x, a: a - total(x), "args": 2},
-    "dict with jac": {"type": "ineq", "fun": lambda x: 2 - total(x), "jac": pytest.fail},
+    "dict with jac": {
+        "type": "ineq",
+        "fun": lambda x: 2 - total(x),
+        "jac": lambda x: -np.ones(x.size),
+    },
     "mixed tuple": (
         {"type": "ineq", "fun": lambda x: 9 - x[0]},
         LinearConstraint(np.empty((0, 2))),

@@ -115,7 +115,7 @@ def test_more_workers_than_the_stored_batch_size_get_a_warning(path):
 def test_a_file_cut_anywhere_resumes(path):
     expected = solve(Recorder(), checkpoint=path, maxfev=6)
     whole = path.read_bytes()
-    for size in [*range(0, len(whole), 53), 5, len(whole) - 2]:
+    for size in [*range(0, len(whole) - 1, 53), 5, len(whole) - 2]:
         path.write_bytes(whole[:size])
         kept, fun = len(stored_points(path)), Recorder()
         assert_same(solve(fun, checkpoint=path, maxfev=6), expected)

@@ -4,24 +4,26 @@ import inspect
 import warnings
 
 from esmf.evaluation.reply import Reply
-from esmf.problem.gradients import GradientShapeError
 
 
 class GradientFaults:
-    """Warns once of each function, at its first fault, so that a long search can be mended."""
+    """Warns once of each function, at its first fault, so that a long search can be mended.
+
+    No fault is an error, since calls that passed such a gradient worked while it was ignored.
+    """
 
     def __init__(self) -> None:
         self._named: set[str] = set()
 
     def report(self, reply: Reply) -> None:
-        """Warn or raise for a `reply` whose values have been kept."""
+        """Warn of the faults of a `reply` whose values have been kept."""
+        faults = {name: f"{name} {cause}." for name, cause in (reply.gaps or {}).items()}
         if reply.wrong_shape is not None:
-            raise GradientShapeError(reply.wrong_shape)
-        for name, cause in (reply.gaps or {}).items():
-            if name not in self._named:
-                self._named.add(name)
-                text = f"{name} {cause}. The search goes on with the values alone where that is so."
-                warnings.warn(text, RuntimeWarning, stacklevel=_level_of_the_user())
+            faults["a wrong shape"] = reply.wrong_shape
+        for name in [name for name in faults if name not in self._named]:
+            self._named.add(name)
+            text = f"{faults[name]} The search goes on with the values alone where that is so."
+            warnings.warn(text, RuntimeWarning, stacklevel=_level_of_the_user())
 
 
 def _level_of_the_user() -> int:

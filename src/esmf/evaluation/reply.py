@@ -34,7 +34,7 @@ class Reply:
     gaps : dict or None
         By the name of each gradient that gave nothing here: what it did instead.
     wrong_shape : str or None
-        The error for a gradient that does not fit. It is raised once the values are kept.
+        What is wrong with a gradient that does not fit, and its cure.
     """
 
     fun: float | Floats = math.nan
