@@ -178,8 +178,9 @@ def minimize_esmf(
     preset : {"default", "paper"}
         "paper" is the published algorithm with its settings and nothing added.
     restarts : {"auto", "budget"} or int
-        "auto" stops once further runs confirm the best value. "budget" goes on until `maxfev`,
-        `maxiter`, `maxtime` or `f_target` is reached. The default is "auto", or 0 for "paper".
+        "auto" stops once further runs confirm the best value; and with none of `maxfev`,
+        `maxiter`, `maxtime` and `f_target`, after only a brief look. "budget" goes on until one of
+        those is reached. The default is "auto", or 0 for "paper".
     x_scale : array_like, optional
         The typical range of each variable. By default it is the width of the bounds, or else
         the size of `x0`.

@@ -17,7 +17,8 @@ from esmf.results.history import (
     constraint_values,
     largest_violation,
 )
-from esmf.results.result import Result, describe, filled, write_message
+from esmf.results.messages import write_message
+from esmf.results.result import Result, describe, filled
 from esmf.results.suspects import find_suspects, suspicions
 from esmf.status import Status
 
