@@ -118,6 +118,11 @@ class Workspace(State):
         self.axes[coordinates] = lengths
         self.scale.least_axes[coordinates] = lengths
 
+    def centre_axis(self, i: int, length: float) -> None:
+        """Give coordinate `i` a natural `length` about its present value, in later runs too."""
+        self.scale.centre(i, self.iterate.u.item(i), length)
+        self.axes[i] = length
+
     def count_iteration(self) -> None:
         """Count a model step, which the result reports as an iteration."""
         self.iterations += 1

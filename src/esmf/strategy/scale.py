@@ -19,6 +19,8 @@ class Scale:
         The length of a unit step in each coordinate, at the start.
     shortened : ndarray of bool, shape (n,)
         The coordinates whose useful values have turned out to be far smaller than a unit step.
+    centred : ndarray of bool, shape (n,)
+        The coordinates whose size is measured from a place near their useful values, not from zero.
     unused : ndarray of bool, shape (n,)
         The coordinates that have been tested, and have never had an effect. Distances ignore them.
     quiet_checks : int
@@ -31,6 +33,11 @@ class Scale:
         self.shortened = np.zeros(variables.size, dtype=bool)
         self.unused, self._used = self.shortened.copy(), self.shortened.copy()
         self.quiet_checks = 0
+        self.centred, self._origin = self.shortened.copy(), variables.zero.copy()
+
+    def centre(self, i: int, u: float, length: float) -> None:
+        """Measure coordinate `i` from `u` from now on, in steps of that `length`."""
+        self.centred[i], self._origin[i], self.least_axes[i] = True, u, length
 
     def note_effect(self, coordinates: Flags) -> None:
         """Record that these `coordinates` affect an output, or may do."""
@@ -70,11 +77,11 @@ class RelativeScale(Scale):
 
         It is `least_axes`, but grows with the size of a variable that has no box or is `shortened`.
         """
-        zero = self._variables.zero
+        zero = self._origin
         growing = (self.shortened | ~self._variables.boxed) & np.isfinite(zero)
         return np.maximum(self.least_axes, np.where(growing, np.abs(u - zero), 0.0))
 
     def accuracy(self, u: Floats, axes: Floats) -> Floats:
         """Return the move that counts as converged: `tol` times the size of each variable."""
-        sizes: Floats = np.abs(u - self._variables.zero).clip(SMALLEST_MAGNITUDE * axes, axes)
+        sizes: Floats = np.abs(u - self._origin).clip(SMALLEST_MAGNITUDE * axes, axes)
         return self._tol * sizes

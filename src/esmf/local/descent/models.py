@@ -300,13 +300,15 @@ class ModelSource:
         """Whether the user's gradients, which have led the run here, meet the KKT conditions.
 
         That needs no generation to test it. A start that is stationary already does, since it may
-        be a maximum or lie on a plateau.
+        be a maximum; and so does a variable with no slope at all, which may be on a plateau.
         """
         state, surrogate, fun = self._state, self._surrogate, self._state.iterate.fun
         if not (surrogate.given.are_complete and self.longest and self._space.whole):
             return False
         is_free = proposal.length < INTERIOR * self._trust.radius
         if not is_free or state.iterate.violation or surrogate.hidden_constraint.binds:
+            return False
+        if not surrogate.given.every_variable_acts(EPS * state.setting.gained(fun)):
             return False
         # A kink inflates the curvature, so the gain vanishes there although the slope does not.
         slope = models.hessian(np.append(1.0, proposal.step.multipliers)) @ proposal.step.d

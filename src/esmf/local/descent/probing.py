@@ -32,6 +32,7 @@ from esmf.data.archive import Archive
 from esmf.data.point import Point, valid_values
 from esmf.data.purpose import Purpose
 from esmf.data.request import Evaluating
+from esmf.local.descent.fine_starts import find_scales_of_fine_starts
 from esmf.local.descent.idle import IdleVariables
 from esmf.local.descent.trust_region import TrustRegion
 from esmf.local.surrogate.fitting import Surrogate
@@ -94,6 +95,8 @@ class Prober:
         """Probe each variable, unless borrowed points will do. Return whether they did."""
         state, borrowed = self._state, self._borrowed
         self.has_opened = True
+        if np.array_equal(state.iterate.u, state.region.start):
+            yield from find_scales_of_fine_starts(state, self._trust.radius)
         if surrogate.given.are_complete:
             # The merit needs each output's spread, which is what the probes would have shown.
             rises = self._trust.radius * surrogate.given.slopes(state.iterate).T

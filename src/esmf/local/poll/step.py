@@ -12,6 +12,7 @@ from esmf.data.point import Point
 from esmf.data.request import Evaluating
 from esmf.local.noise_checks import rule_out_noise
 from esmf.local.poll.magnitudes import scan_small_variables
+from esmf.local.poll.outward import scan_open_plateaus
 from esmf.local.poll.plateaus import poll_flat_variables
 from esmf.local.workspace import Workspace
 from esmf.strategy.protocol import SearchStep
@@ -73,6 +74,8 @@ class PollStep(SearchStep):
             moved = (found_plateau or sizes.any()) and state.accept_candidate()
             if widths.any() or sizes.any():
                 setting.revise(centres, widths, sizes)
+            elif not moved:
+                moved = yield from scan_open_plateaus(state)
             if not moved or state.revision != setting.revision:
                 return
             state.raise_sigma(state.distance_to(origin))

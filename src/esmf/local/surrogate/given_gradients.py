@@ -15,6 +15,8 @@ EXTRA_MOVES = 10
 # The work of a fit, which is the square of the moves times the entries of all gradients, stays
 # below this.
 MOST_WORK = 2e7
+# A variable is on a plateau if it has no slope at the iterate, nor at this many latest points.
+RECENT = 3
 
 
 class GivenGradients:
@@ -40,6 +42,14 @@ class GivenGradients:
     def are_complete(self) -> bool:
         """Whether every output has one, so that nothing needs to be interpolated."""
         return self._state.iterate.gradients is not None and bool(self.outputs.all())
+
+    def every_variable_acts(self, least: float) -> bool:
+        """Whether each variable has had a slope of that size in some output, at a recent point."""
+        points = [self._state.iterate, *self._state.archive.latest(RECENT)]
+        slopes = [
+            abs(self.slopes(point)).max(0) for point in points if self.outputs_at(point).all()
+        ]
+        return bool((np.max(slopes, axis=0) > least).all())
 
     def slopes(self, point: Point) -> Floats:
         """Return the gradients at `point` in units of a step."""
