@@ -75,6 +75,9 @@ SOLVER_ACCURACY = 1e-8
 # The user's gradients show an optimum only if the Lagrangian's slope would give less than this
 # share of all that the search has gained, across the whole box.
 LEVEL = 1e-4
+# A step this much shorter than the last good one shows fast convergence, and adds digits to x
+# although f no longer gains. At a singular optimum the steps shrink slowly, for hundreds more.
+SUPERLINEAR = 0.1
 
 
 class ModelSource:
@@ -125,6 +128,8 @@ class ModelSource:
         # The last step's |actual - predicted reduction|, and whether their ratio was near one.
         self._error = 0.0
         self._trusted = False
+        # The length of the last successful step.
+        self._last_length = math.inf
         # The searches in a row that have ended stationary: as of now, and before this one.
         self._stationary = 0
         self._was_stationary = 0
@@ -220,7 +225,8 @@ class ModelSource:
             return True
         proposal = self._best_step(models)
         is_proved = self._gradients_show_an_optimum(models, proposal)
-        if not is_proved and self._worth_evaluating(proposal):
+        has_arrived = is_proved and proposal.length > SUPERLINEAR * self._last_length
+        if not has_arrived and self._worth_evaluating(proposal):
             return (yield from self._follow(models, proposal))
         return (yield from self._look_before_stopping(models, proposal, is_proved))
 
@@ -392,6 +398,7 @@ class ModelSource:
             trust.discrete.note_step(proposal.discrete_length, successful=True)
             trust.note_success(length, ratio, hidden.binds)
             self.longest = max(self.longest, proposal.length)
+            self._last_length = proposal.length
         elif self._blames_discrete_move(proposal):
             trust.discrete.note_step(proposal.discrete_length, successful=False)
         elif crossed:
