@@ -1,3 +1,4 @@
+import gc
 import os
 import time
 from types import SimpleNamespace
@@ -8,6 +9,12 @@ import pytest
 # This must precede the first import of numpy.
 for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
+
+
+def pytest_collection_finish():
+    """Spare every later garbage collection its walk through the large libraries that are loaded."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture
