@@ -68,6 +68,10 @@ class Point:
         """A sort key that puts feasibility first."""
         return self.violation, self.excess if self.values is None else self.fun
 
+    def ties_with(self, other: "Point") -> bool:
+        """Return whether it has values, and every one is exactly that of the `other` point."""
+        return self.values is not None and bool((self.values == other.values).all())
+
 
 def valid_values(points: list[Point]) -> Floats:
     """Return the values of the `points` that have any, one in each row."""

@@ -12,6 +12,7 @@ from esmf._types import EPS, Flags, Floats, Indices
 from esmf.data.point import Point
 from esmf.data.purpose import Purpose
 from esmf.data.request import Evaluating, Request
+from esmf.problem.bounds import roomier_side
 from esmf.problem.region import Region
 
 # The first replicate lies this far from the original, in box widths.
@@ -157,7 +158,7 @@ def replicate_of(u: Floats, region: Region, axes: Floats, stretch: float = 1.0) 
     # The move must survive the rounding of x, and so must a small share of it.
     sizes = np.abs(u) + np.nan_to_num(np.abs(u - region.variables.zero), posinf=1.0)
     lengths = np.maximum(FIRST_MOVE * axes, 4 * EPS / NEXT_MOVE * sizes)
-    inward = np.where(region.upper - u >= u - region.lower, 1.0, -1.0)
+    inward = roomier_side(u, region.lower, region.upper)
     # Unequal lengths, so that no difference of two variables hides the move.
     move = inward * lengths * np.sqrt(np.linspace(0.3, 1, u.size)) * ~region.lattice.discrete
     return region.project(u + stretch * region.along(move))

@@ -83,3 +83,8 @@ def _ends(values: list[Any], open_end: float) -> Floats:
     if any(end.size != 1 for end in ends):
         raise ValueError("bounds must hold one number, or None, for each end of each variable.")
     return np.array([end.item() for end in ends])
+
+
+def roomier_side(u: Floats | float, lower: Floats | float, upper: Floats | float) -> Floats:
+    """Return 1 where `u` has no less room above than below, and -1 elsewhere."""
+    return np.where(upper - u >= u - lower, 1.0, -1.0)

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.optimize import Bounds, lsq_linear, minimize
 
 from esmf._types import Flags, Floats
+from esmf.problem.bounds import roomier_side
 from esmf.problem.constraints import Declared
 from esmf.problem.rows import ConstraintSet, Limits
 from esmf.problem.variables import Variables
@@ -86,7 +87,7 @@ class CheapRows:
         """Return the Hessian of the rows' sum weighted by `factors`, in continuous coordinates."""
         variables, hessian = self._variables, np.zeros((u.size, u.size))
         free = np.flatnonzero(~variables.lattice.discrete).tolist() if factors.any() else []
-        inward = np.where(variables.u_upper - u >= u - variables.u_lower, 1.0, -1.0)
+        inward = roomier_side(u, variables.u_lower, variables.u_upper)
         moves = np.diag(self._moves(u, CURVATURE_MOVE) * inward)
         here, singles = self.values(u), {i: self.values(u + moves[i]) for i in free}
         for i, j in combinations_with_replacement(free, 2):

@@ -12,6 +12,7 @@ from esmf._types import Floats
 from esmf.data.purpose import Purpose
 from esmf.data.request import Evaluating, Request
 from esmf.local.workspace import Workspace
+from esmf.problem.bounds import roomier_side
 
 # Only a start of at least this size is tested, since any computed number has many digits.
 LARGE = 1e4
@@ -52,7 +53,7 @@ def _useful_length(state: Workspace, i: int, first: float) -> Evaluating[float]:
 def _changes(state: Workspace, i: int, length: float) -> Evaluating[Floats]:
     """Return how much each output changes if variable `i` moves; infinity if that call fails."""
     u = state.iterate.u.copy()
-    u[i] += length if state.upper[i] - u[i] >= u[i] - state.lower[i] else -length
+    u[i] += length * roomier_side(u, state.lower, state.upper)[i]
     (point,) = yield Request(state.region.project(u)[None], Purpose.PROBE)
     if point.values is None:
         return np.full(state.values.size, np.inf)

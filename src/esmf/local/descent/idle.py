@@ -40,7 +40,7 @@ class IdleVariables:
         If no probe changed anything, the start is on a plateau, and none is called idle.
         """
         state = self._state
-        ties = np.array([_ties(point, state.iterate) for point in points])
+        ties = np.array([point.ties_with(state.iterate) for point in points])
         if ties.all():
             state.scale.note_effect(np.isin(np.arange(state.idle.size), coordinates))
         elif state.region.cheap is None:
@@ -79,7 +79,7 @@ class IdleVariables:
         self._checked = state.iterate
         self._steps = 0
         (point,) = yield Request(state.region.project(u + moves)[None], Purpose.POLL)
-        if _ties(point, state.iterate):
+        if point.ties_with(state.iterate):
             state.scale.note_no_effect(idle)
             return np.flatnonzero(())
         state.keep(point)
@@ -87,8 +87,3 @@ class IdleVariables:
         state.scale.note_effect(idle)
         state.set_idle(np.zeros_like(idle))
         return np.flatnonzero(idle)
-
-
-def _ties(point: Point, other: Point) -> bool:
-    """Whether every output is exactly the same at the two points."""
-    return point.values is not None and bool((point.values == other.values).all())

@@ -8,6 +8,7 @@ from esmf.data.purpose import Purpose
 from esmf.data.request import Evaluating, Request
 from esmf.local.poll.plateaus import FLAT_MOVE, first_move, pollable
 from esmf.local.workspace import Workspace
+from esmf.problem.bounds import roomier_side
 
 # A variable counts as small if it is below this many natural lengths, so that steps of the usual
 # size would leap over its useful values.
@@ -49,7 +50,7 @@ def _scan(state: Workspace, i: int, u: float, material: float) -> Evaluating[flo
     A change in the merit counts only if it is at least `material`.
     """
     axis, zero = state.axes[i], state.region.variables.zero[i]
-    inward = 1.0 if state.upper[i] - u >= u - state.lower[i] else -1.0
+    inward = float(roomier_side(u, state.lower[i], state.upper[i]))
 
     def at(value: float) -> Evaluating[Point]:
         point = state.iterate.u.copy()

@@ -6,12 +6,13 @@ variable its scale, so the plateau may be far wider than any step.
 
 import numpy as np
 
-from esmf._types import Flags, Floats
+from esmf._types import Flags
 from esmf.data.point import Point
 from esmf.data.purpose import Purpose
 from esmf.data.request import Evaluating, Request
 from esmf.local.poll.plateaus import first_move
 from esmf.local.workspace import Workspace
+from esmf.problem.bounds import roomier_side
 
 # The scan tries these multiples of each variable's natural length, beyond its present value.
 MULTIPLES = 10.0 ** np.arange(1, 7)
@@ -27,7 +28,8 @@ def scan_open_plateaus(state: Workspace) -> Evaluating[bool]:
     if not flat.any():
         return False
     points = yield from _outwards(state, flat[None])
-    if not (effective := MULTIPLES[[_differs(point, state.iterate) for point in points]]).size:
+    differ = [point.valid and not point.ties_with(state.iterate) for point in points]
+    if not (effective := MULTIPLES[differ]).size:
         return False
     if flat.sum() > 1:
         points += yield from _outwards(state, np.diag(flat)[flat])
@@ -47,9 +49,10 @@ def _flat_and_open(state: Workspace) -> Evaluating[Flags]:
     flat: Flags = is_open & state.idle
     if (others := is_open & ~state.idle).any():
         # The poll for plateaus has paid for these points already.
-        moves = np.diag(_inward(state) * first_move(state) * state.axes)[others]
+        inward = roomier_side(u, state.region.lower, state.region.upper)
+        moves = np.diag(inward * first_move(state) * state.axes)[others]
         points = yield Request(state.region.project(u + moves), Purpose.POLL)
-        flat[others] = [point.valid and not _differs(point, state.iterate) for point in points]
+        flat[others] = [point.ties_with(state.iterate) for point in points]
     return flat
 
 
@@ -58,16 +61,7 @@ def _outwards(state: Workspace, groups: Flags) -> Evaluating[list[Point]]:
     u, region = state.iterate.u, state.region
     # A variable that is clearly negative goes further that way, if its bounds allow.
     is_negative = u - region.variables.zero < -state.axes / 2
-    ways = np.where(is_negative & np.isinf(region.lower), -1.0, _inward(state))
+    inward = roomier_side(u, region.lower, region.upper)
+    ways = np.where(is_negative & np.isinf(region.lower), -1.0, inward)
     moves = MULTIPLES[:, None, None] * groups * ways * state.axes
     return (yield Request(region.project(u + moves.reshape(-1, u.size)), Purpose.POLL))
-
-
-def _inward(state: Workspace) -> Floats:
-    """Return 1 for each coordinate that has no less room above the iterate than below, else -1."""
-    u, region = state.iterate.u, state.region
-    return np.where(region.upper - u >= u - region.lower, 1.0, -1.0)
-
-
-def _differs(point: Point, other: Point) -> bool:
-    return point.values is not None and bool((point.values != other.values).any())

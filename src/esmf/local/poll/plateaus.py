@@ -16,6 +16,7 @@ from esmf.data.point import Point
 from esmf.data.purpose import Purpose
 from esmf.data.request import Evaluating, Request
 from esmf.local.workspace import Workspace
+from esmf.problem.bounds import roomier_side
 
 # A variable is on a plateau if a move of this many box widths changes no output. A shorter move
 # would find narrower plateaus, but could be lost in the round-off of a smooth output.
@@ -104,7 +105,7 @@ def _key(point: Point) -> bytes:
 
 def _poll(u: float, lower: float, upper: float, axis: float, move: float, here: bytes) -> Polling:
     """Find the plateau around `u`, where the outputs' key is `here`, and see whether it repeats."""
-    inward = 1.0 if upper - u >= u - lower else -1.0
+    inward = float(roomier_side(u, lower, upper))
     reach = OPEN_REACH * axis
     rooms = [min(max(upper - u, u - lower), reach), min(upper - u, u - lower, reach)]
     if (yield u + inward * min(move * axis, rooms[0])) != here:
