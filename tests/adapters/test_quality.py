@@ -93,9 +93,10 @@ def test_optuna_finds_an_optimum_that_a_wider_range_lets_in():
     assert study.best_params["z"] == pytest.approx(7, abs=1e-3)
 
 
-def test_pymoo_returns_a_feasible_point_for_an_equality():
+@pass_rate(3, of=4)
+def test_pymoo_returns_a_feasible_point_for_an_equality(seed):
     problem = FunctionalProblem(2, lambda x: x @ x, constr_eq=[lambda x: x.sum() - 1], xl=0, xu=2)
-    result = minimize(problem, ESMF(), ("n_eval", 100), seed=1)
+    result = minimize(problem, ESMF(), ("n_eval", 100), seed=seed)
     assert result.CV[0] == 0
     assert result.F[0] == pytest.approx(0.5, abs=2e-4)
 
@@ -112,9 +113,10 @@ def test_pymoo_stops_by_itself_at_the_optimum(name, seed):
     assert result.algorithm.evaluator.n_eval < 5000
 
 
-def test_pymoo_solves_a_problem_without_bounds():
+@pass_rate(3, of=4)
+def test_pymoo_solves_a_problem_without_bounds(seed):
     problem = FunctionalProblem(3, lambda x: ((x - [30, -2, 5]) ** 2).sum(), xl=None, xu=None)
-    result = minimize(problem, ESMF(), ("n_eval", 80), seed=1)
+    result = minimize(problem, ESMF(), ("n_eval", 80), seed=seed)
     np.testing.assert_allclose(result.X, [30, -2, 5], atol=1e-3)
 
 

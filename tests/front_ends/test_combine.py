@@ -68,13 +68,14 @@ def test_a_limit_on_a_worst_case_has_its_multiplier():
     assert result.multipliers[0] == pytest.approx([0.25], rel=1e-2)
 
 
-def test_constraints_may_come_with_the_vector_and_variables_may_be_of_any_kind():
+@pass_rate(3, of=4)
+def test_constraints_may_come_with_the_vector_and_variables_may_be_of_any_kind(seed):
     def fun(x):
         return (x[0] - 2.4, np.log(x[1] / 100), [3, 0.5, 1][int(x[2])]), [x[1] - 50]
 
     kinds = {"integrality": [1, 0, 0], "log_scale": [0, 1, 0], "categorical": [0, 0, 1]}
     result = minimize_esmf(
-        fun, None, [(0, 9), (1, 1e4), (0, 2)], combine="abs", rng=1, maxfev=80, **kinds
+        fun, None, [(0, 9), (1, 1e4), (0, 2)], combine="abs", rng=seed, maxfev=80, **kinds
     )
     assert result.x == pytest.approx([2, 50, 1], rel=1e-6)
 

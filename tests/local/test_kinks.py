@@ -44,7 +44,7 @@ def test_a_stall_at_a_kink_is_not_called_a_success():
         return abs(x[0] - 1) / 4 + abs(x[1:] - 2 * x[:-1] ** 2 + 1).sum()
 
     # Nesterov's function has no stationary point but its minimum, which is zero.
-    for seed in range(2):
+    for seed in range(6):
         result = minimize_esmf(valley, np.full(4, -0.5), [(-2, 2)], maxfev=300, rng=seed)
         assert not result.success or result.fun < 1e-3
 

@@ -35,7 +35,7 @@ def search_beside_a_crash(seed):
 
 
 def test_a_discrete_move_that_fails_is_not_tried_again_and_again():
-    assert max(longest_stay(search_beside_a_crash(seed)) for seed in range(2)) < 20
+    assert max(longest_stay(search_beside_a_crash(seed)) for seed in range(5)) < 20
 
 
 @pass_rate(1, of=20)
