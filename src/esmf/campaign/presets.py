@@ -61,8 +61,8 @@ def build_loop(context: Context, start: Start) -> tuple[Loop, Workspace]:
 
     steps: list[SearchStep] = []
     if parts.model_search and n <= LARGEST_MODEL:
-        steps.append(DescentStep(state, start.radius, start.borrowed))
-        steps.append(PollStep(state, context.polls))
+        descent = DescentStep(state, start.radius, start.borrowed)
+        steps += [descent, PollStep(state, context.polls, descent.test_optimum)]
         all_discrete = state.region.lattice.gridded.all() and n <= MOST_COORDINATES
         if all_discrete and not context.options.noise_is_declared:
             steps.append(NeighbourhoodStep(state))

@@ -23,6 +23,7 @@ from esmf.data.purpose import Purpose
 from esmf.data.request import Evaluating
 from esmf.local.descent.criticality import CriticalityTest
 from esmf.local.descent.diagnosis import Diagnosis
+from esmf.local.descent.difference_test import differences_show_an_optimum
 from esmf.local.descent.gradient_check import GradientCheck
 from esmf.local.descent.grid_check import GridCheck
 from esmf.local.descent.probing import Prober
@@ -207,6 +208,16 @@ class ModelSource:
         if opinion is Opinion.DESCENT:
             self._trust.restart(radius)
         return opinion
+
+    def test_optimum(self, differences: list[Point]) -> Evaluating[None]:
+        """Tell the campaign if these `differences` confirm an optimum that the models vouch for."""
+        state, surrogate, forecast = self._state, self._surrogate, self._state.forecast
+        if not (forecast and forecast.stationary and forecast.vouched) or state.iterate.violation:
+            return
+        if state.noise.jitter or surrogate.hidden_constraint.known:
+            return
+        if (yield from differences_show_an_optimum(state, surrogate, differences)):
+            state.announce(forecast._replace(is_proved=True))
 
     def _step(self) -> Evaluating[bool]:
         """Carry out the steps that the module's docstring lists. Return whether to go on."""

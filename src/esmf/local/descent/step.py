@@ -60,6 +60,10 @@ class DescentStep(SearchStep):
             return Opinion.STATIONARY
         return opinion
 
+    def test_optimum(self, differences: list[Point]) -> Evaluating[None]:
+        """Let the models judge the iterate by one finite difference for each variable."""
+        return self._models.test_optimum(differences)
+
     def _take_step(self, source: AnySource) -> Evaluating[bool]:
         """Let `source` take a step, and tell the scheduler. Return whether the source can go on."""
         state = self._state

@@ -54,6 +54,25 @@ class Plateau(NamedTuple):
     width: float
 
 
+class Findings(NamedTuple):
+    """What a poll of all variables has found.
+
+    Attributes
+    ----------
+    centres, widths : ndarray, shape (n,)
+        Those of each coordinate's plateau. The width is zero unless plateaus are evenly spaced.
+    has_plateau : bool
+        Some variable is on a plateau, evenly spaced or not.
+    differences : list of Point
+        The results of the first moves, if each variable had one and each changed an output.
+    """
+
+    centres: Floats
+    widths: Floats
+    has_plateau: bool
+    differences: list[Point]
+
+
 def pollable(state: Workspace) -> Flags:
     """Return the coordinates that can move alone and by little, and may have an effect."""
     resolution = state.region.variables.resolution(state.iterate.u)
@@ -65,11 +84,11 @@ def first_move(state: Workspace) -> float:
     return max(FLAT_MOVE, math.sqrt(state.noise.jitter / state.merit.unit))
 
 
-def poll_flat_variables(state: Workspace) -> Evaluating[tuple[Floats, Floats, bool]]:
-    """Return the centre and width of each coordinate's plateau, and whether any was found.
+def poll_flat_variables(state: Workspace) -> Evaluating[Findings]:
+    """Look for a plateau in each variable.
 
-    The width is zero unless the plateaus are evenly spaced. The variables are polled side by side,
-    with one point of each in a batch. The points stay out of the models' archive.
+    The variables are polled side by side, with one point of each in a batch. The points stay out
+    of the models' archive.
     """
     u = state.iterate.u
     here = _key(state.iterate)
@@ -80,10 +99,12 @@ def poll_flat_variables(state: Workspace) -> Evaluating[tuple[Floats, Floats, bo
         for i in np.flatnonzero(pollable(state)).tolist()
     }
     wanted = {i: next(poll) for i, poll in polls.items()}
+    made: list[Point] = []
     while wanted:
         points = np.tile(u, (len(wanted), 1))
         points[np.arange(len(wanted)), list(wanted)] = list(wanted.values())
         results = yield Request(state.region.project(points), Purpose.POLL)
+        made += results
         state.add_candidates(point for point in results if point.valid)
         for i, point in zip(list(wanted), results, strict=True):
             try:
@@ -95,7 +116,8 @@ def poll_flat_variables(state: Workspace) -> Evaluating[tuple[Floats, Floats, bo
                 elif end.value is not None:
                     centres[i], widths[i] = end.value
                     found = True
-    return centres, widths, found
+    are_differences = len(made) == len(polls) == u.size and all(point.valid for point in made)
+    return Findings(centres, widths, found, made if are_differences else [])
 
 
 def _key(point: Point) -> bytes:

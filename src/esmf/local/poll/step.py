@@ -5,6 +5,7 @@ box. Either would pass for an optimum.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -54,11 +55,20 @@ class Polls:
 
 
 class PollStep(SearchStep):
-    """Polls before the search's first generation, and before a run converges at a new best."""
+    """Polls before the search's first generation, and before a run converges at a new best.
 
-    def __init__(self, state: Workspace, polls: Polls) -> None:
+    If a poll finds nothing amiss, its moves go to `test_optimum` as finite differences.
+    """
+
+    def __init__(
+        self,
+        state: Workspace,
+        polls: Polls,
+        test_optimum: Callable[[list[Point]], Evaluating[None]],
+    ) -> None:
         self._state = state
         self._polls = polls
+        self._test_optimum = test_optimum
 
     def search(self) -> Evaluating[None]:
         """Poll for as long as that leads to a lower plateau, or until it revises the setting."""
@@ -67,7 +77,7 @@ class PollStep(SearchStep):
             if not (yield from rule_out_noise(state)):
                 return
             origin = state.iterate
-            centres, widths, found_plateau = yield from poll_flat_variables(state)
+            centres, widths, found_plateau, differences = yield from poll_flat_variables(state)
             at_stake = setting.size_of_gains(origin.fun) + state.merit.at(origin) - origin.fun
             sizes = yield from scan_small_variables(state, at_stake)
             self._polls.note(origin, found_plateau)
@@ -76,6 +86,8 @@ class PollStep(SearchStep):
                 setting.revise(centres, widths, sizes)
             elif not moved:
                 moved = yield from scan_open_plateaus(state)
+                if differences and not moved:
+                    yield from self._test_optimum(differences)
             if not moved or state.revision != setting.revision:
                 return
             state.raise_sigma(state.distance_to(origin))
