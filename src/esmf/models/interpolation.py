@@ -42,7 +42,7 @@ class Shapes:
 
     Attributes
     ----------
-    logs : ndarray, shape (outputs + 1, n + 3)
+    logs : ndarray, shape (outputs + 1, n + 4)
         A row for each output, as `TaylorKernel` takes it. The last row is for the outputs that
         share a kernel.
     curved : ndarray of bool, shape (outputs,)
@@ -50,7 +50,7 @@ class Shapes:
     """
 
     def __init__(self, outputs: int, n: int) -> None:
-        self.logs = np.zeros((outputs + 1, n + 3))
+        self.logs = np.zeros((outputs + 1, n + 4))
         self.curved: Flags = np.ones(outputs, dtype=bool)
 
     def assign(self, relevance: Floats, size: int) -> tuple[Indices, Floats]:
@@ -93,10 +93,18 @@ class Models(Outputs):
         The hyperparameters to fit with, which `learn` updates in place.
     relevance : ndarray, shape (outputs,)
         The priority of each output for a kernel of its own. With zero it never gets one.
+    in_a_valley : bool
+        Whether the first output is a smooth objective that no constraint holds back.
     """
 
     def __init__(
-        self, offsets: Floats, changes: Floats, centre: Floats, shapes: Shapes, relevance: Floats
+        self,
+        offsets: Floats,
+        changes: Floats,
+        centre: Floats,
+        shapes: Shapes,
+        relevance: Floats,
+        in_a_valley: bool = False,
     ) -> None:
         count, n = len(offsets), int(offsets.any(0).sum())  # Idle variables do not count.
         self.centre, self._shapes = centre, shapes
@@ -107,12 +115,14 @@ class Models(Outputs):
         )
         typical = min(count - 1, n)
         self._length = float(np.linalg.norm(offsets[typical]))
-        self._kernel = TaylorKernel(offsets, self._length, shapes.logs[self._shape_indices])
+        # Each output is fitted in its own unit, so that no square overflows.
+        self._units = np.abs(changes).max(0, initial=1e-300)
+        heights = np.outer(in_a_valley & (self._shape_indices == 0), changes[:, 0] / self._units[0])
+        logs = shapes.logs[self._shape_indices]
+        self._kernel = TaylorKernel(offsets, self._length, logs, heights)
         self._slope_units = np.sqrt(self._kernel.matrix[:, typical, typical]) / self._length
         self.regression = Regression(offsets, self._kernel.matrix, self._slope_units)
 
-        # Each output is fitted in its own unit, so that no square overflows.
-        self._units = np.abs(changes).max(0, initial=1e-300)
         masked = (changes / self._units).T * self._members[:, :, None]
         self._linear, self._weights, self._energies = self.regression.fit(masked)
         self._amplitudes = self._energies / max(1, count - n)

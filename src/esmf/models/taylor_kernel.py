@@ -6,13 +6,15 @@ d and d′ is proportional to
 
     φ(Σ h aᵢ dᵢ d′ᵢ) + v Σ φ(h aᵢ dᵢ d′ᵢ).
 
-All that those terms cannot follow, such as a kink, counts as noise that grows with distance. The
-hyperparameters are together called a *shape*:
+All that those terms cannot follow, such as a kink, counts as noise that grows with distance. In a
+valley, noise may also grow with the height of a point: a wall that is a few per cent off a parabola
+would otherwise swamp the slope of the floor. The hyperparameters are together called a *shape*:
 
     aᵢ  how strongly variable i bends the output,
     h   how soon the output stops being quadratic,
     v   how nearly it is a sum of one-variable terms,
-    r   how large that noise is.
+    r   how large the noise that grows with distance is,
+    q   and the noise that grows with height.
 
 As h and v go to zero with equal aᵢ, the fit becomes the quadratic whose Hessian has the least
 Frobenius norm.
@@ -34,6 +36,8 @@ HIGHER_ORDER = 0.3
 SEPARABLE = 10.0
 # The prior value of r: before any data, an output is taken to be smooth.
 RIDGE = 1e-4
+# The prior value of q: before any data, a valley's walls are taken to be modelled to one per cent.
+WALL_MISFIT = 1e-4
 # Each point's variance is raised by this share, which keeps the fit well posed when points nearly
 # coincide, or outnumber the coefficients.
 NUGGET = 1e-11
@@ -49,7 +53,7 @@ REVERSION = 0.1
 # The floor on the logarithm of each hyperparameter, relative to its prior value. Updates multiply,
 # so one that came near zero would take long to return.
 LEAST_LOG = -12.0
-# The ceiling on the logarithms of v and r, relative to their prior values.
+# The ceiling on the logarithms of v, r and q, relative to their prior values.
 LARGEST_LOG = 12.0
 # The evidence of one fit moves the logarithm of a hyperparameter by at most this much.
 LARGEST_MOVE = 2.0
@@ -61,8 +65,9 @@ ROUGHEST = 1e2
 class TaylorKernel:
     """The covariances with the points at the offsets `z`, shape (k, n), under several shapes.
 
-    Each row of `shapes` holds the logarithms of a, h, v and r, relative to their prior values.
-    `length` is the sample's radius. Every result has a first axis with an entry for each shape.
+    Each row of `shapes` holds the logarithms of a, h, v, r and q, relative to their prior values.
+    `length` is the sample's radius. `heights`, shape (shapes, k), are those of the points in a
+    valley, and otherwise zero. Every result has a first axis with an entry for each shape.
 
     Attributes
     ----------
@@ -70,10 +75,11 @@ class TaylorKernel:
         The covariances of the points with each other.
     """
 
-    def __init__(self, z: Floats, length: float, shapes: Floats) -> None:
+    def __init__(self, z: Floats, length: float, shapes: Floats, heights: Floats) -> None:
         count, n = z.shape
         self._z = z
-        self._log_a, self._log_v, self._log_r = shapes[:, :n], shapes[:, n + 1], shapes[:, n + 2]
+        self._log_a = shapes[:, :n]
+        self._log_v, self._log_r, self._log_q = shapes[:, n + 1 :].T
         self._log_h = np.minimum(shapes[:, n], math.log(ROUGHEST / HIGHER_ORDER / length**2))
         h, v = HIGHER_ORDER * np.exp(self._log_h), SEPARABLE * np.exp(self._log_v)
         self._ha = ha = h[:, None] * np.exp(self._log_a)
@@ -90,7 +96,9 @@ class TaylorKernel:
         sizes = self._t[:, i, i]
         self._ridge = RIDGE * np.exp(self._log_r)[:, None] * sizes**3 * (1 + sizes**2)
         rounding = ROUNDING_NOISE * (length**2 * h[:, None]) ** 2
-        self.matrix[:, i, i] += NUGGET * self.matrix[:, i, i] + self._ridge + rounding
+        variances = self.matrix[:, i, i]
+        self._walls = WALL_MISFIT * np.exp(self._log_q)[:, None] * _like(heights**2, variances)
+        self.matrix[:, i, i] += NUGGET * variances + self._ridge + self._walls + rounding
 
     def variances(self, d: Floats) -> Floats:
         """Return the variance at the offset `d`, shape (shapes,)."""
@@ -132,7 +140,7 @@ class TaylorKernel:
         traces = np.abs(self._traces(np.array([seen, expected]))) + DAMPING
         move = np.log(traces[0] / traces[1])
         move[:, :n] /= 2  # a enters the covariance squared
-        shapes = np.column_stack([self._log_a, self._log_h, self._log_v, self._log_r])
+        shapes = np.column_stack([self._log_a, self._log_h, self._log_v, self._log_r, self._log_q])
         shapes = (1 - REVERSION) * shapes + move.clip(-LARGEST_MOVE, LARGEST_MOVE)
         # A common factor in a is the same as a change in h, so a keeps a mean of one.
         common = np.log(np.exp(shapes[:, :n]).mean(1))
@@ -143,7 +151,7 @@ class TaylorKernel:
         return limited
 
     def _traces(self, matrices: Floats) -> Floats:
-        """Return tr(matrix ∂K) for the logarithms of a, h, v and r, along the last axis."""
+        """Return tr(matrix ∂K) for the logarithms of a, h, v, r and q, along the last axis."""
         t, n = self._t, self._z.shape[1]
         coupled = ((matrices * phi_slope(t)) @ self._z * self._stretched).sum(-2)
         separable = (matrices @ self._powers * self._weighted_powers).sum(-2)
@@ -153,7 +161,15 @@ class TaylorKernel:
         higher = np.einsum("mskl,skl->ms", matrices, t * t * t * (1 + t))
         ridge = np.einsum("mskk,sk->ms", matrices, self._ridge)
         higher += ridge + by_degree @ (DEGREES - 2)
-        return np.dstack([coupled + DEGREES @ separable, higher, by_degree.sum(-1), ridge])
+        walls = np.einsum("mskk,sk->ms", matrices, self._walls)
+        return np.dstack([coupled + DEGREES @ separable, higher, by_degree.sum(-1), ridge, walls])
+
+
+def _like(rows: Floats, others: Floats) -> Floats:
+    """Return the `rows`, each scaled to have the same middle entry as that row of `others`."""
+    middle = rows.shape[1] // 2
+    own, wanted = np.sort(rows)[:, middle, None], np.sort(others)[:, middle, None]
+    return rows * np.divide(wanted, own, out=np.zeros_like(own), where=own > 0)
 
 
 def phi(t: Floats) -> Floats:

@@ -126,7 +126,8 @@ class Surrogate:
         if self._state.combination is not None:
             changes[:, 0] *= 0.0  # The objective is modelled through its vector, below.
         matrix = self._metric.matrix
-        plain = Models(self._metric.stretched(offsets), changes, values[0], self._shapes, relevance)
+        stretched = self._metric.stretched(offsets)
+        plain = Models(stretched, changes, values[0], self._shapes, relevance, self._is_in_a_valley)
         plain.learn()
         models: Outputs = plain if matrix is None else Stretched(plain, matrix)
         self._review_metric(models)
@@ -139,17 +140,23 @@ class Surrogate:
             return models
         return Overlaid(models, self.partial.columns, self.partial.models)
 
+    @property
+    def _is_in_a_valley(self) -> bool:
+        """Whether the objective is exact, smooth and continuous, and no constraint is active."""
+        state = self._state
+        special = state.combination or state.estimate or state.region.lattice.present
+        smooth = not (special or self.hidden_constraint.known or self.obstacles.is_blind)
+        return smooth and self.space.whole and not self.multipliers.any()
+
     def _review_metric(self, models: Outputs) -> None:
-        """Let the metric follow the objective, where that is exact, smooth and continuous.
+        """Let the metric follow the objective in a valley.
 
         It is dropped while constraints are active, since each of them bends in its own way.
         """
         state, u = self._state, self._state.iterate.u
-        special = state.combination or state.estimate or state.region.lattice.present
-        smooth = not (special or self.hidden_constraint.known or self.obstacles.is_blind)
         if self.multipliers.any():
             self._metric.reset()
-        elif self.space.whole and smooth and self._metric.is_due():
+        elif self._is_in_a_valley and self._metric.is_due():
             hessian = models.hessian(np.append(1.0, self.multipliers))
             self._metric.review(hessian, (u <= state.lower) | (u >= state.upper))
 

@@ -14,12 +14,11 @@ ILL_CONDITIONED = 100.0
 # The condition number that calls for a further stretch, once the variables are mixed anyway.
 UNEVEN = 30.0
 # One review stretches by no more than this factor, since small curvatures are the least certain.
-LARGEST_STRETCH = 3.0
+LARGEST_STRETCH = 1.3
 # The matrix's condition number is held to this, so that it can be inverted accurately.
 LARGEST_CONDITION = 1e6
-# A review is due every n + 2 fits. The first comes after this many such periods, since the early
-# models have too few points to show the curvature.
-FIRST_REVIEW = 3
+# There are about this many reviews in n + 2 fits, which is what it takes to renew the points.
+REVIEWS = 5
 
 
 class Metric:
@@ -41,8 +40,9 @@ class Metric:
     def is_due(self) -> bool:
         """Count a fit, and return whether it is time for a review."""
         self._fits += 1
-        reviews, rest = divmod(self._fits, self._n + 2)
-        return reviews >= FIRST_REVIEW and not rest
+        period = max((self._n + 2) // REVIEWS, 1)
+        # The first models have too few points to show the curvature.
+        return self._fits >= self._n + 2 and not self._fits % period
 
     def review(self, hessian: Floats, at_bound: Flags) -> None:
         """Stretch towards equal curvature, in the directions that move no variable `at_bound`."""
