@@ -14,11 +14,11 @@ class Steady:
     promise: float = 0.0
 
 
-def shares(*sources, evaluations=5000):
+def shares(*sources, evaluations=5000, needed=0.0):
     scheduler, counts = Scheduler(sources), Counter()
     for _ in range(evaluations):
         counts[scheduler.current] += 1
-        scheduler.book(1, scheduler.current.gain)
+        scheduler.book(1, scheduler.current.gain, needed)
     return [counts[source] / evaluations for source in sources]
 
 
@@ -37,3 +37,17 @@ def test_a_promise_counts_like_a_gain():
 
 def test_a_source_with_no_turn_gets_nothing():
     assert shares(Steady(0.0), Steady(1.0, turn=math.inf))[1] == 0
+
+
+def test_a_source_that_cannot_finish_in_time_does_not_take_the_lead():
+    assert shares(Steady(1e-4), Steady(1e-3), needed=1e-2)[1] < 0.12
+
+
+def test_a_leader_that_slows_to_a_crawl_loses_the_lead():
+    first, second = Steady(1e-4), Steady(1.0)
+    scheduler = Scheduler([first, second])
+    for gain, leader in (1.0, second), (1e-3, first):
+        second.gain = gain
+        for _ in range(100):
+            scheduler.book(1, scheduler.current.gain, needed=1e-2)
+        assert scheduler.leader is leader

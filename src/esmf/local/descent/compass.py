@@ -36,7 +36,7 @@ class CompassSource:
         n = state.axes.size
         self._directions = np.eye(n)
         self._lengths = np.full(n, FIRST_MOVE)
-        # The rate at which the objective falls along each direction; negative if it rises.
+        # The rate at which the merit falls along each direction; negative if it rises.
         self._descents = np.zeros(n)
 
     @property
@@ -51,7 +51,10 @@ class CompassSource:
         if slopes.any() and len(normals := slopes[1:][state.setting.equalities]):
             self._directions = _along(normals, state.rng)
             self._lengths = np.full(len(self._directions), FIRST_MOVE)
-        self._descents = -self._directions @ slopes[0]
+        merit, constraints = state.merit, state.values[1:]
+        sides = 1.0 * (constraints > merit.limits.upper) - (constraints < merit.limits.lower)
+        factors = np.append(1.0, sides * merit.weights / merit.scales)[: len(slopes)]
+        self._descents = -self._directions @ (factors @ slopes)
 
     def step(self) -> Evaluating[bool]:
         """Evaluate one move. Return False if none is left."""
@@ -70,7 +73,7 @@ class CompassSource:
         yield from state.evaluate(target[None], Purpose.COMPASS)
         state.filter_candidates(lambda point: point.standing < origin.standing)
         if state.accept_candidate():
-            reduction = origin.fun - state.iterate.fun
+            reduction = state.merit.at(origin) - state.merit.at(state.iterate)
             self._descents[i] = np.sign(self._descents[i]) * reduction / lengths[i]
             self._lengths[i] *= GROWTH if self._lengths[i] >= FIRST_MOVE else 1 / 2
             state.raise_sigma(lengths[i] / 2)

@@ -3,6 +3,9 @@
 Gains dwindle as a search converges, so only those of neighbouring turns can be compared. One
 source leads. The others earn trials, mostly from the evaluations that the leader wastes, and a
 source whose trial gains more than the leader has of late takes the lead.
+
+Where it is known what is left to gain, a source that could not gain that in time *crawls*. Its
+evaluations count as wasted, and it neither takes the lead from the first source nor keeps it.
 """
 
 import math
@@ -36,17 +39,24 @@ class Scheduler(Generic[SourceT]):
 
     def __init__(self, sources: Sequence[SourceT]) -> None:
         self._accounts = {source: Account() for source in sources}
-        self.current = self.leader = sources[0]
+        self.current = self.leader = self._first = sources[0]
 
-    def book(self, spent: int, gain: float) -> None:
-        """Enter what the current source has `spent` and gained, and perhaps pass the turn on."""
+    def book(self, spent: int, gain: float, needed: float = 0.0) -> None:
+        """Enter what the current source has `spent` and gained, and perhaps pass the turn on.
+
+        A source crawls if it gains less for each evaluation than is `needed`.
+        """
         source = self.current
-        self._accounts[source].book(spent, gain, source.turn)
-        if source is self.leader:
-            is_paying = gain > 0 or source.promise > 0
-            self._credit_others(spent * (WHILE_PAYING if is_paying else 1.0))
+        account = self._accounts[source]
+        account.book(spent, gain, source.turn)
+        has_had_a_turn = account.spent > source.turn / 2
+        if source is not self.leader:
+            self._charge_trial(spent, needed)
+        elif source is not self._first and has_had_a_turn and self._worth(source) < needed:
+            self.give_way(to_first=True)
         else:
-            self._charge_trial(spent)
+            is_paying = gain > needed * spent or source.promise > needed
+            self._credit_others(spent * (WHILE_PAYING if is_paying else 1.0))
 
     def give_way(self, to_first: bool) -> None:
         """Take the turn from the current source, whose past gains now promise nothing more.
@@ -57,7 +67,7 @@ class Scheduler(Generic[SourceT]):
         account.gain = 0.0
         account.close_turn(paid=False)
         if to_first or self.current is self.leader:
-            self.leader = next(iter(self._accounts))
+            self.leader = self._first
         self.current = self.leader
 
     def _credit_others(self, earned: float) -> None:
@@ -70,13 +80,13 @@ class Scheduler(Generic[SourceT]):
                 self.current = source
                 account.gain = account.spent = 0.0
 
-    def _charge_trial(self, spent: int) -> None:
+    def _charge_trial(self, spent: int, needed: float) -> None:
         """Charge the source on trial. Once its credit is spent, it takes the lead or gives way."""
         source = self.current
         account = self._accounts[source]
         account.credit -= spent
         if account.credit <= 0:
-            won = self._worth(source) > self._worth(self.leader)
+            won = self._worth(source) > max(self._worth(self.leader), needed)
             account.close_turn(won)
             if won:
                 self.leader = source

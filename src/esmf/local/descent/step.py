@@ -81,10 +81,13 @@ class DescentStep(SearchStep):
 
     def _book_gain(self, source: AnySource, origin: Point, spent: int) -> None:
         """Credit `source` with the reduction of the merit since the iterate was at `origin`."""
-        merit = self._state.merit
-        gain = merit.at(origin) - merit.at(self._state.iterate)
+        state, merit = self._state, self._state.merit
+        gain = merit.at(origin) - merit.at(state.iterate)
+        # Only of the violation is it known how much is left to gain.
+        penalty = merit.at(state.iterate) - state.iterate.fun
+        needed = penalty / max(state.setting.budget.horizon, 1)
         crawls = source is self._models and source.diagnosis.crawls
-        self._scheduler.book(spent, 0.0 if crawls else gain)
+        self._scheduler.book(spent, 0.0 if crawls else gain, needed)
 
     def _book_stop(self, source: AnySource) -> None:
         """Tell the scheduler that `source` has no further step to offer."""
