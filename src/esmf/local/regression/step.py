@@ -228,16 +228,18 @@ class Descent:
             self._radius = SHRINKAGE * max(proposal.length, SHRINKAGE * self._radius)
 
     def _believed_merit(self, proposal: Proposal, point: Point) -> float:
-        """Return the merit after a step: as predicted, except where `point` knows better.
+        """Return the merit after a step: between the prediction and `point`, by their precision.
 
-        It does for the exact outputs, and for noisy ones that are far from their prediction.
+        The point alone counts for the exact outputs, and for noisy ones that are far from their
+        prediction. A vague fit must not outvote it, or a run could wander ever farther uphill.
         """
         if point.values is None:
             return math.inf
         values, errors, noises = (each[0] for each in self._estimator.at([point]))
         misses = point.values - values
         refuted = misses**2 > REFUTATION**2 * (errors**2 + noises**2)
-        believed = proposal.step.predicted + misses * refuted
+        trust = np.maximum(refuted, errors**2 / (errors**2 + noises**2 + 1e-300))
+        believed = proposal.step.predicted + trust * misses
         return float(self._state.merit.of(np.where(noises > 0, believed, point.values)))
 
     def _design(self, models: Outputs) -> Design:
