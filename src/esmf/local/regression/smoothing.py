@@ -40,6 +40,9 @@ REVERSION = 0.03
 # One update multiplies a prior variance by a factor within this range, to keep the iteration
 # stable.
 PRIOR_GROWTH_RANGE = 0.01, 10
+# The slopes' prior allows for an optimum that lies off the centre, by a squared distance of about
+# this share of the samples'. With less, a run can stay on a slope that its fit has shrunk away.
+OFF_CENTRE = 1.0
 # This share is added to the diagonal of the normal equations, to keep them positive definite.
 NUGGET = 1e-13
 # The first prior variances of the terms begin from this multiple of the values' variance. It is
@@ -225,6 +228,8 @@ class Smoother:
             terms.groups, freedom
         )
         hyper.priors[1:] *= growth[1:].clip(*PRIOR_GROWTH_RANGE)
+        # The centre is put where the fitted slope vanishes, so its small size is no evidence.
+        hyper.priors[1] = max(hyper.priors[1], OFF_CENTRE * hyper.priors[2] * np.median(z**2))
 
         # Each a takes part in the terms that hold its variable, and in the misfit.
         in_terms = terms.exponents * (terms.degrees > 1)[:, None]
