@@ -43,6 +43,13 @@ class ProgressKeeper:
         is_overspent = has_spent_default_budget(options, self._context.effort)
         return is_overspent or (has_looked and looks_only_briefly(options))
 
+    @property
+    def _incumbent_is_ahead(self) -> bool:
+        incumbent, best_end = self._context.incumbent, self._optima.best
+        if incumbent.point is None or best_end is None or incumbent.estimate is not None:
+            return True
+        return self._optima.beats(incumbent.point, best_end)
+
     def note_outcome(self, outcome: Outcome, is_better: bool) -> None:
         """See the end of a local run."""
         context, runs = self._context, self._optima.runs
@@ -76,6 +83,7 @@ class ProgressKeeper:
             is_certified=best is not None and optima.certificate(best) is not None,
             objective_varies=context.objective_varies,
             incumbent_awaits_work=incumbent_awaits_work,
+            incumbent_is_ahead=self._incumbent_is_ahead,
             is_unbounded=self._is_unbounded,
             simulator_is_down=simulator_is_down,
         )

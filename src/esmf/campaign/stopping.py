@@ -27,16 +27,16 @@ OPTIMA_IF_APART = 1.5
 # With no budget, the look for a better optimum ends once it has cost this many times the first run
 # since it last found one. Among the constrained test problems, a smaller figure misses more of the
 # global optima, and a larger one finds hardly any more.
-LOOK = 3
-# If all runs so far agree, it ends once it has cost this many times the first run.
+LOOK = 2.5
+# If a second run has agreed and none has disagreed, it ends once it has cost this many times the first run.
 LOOK_IF_ALL_AGREE = 1
 # If no run has converged at the incumbent, it goes on up to this many times the first run.
-LOOK_IF_IN_DOUBT = 9
+LOOK_IF_IN_DOUBT = 8
 # A first run counts as having taken at least this effort, since a lucky start makes it very short.
 LEAST_FIRST_EFFORT = 3
 # With no maxfev, a search ends after this many runs in a row have found no better optimum.
 FRUITLESS_RUNS = 30
-# A rule that rests on agreement needs at least this many runs to have ended at the best value.
+# That also needs at least this many runs to have ended at the best value.
 AGREEING_RUNS = 3
 # Runs on exact models cost a few evaluations each, so they must also add up to this effort.
 LEAST_IDLE_EFFORT = 100
@@ -75,6 +75,8 @@ class Progress(NamedTuple):
     objective_varies : bool
     incumbent_awaits_work : bool
         No run has converged at the incumbent yet, or its discrete neighbours are still to be tried.
+    incumbent_is_ahead : bool
+        It is better than the end of every run, or is an estimate, so work on it may still gain.
     is_unbounded, simulator_is_down : bool
     has_front, front_has_converged : bool
         With several objectives, a point is feasible; and the hypervolume has stopped growing.
@@ -96,6 +98,7 @@ class Progress(NamedTuple):
     is_certified: bool = True
     objective_varies: bool = True
     incumbent_awaits_work: bool = False
+    incumbent_is_ahead: bool = False
     is_unbounded: bool = False
     simulator_is_down: bool = False
     has_front: bool = False
@@ -134,12 +137,16 @@ def _has_looked_for(multiple: float, p: Progress) -> bool:
 
 def _brief_look_found_one_optimum(p: Progress) -> bool:
     all_agree = p.distinct_values == 1 and not p.optima_are_far_apart
-    is_sure = all_agree and p.is_certified and p.agreeing_runs >= AGREEING_RUNS
+    is_sure = all_agree and p.is_certified and p.agreeing_runs > 1
     return is_sure and _has_looked_for(LOOK_IF_ALL_AGREE, p)
 
 
 def _brief_look_found_nothing_better(p: Progress) -> bool:
     return _has_looked_for(LOOK if p.is_certified else LOOK_IF_IN_DOUBT, p)
+
+
+def _brief_look_cannot_settle_a_doubt(p: Progress) -> bool:
+    return not p.incumbent_is_ahead and _has_looked_for(LOOK_IF_IN_DOUBT, p)
 
 
 def _has_too_few_runs(p: Progress) -> bool:
@@ -183,8 +190,9 @@ ENDS_OF_A_SEARCH: tuple[Rule[Progress, Status | None], ...] = (
         Status.MAXFEV,
     ),
     Rule("the front is still growing", lambda p: p.has_front, GO_ON),
+    Rule("with no budget, a doubt has cost enough", _brief_look_cannot_settle_a_doubt, DONE),
     Rule("the incumbent awaits work", lambda p: p.incumbent_awaits_work, GO_ON),
-    Rule("with no budget, a few runs all agree", _brief_look_found_one_optimum, DONE),
+    Rule("with no budget, the runs all agree", _brief_look_found_one_optimum, DONE),
     Rule("with no budget, a brief look found nothing", _brief_look_found_nothing_better, DONE),
     Rule("too few runs have ended", _has_too_few_runs, GO_ON),
     Rule("the runs that were asked for have ended", lambda p: not p.options.open_ended, DONE),
