@@ -179,6 +179,7 @@ LONG_OVERRUN = Measure(
     ".2f",
     by_ratio=True,
 )
+SHORTFALL = Measure("mean shortfall", lambda r: fmean(each.true_value for each in r), ".1f")
 VALUE = Measure("true value", _median_value, ",.6g")
 REGRET = Measure("median regret", lambda r: median(each.gap for each in r), ".2g", by_ratio=True)
 MISSED = _share("regret above 0.1", lambda record: record.gap > 0.1)

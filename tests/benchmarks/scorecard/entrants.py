@@ -93,6 +93,8 @@ ROUNDS = {
     "optuna-tpe": Entrant(partial(in_optuna.tpe, batch_size=8)),
     "random": OPTIMA["random"],
 }
+REACTIONS = {"textbook-labels": Entrant(textbook.on_the_labels), "random": OPTIMA["random"]}
+CATEGORIES = {"optuna-tpe": Entrant(in_optuna.tpe)}
 
 NOISE = {
     **_NOISY_PYCMA,

@@ -20,6 +20,7 @@ from tests.benchmarks.harness.measures import (
     OPTIMAL,
     OVERRUN,
     REGRET,
+    SHORTFALL,
     SOLVED,
     SOLVER_SECONDS,
     SPENT,
@@ -30,6 +31,7 @@ from tests.benchmarks.harness.measures import (
     VALUE,
 )
 from tests.benchmarks.problems import bbob, coco, mixed_designs
+from tests.benchmarks.problems.categories import assignments, cat_suite, reactions
 from tests.benchmarks.problems.landscapes import everyday, optima
 from tests.benchmarks.problems.libraries import ising, likelihoods, portfolio
 from tests.benchmarks.problems.made import combined, crashes, integers, kinks, noise, steps
@@ -70,6 +72,13 @@ def _experiments(name, title, kind, seeds):
 
 def _optima(name, title, rows, **settings):
     return _direct(name, title, optima.problems, rows, seeds=4, needs=("cocoex",), **settings)
+
+
+def _reactions(name, title, problems, **settings):
+    """Experiments in rounds of five."""
+    rows = tuple(Row(SHORTFALL, budget) for budget in (20, 30, 50))
+    settings |= {"peers": entrants.REACTIONS, "options": {"batch_size": 5}}
+    return _direct(name, title, problems, rows, **settings)
 
 
 def _race(name, title, peers=entrants.STANDARD, budget=5000, seeds=10, quick_seeds=5):
@@ -209,6 +218,15 @@ _MADE = (
     _direct("combined", "several faults at once", combined.problems,
             _rows_per_variable(30, GAP, UNFINISHED), seeds=12, quick_seeds=6),
 )
+_CATEGORIES = (
+    _reactions("reactions", "made reactions", reactions.made, seeds=25, quick_seeds=5),
+    _reactions("arylation", "a measured arylation", reactions.arylation, seeds=50,
+               needs=("$" + reactions.VARIABLE,)),
+    _direct("cat-suite", "Cat-Suite", cat_suite.problems, _rows_per_variable(20, VALUE, GAP),
+            peers=entrants.CATEGORIES, seeds=3, needs=("$" + cat_suite.VARIABLE,)),
+    _direct("assignments", "assignments", assignments.problems,
+            _rows_per_variable(60, SOLVED, EVALUATIONS), seeds=6),
+)
 _SMOOTH = (
     _race("paper", "the paper's set, without G2", entrants.PAPER),
     _race("more", "nine further G problems"),
@@ -295,6 +313,7 @@ _REAL = (
 GROUPS = {
     "landscapes": _LANDSCAPES,
     "made": _MADE,
+    "categories": _CATEGORIES,
     "smooth": _SMOOTH,
     "gradients": _GRADIENTS,
     "bbob": _BBOB,

@@ -1,15 +1,20 @@
 """The plainest methods for a small budget: random search, and a textbook Gaussian process."""
 
 import functools
+import itertools
 import warnings
 from contextlib import suppress
 
 import numpy as np
 from scipy.interpolate import RBFInterpolator
+from scipy.stats import norm
 
 from tests.benchmarks.harness.meter import RunOver
 
 _CANDIDATES, _DEVIATIONS = 2000, 2.0
+#: Each label that differs divides a correlation by e to this power. It is from the tuning half.
+_LABEL_DECAY = 0.5
+_LABEL_NOISE = 0.01
 
 
 def random_search(meter, x0, seed):
@@ -84,3 +89,31 @@ def lower_confidence_bound(meter, x0, seed):
         for row in rows.T:
             excess += np.maximum(RBFInterpolator(z, row, smoothing=1e-8)(_features(case, x)), 0)
         meter.outputs(x[np.lexsort([bounds, excess])[0]])
+
+
+def on_the_labels(meter, x0, seed, batch_size=5):
+    """Expected improvement under a fixed product kernel, over a whole table of settings.
+
+    The first round is random. Within a round, each pick is taken to turn out as expected.
+    """
+    case, rng = meter.case, np.random.default_rng(seed)
+    table = np.array([*itertools.product(*map(range, case.upper.astype(int) + 1))], float)
+
+    def kernel(rows):
+        gaps = table[:, None] - table[rows]
+        distances = np.where(case.categorical, gaps != 0, (gaps / case.upper) ** 2)
+        return np.exp(-_LABEL_DECAY * distances.sum(2))
+
+    rows = [abs(table - x0).sum(1).argmin(), *rng.choice(len(table), batch_size - 1)]
+    while True:
+        y = np.array([meter.fun(x) for x in table[rows]])
+        y = (y - y.mean()) / (y.std() or 1)
+        for _ in range(batch_size):
+            cross = kernel(rows)
+            weights = np.linalg.solve(cross[rows] + _LABEL_NOISE * np.eye(len(rows)), cross.T).T
+            mean, error = weights @ y, np.sqrt(1 - np.vecdot(weights, cross))
+            lead = (y.min() - mean) / error
+            improvement = error * (norm.pdf(lead) + lead * norm.cdf(lead))
+            improvement[rows] = -np.inf
+            rows.append(rng.choice(np.flatnonzero(improvement >= improvement.max() - 1e-12)))
+            y = np.append(y, mean[rows[-1]])

@@ -17,6 +17,7 @@ NAMES = (
     "overhead",
     "paper-tables",
     "progress",
+    "pruning",
     "sampler-overhead",
     "scaling",
     "tuning",

@@ -17,7 +17,7 @@ def empty_cache(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("name", studies.NAMES)
 def test_a_study_has_help_of_its_own(name, capsys):
-    if name == "tuning" and not installed(["sklearn"]):
+    if name in ("pruning", "tuning") and not installed(["sklearn"]):
         pytest.skip("needs scikit-learn")
     with pytest.raises(SystemExit, match="0"):
         scorecard.main(["--study", name, "--help"])

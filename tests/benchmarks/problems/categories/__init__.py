@@ -1,0 +1,1 @@
+"""Problems in which most settings are choices with no order."""
