@@ -77,9 +77,10 @@ def test_whether_a_search_has_ended_by_itself(progress, ending):
     ("change", "multiple"),
     [
         ({}, LOOK),
-        ({"distinct_values": 1, "agreeing_runs": AGREEING_RUNS}, LOOK_IF_ALL_AGREE),
-        ({"distinct_values": 1, "agreeing_runs": AGREEING_RUNS - 1}, LOOK),
+        ({"distinct_values": 1, "agreeing_runs": 2}, LOOK_IF_ALL_AGREE),
+        ({"distinct_values": 1, "agreeing_runs": 1}, LOOK),
         ({"is_certified": False}, LOOK_IF_IN_DOUBT),
+        ({"is_certified": False, "incumbent_awaits_work": True}, LOOK_IF_IN_DOUBT),
     ],
 )
 def test_with_no_budget_the_look_costs_a_multiple_of_the_first_run(change, multiple):
@@ -106,3 +107,8 @@ def test_each_reason_to_stop_outranks_those_before_it():
     ):
         tally = tally._replace(**change)
         assert why_it_stops(tally) is status
+
+
+def test_with_no_budget_work_that_has_overtaken_every_run_is_not_cut_short():
+    long = Progress(NO_BUDGET, effort=100, first_effort=5, runs=4, incumbent_awaits_work=True)
+    assert why_it_has_ended(long._replace(incumbent_is_ahead=True)) is None

@@ -153,7 +153,7 @@ def test_a_warning_in_the_users_function_reaches_the_user():
 
 @pytest.mark.parametrize("seed", range(2))
 def test_no_evaluation_goes_to_a_run_that_the_verdict_makes_needless(seed):
-    result = solve_problem(testproblems.get("G6"), rng=seed)
+    result = solve_problem(testproblems.get("G6"), rng=seed, maxiter=10_000)
     assert result.status == Status.CONVERGED
     assert result.history["phase"][-1] != "start"
 
@@ -167,7 +167,7 @@ def test_a_looser_tolerance_costs_less(seed):
 @pass_rate(1, of=4)
 def test_one_value_in_several_places_takes_more_runs_to_confirm(seed):
     def runs(fun):
-        result = minimize_esmf(fun, [1, 1], BOX, rng=seed)
+        result = minimize_esmf(fun, [1, 1], BOX, rng=seed, maxiter=10_000)
         assert result.status == Status.CONVERGED
         return np.unique(result.history["run"]).size
 
