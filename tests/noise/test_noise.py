@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import LinearConstraint, NonlinearConstraint, rosen
 
 from esmf import Optimizer, Status, minimize_esmf
+from tests.benchmarks.problems.libraries import ising
 from tests.benchmarks.stress import run_case
 from tests.evaluation.support import assert_same, points_of
 from tests.support import Watched, bowl, every_seed, pass_rate
@@ -388,3 +389,12 @@ def test_a_limit_with_slight_noise_is_reported_as_it_was_measured(seed):
     result = minimize_esmf(noisy(np.sum, seed), X0, BOX, limit, maxfev=120, rng=seed)
     assert result.constr[0][0] == pytest.approx(wavy(result.x), abs=1e-4)
     assert wavy(result.x) <= 0
+
+
+@pass_rate(2, of=3)
+def test_a_noisy_run_does_not_walk_away_across_a_periodic_objective(seed):
+    chain = ising.problems()[1].build(seed)
+    shots = np.random.default_rng(seed)
+    result = minimize_esmf(lambda x: chain.sample(x, shots).f, chain.x0, maxfev=300, rng=seed)
+    assert chain.simulate(result.x).f - chain.best_value < 0.2 * chain.typical_gap
+    assert abs(result.x).max() < 20

@@ -28,7 +28,7 @@ OPTIMA_IF_APART = 1.5
 # since it last found one. Among the constrained test problems, a smaller figure misses more of the
 # global optima, and a larger one finds hardly any more.
 LOOK = 2.5
-# If a second run has agreed and none has disagreed, it ends once it has cost this many times the first run.
+# If two runs agree and none disagrees, it ends once it has cost this many times the first run.
 LOOK_IF_ALL_AGREE = 1
 # If no run has converged at the incumbent, it goes on up to this many times the first run.
 LOOK_IF_IN_DOUBT = 8

@@ -55,6 +55,8 @@ AT_THE_CAP = (
     "Stopped before convergence, at the most evaluations that a search spends when it has no "
     "maxfev. Give a larger maxfev to go further."
 )
+# A value within this share of its range from zero has reached it, as a binding constraint does.
+AT_ZERO = 1e-6
 # Violated rows named in a message.
 NAMED_ROWS = 5
 # The message says what the slack in the equalities has bought, from this share of the objective.
@@ -100,11 +102,11 @@ def write_message(
 
 
 def _may_be_an_objective(ledger: Ledger, rows: Rows) -> bool:
-    """Whether one undeclared value came with the objective, and never crossed zero."""
+    """Whether one undeclared value came with the objective, and never rose to zero."""
     if rows.names[-1:] != [UNDECLARED]:
         return False
     values = np.array([each.constr[-1] for each in ledger.evaluations if each.rows is rows])
-    return not ((values < 0).any() and (values > 0).any())
+    return not ((values < 0).any() and (values > -AT_ZERO * np.ptp(values)).any())
 
 
 def noise_sentences(result: OptimizeResult, about: Description, verdict: Verdict) -> list[str]:

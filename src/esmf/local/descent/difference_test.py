@@ -6,6 +6,7 @@ so models that pass through them have the true slopes, across active bounds and 
 
 import numpy as np
 
+from esmf._types import Floats
 from esmf.data.archive import Archive
 from esmf.data.point import Point
 from esmf.data.purpose import Purpose
@@ -13,7 +14,7 @@ from esmf.data.request import Evaluating, Request
 from esmf.local.surrogate.fitting import Surrogate
 from esmf.local.workspace import Workspace
 
-# The models look for a way down within this many times the length of the differences.
+# The models look for a way down within this many times the differences' length, or the tolerance.
 REACH = 10.0
 # What they find must be below this many negligible gains. The error of a forward difference alone
 # promises about one.
@@ -40,17 +41,24 @@ def differences_show_an_optimum(
     if models is None:
         return False
     length, fun = max(map(state.distance_to, differences)), state.iterate.fun
-    proposal = surrogate.propose(models, REACH * length, 0.0, tentative=True)
+    reach = REACH * max(length, state.finest_step)
+    proposal = surrogate.propose(models, reach, 0.0, tentative=True)
     is_negligible = abs(proposal.gain) <= NEGLIGIBLE_GAINS * state.setting.negligible_gain(fun)
-    if not (proposal.step.attainable and is_negligible):
+    if not (proposal.step.attainable and (is_negligible or proposal.length < state.finest_step)):
         return False
 
-    direction = state.rng.standard_normal(state.axes.size)
-    target = surrogate.space.beside(state.iterate.u, length * direction / np.abs(direction).max())
-    (trial,) = yield Request(target[None], Purpose.TRIAL)
+    (trial,) = yield Request(_random_move(state, length)[None], Purpose.TRIAL)
     if trial.values is None:
         return False
     factors = abs(np.append(1.0, proposal.step.multipliers))
     error = factors @ abs(trial.values - models.values(state.steps_to(trial.u)))
     size = state.setting.size_of_gains(fun) or state.setting.gained(fun)
     return bool(error / length <= SMOOTH * (size + factors @ models.steepness))
+
+
+def _random_move(state: Workspace, length: float) -> Floats:
+    """Return a point at that distance. It is reflected at bounds, so that all variables move."""
+    u, direction = state.iterate.u, state.rng.standard_normal(state.axes.size)
+    move = length * direction / np.abs(direction).max() * state.axes
+    is_outside = (u + move < state.lower) | (u + move > state.upper)
+    return state.region.project(u + np.where(is_outside, -move, move))

@@ -214,7 +214,8 @@ class ModelSource:
         state, surrogate, forecast = self._state, self._surrogate, self._state.forecast
         if not (forecast and forecast.stationary and forecast.vouched) or state.iterate.violation:
             return
-        if state.noise.jitter or surrogate.hidden_constraint.known:
+        # Unless steps have led to it, it may be a maximum or lie on a plateau.
+        if not self.longest or state.noise.jitter or surrogate.hidden_constraint.known:
             return
         if (yield from differences_show_an_optimum(state, surrogate, differences)):
             state.announce(forecast._replace(is_proved=True))

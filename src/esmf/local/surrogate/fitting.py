@@ -146,7 +146,8 @@ class Surrogate:
         state = self._state
         special = state.combination or state.estimate or state.region.lattice.present
         smooth = not (special or self.hidden_constraint.known or self.obstacles.is_blind)
-        return smooth and self.space.whole and not self.multipliers.any()
+        is_held_back = self.multipliers.any() or self._cheap_multipliers.any()
+        return smooth and self.space.whole and not is_held_back
 
     def _review_metric(self, models: Outputs) -> None:
         """Let the metric follow the objective in a valley.

@@ -5,9 +5,11 @@ from functools import reduce
 import numpy as np
 import pytest
 
+from esmf import minimize_esmf
 from tests.benchmarks.harness.meter import Meter
 from tests.benchmarks.problems.libraries import ising, likelihoods, portfolio
 from tests.benchmarks.solvers import in_libraries, plain_scipy, spsa
+from tests.support import every_seed, pass_rate
 
 X, Z = np.array([[0, 1], [1, 0]]), np.diag([1, -1])
 
@@ -97,3 +99,21 @@ def test_the_meter_does_not_change_scikit_learns_fit():
     meter = finished(case, in_libraries.sklearn_default)
     assert meter.recommended == pytest.approx(case.new_model().fit(*case.data).kernel_.theta)
     assert is_right(meter)
+
+
+@pytest.mark.parametrize("problems", [likelihoods.logit_problems, likelihoods.sarimax_problems])
+@pass_rate(2, of=3)
+def test_esmf_is_right_within_the_iterations_that_statsmodels_allows(problems, seed):
+    pytest.importorskip("statsmodels")
+    assert is_right(finished(problems()[0].build(seed), in_libraries.esmf_in_statsmodels))
+
+
+@pass_rate(2, of=3)
+def test_one_run_of_esmf_claims_the_optimum_of_a_sarimax_likelihood(seed):
+    pytest.importorskip("statsmodels")
+    case = likelihoods.sarimax_problems()[0].build(seed)
+    result = minimize_esmf(lambda x: case.simulate(x).f, case.x0, restarts=0, rng=seed)
+    with every_seed():
+        assert "penalty" not in result.message
+    assert result.success
+    assert result.fun <= case.target
