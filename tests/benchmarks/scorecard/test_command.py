@@ -128,8 +128,9 @@ def test_the_halves_of_bbob_share_out_its_fifteen_instances():
 
 
 def test_the_quick_form_has_every_family_that_needs_no_simulator():
-    too_slow = "s2mpj", "gp-fit", "portfolio"
+    # These are too slow, or have only one half.
+    left_out = "s2mpj", "gp-fit", "portfolio", "arylation"
     for family in FAMILIES.values():
-        if family not in GROUPS["real"] and family.name not in too_slow and installed(family.needs):
+        if family not in GROUPS["real"] and family.name not in left_out and installed(family.needs):
             for row, half in itertools.product(family.rows, ("tuning", "reporting")):
                 assert family.trials(row, half, quick=True), family.name

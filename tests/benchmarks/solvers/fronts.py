@@ -1,9 +1,13 @@
 """Solvers for several objectives, each as ``solve(problem, budget, seed)``."""
 
+from functools import cache
+
 import numpy as np
 import optuna
 from pymoo.algorithms.moo.nsga2 import NSGA2
+from pymoo.algorithms.moo.nsga3 import NSGA3
 from pymoo.optimize import minimize
+from pymoo.util.ref_dirs import get_reference_directions
 from scipy.optimize import Bounds
 
 import esmf
@@ -19,6 +23,16 @@ def esmf_pareto(problem, budget, seed):
 
 def nsga2(problem, budget, seed, *, population):
     minimize(problem, NSGA2(population), ("n_eval", budget), seed=seed)
+
+
+def nsga3(problem, budget, seed, *, population):
+    directions = _directions(problem.n_obj, population)
+    minimize(problem, NSGA3(directions), ("n_eval", budget), seed=seed)
+
+
+@cache
+def _directions(objectives, count):
+    return get_reference_directions("energy", objectives, count, seed=1)
 
 
 def _run_study(sampler, problem, budget):

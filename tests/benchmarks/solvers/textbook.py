@@ -13,7 +13,7 @@ from tests.benchmarks.harness.meter import RunOver
 
 _CANDIDATES, _DEVIATIONS = 2000, 2.0
 #: Each label that differs divides a correlation by e to this power. It is from the tuning half.
-_LABEL_DECAY = 0.5
+_LABEL_DECAY = 0.25
 _LABEL_NOISE = 0.01
 
 

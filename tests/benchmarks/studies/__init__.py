@@ -14,6 +14,7 @@ NAMES = (
     "explanations",
     "fits",
     "fronts",
+    "hard-fronts",
     "overhead",
     "paper-tables",
     "progress",

@@ -44,7 +44,7 @@ def best_losses(name, seed, sampler, pruner, trials):
         study = optuna.create_study(
             sampler=SAMPLERS[sampler].solve(seed=seed), pruner=PRUNERS[pruner](), study_name=name
         )
-        study.optimize(partial(train, TASKS[name]), trials)
+        study.optimize(partial(train, TASKS[name], reports=pruner != "none"), trials)
     for trial in study.trials:
         is_complete = trial.state == optuna.trial.TrialState.COMPLETE
         counts = is_complete and trial.constraints.get("size", 0) <= 0

@@ -65,6 +65,7 @@ def problems():
             name,
             sum(map(len, _module(name).BOUNDS.values())),
             partial(_case, name, value),
+            quick=int(name.rpartition("-")[2]) <= 2,
             half="tuning" if int(name.rpartition("-")[2]) % 2 else "reporting",
         )
         for name, value in _best_known().items()

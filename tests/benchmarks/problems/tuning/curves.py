@@ -6,6 +6,7 @@ parameters. A job yields its size first, and then its validation loss after each
 
 from collections.abc import Callable
 from functools import cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -45,7 +46,7 @@ def _data(name):
 
 
 def trees(trial, data):
-    """Ten parameters, two of which depend on a choice. The size is the count of leaves in a tree."""
+    """Ten parameters, two of which depend on a choice. The size is a tree's count of leaves."""
     import lightgbm
 
     settings = {
@@ -89,7 +90,7 @@ class _Network:
         self.activate, self.slope = _ACTIVATIONS[activation]
         self.layers = [
             np.vstack([rng.normal(0, gain / np.sqrt(a), (a, b)), np.zeros(b)])
-            for a, b in zip(widths, widths[1:], strict=False)
+            for a, b in pairwise(widths)
         ]
 
     def _forward(self, x):
@@ -172,7 +173,7 @@ TASKS = {
 }
 
 
-def train(task, trial):
+def train(task, trial, reports=True):
     """Return the last loss, unless the pruner ends the trial. A size limit is set beforehand."""
     curve = task.job(trial, _data(task.data))
     size = next(curve)
@@ -180,6 +181,8 @@ def train(task, trial):
         trial.set_constraint("size", size / task.size_limit - 1)
     with np.errstate(all="ignore"):
         for step, loss in enumerate(curve, 1):
+            if not reports:
+                continue
             trial.report(loss, step)
             if step < STEPS and trial.should_prune():
                 raise optuna.TrialPruned
