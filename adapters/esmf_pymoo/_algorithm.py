@@ -3,6 +3,7 @@
 import inspect
 import math
 import time
+import warnings
 from collections.abc import Iterator
 from functools import cached_property
 from numbers import Integral
@@ -16,6 +17,8 @@ from pymoo.core.individual import Individual
 from pymoo.core.population import Population
 from pymoo.core.result import Result
 from pymoo.termination.max_eval import MaximumFunctionCallTermination
+from pymoo.termination.max_gen import MaximumGenerationTermination
+from pymoo.termination.robust import RobustTermination
 from pymoo.util.display.multi import MultiObjectiveOutput
 from pymoo.util.display.single import SingleObjectiveOutput
 from scipy.optimize import NonlinearConstraint, OptimizeResult
@@ -26,7 +29,7 @@ from esmf_pymoo._encoding import ArrayEncoding, Floats, MixedEncoding, encoding_
 # The ceiling on evaluations when no termination is given. pymoo's default termination has the same.
 DEFAULT_MAX_EVALUATIONS = 100_000
 # esmf's own limit on the number of objectives. It is repeated here since it is no public name.
-MOST_OBJECTIVES = 4
+MOST_OBJECTIVES = 10
 # The version of the attributes in a pickle. The `Optimizer` among them has a version of its own.
 PICKLE_FORMAT = 1
 # The key under which an individual remembers the point that was asked for, should X be changed.
@@ -47,7 +50,7 @@ class UntilConverged(MaximumFunctionCallTermination):  # type: ignore[misc]
 
 
 class ESMF(Algorithm):  # type: ignore[misc]
-    """The esmf solver as a pymoo algorithm, for one to four objectives.
+    """The esmf solver as a pymoo algorithm, for one to ten objectives.
 
     With no termination, it stops once restarts confirm the best value, or once the front is no
     longer improving. With one, it goes on until that termination ends the run.
@@ -124,6 +127,13 @@ class ESMF(Algorithm):  # type: ignore[misc]
             raise TypeError(
                 f"{type(self).__name__} cannot wrap ESMF, which handles constraints by itself. "
                 "Pass ESMF() alone."
+            )
+        if self.batch_size == 1 and _counts_generations(self.termination):
+            warnings.warn(
+                "The termination counts generations, but a generation of ESMF is one evaluation, "
+                'so the run may end far too soon. Pass ("n_eval", N), or no termination at all; '
+                "or set batch_size to the size of a generation.",
+                stacklevel=3,
             )
         return self
 
@@ -309,6 +319,13 @@ class ESMF(Algorithm):  # type: ignore[misc]
             self.opt = Population(feasible)[moocore.is_nondominated([each.F for each in feasible])]
         else:
             self.opt = Population(self._best)
+
+
+def _counts_generations(termination: Any) -> bool:
+    """Whether a termination, or one that it holds, has a limit or a period in generations."""
+    parts = [*getattr(termination, "criteria", ()), *getattr(termination, "terminations", ())]
+    counts = isinstance(termination, MaximumGenerationTermination | RobustTermination)
+    return counts or any(map(_counts_generations, parts))
 
 
 def _without_derived(state: dict[str, Any]) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from esmf._types import Floats
 from esmf.problem.arrays import real_array
 
 # With more objectives than this, a few hundred evaluations say next to nothing about the front.
-MOST_OBJECTIVES = 4
+MOST_OBJECTIVES = 10
 
 
 @dataclass(frozen=True)
@@ -83,6 +83,11 @@ class Options:
     unrelaxable: str = "projection"
     # For the command line: the format to which each variable is rounded, or "".
     _formats: Sequence[str] | None = None
+    # For the optuna sampler: a variable, its switch, and a value of that which turns it off, or
+    # NaN. It is also off while the switch is, so the entries of a switch come first.
+    _switches: Sequence[tuple[int, int, float]] = ()
+    # For the optuna sampler: some results are only estimates, since a pruner ends their trials.
+    _has_pruner: bool = False
 
     parts: Preset = field(init=False, repr=False)
 

@@ -18,7 +18,7 @@ def minimize_pareto(
     objective_names: Sequence[str] | None = None,
     **options: Any,
 ) -> OptimizeResult:
-    """Find the best trade-offs between two to four objectives, under constraints.
+    """Find the best trade-offs between two to ten objectives, under constraints.
 
     The front is usable whenever the search is cut off. A budget, such as `maxfev`, is used up.
     With none, the search stops once the front is no longer improving.

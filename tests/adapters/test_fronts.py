@@ -28,6 +28,26 @@ def test_pymoo_gets_a_front_of_feasible_designs(options, capsys, seed):
     assert moocore.hypervolume(result.F, [140, 50]) > 5150
 
 
+@pytest.mark.filterwarnings("ignore::RuntimeWarning:pymoo")
+@pass_rate(2, of=3)
+def test_a_front_in_pieces_along_a_constraint_is_found(seed):
+    result = minimize(get_problem("ctp2"), ESMF(), ("n_eval", 200), seed=seed)
+    assert moocore.hypervolume(result.F, [1.1, 1.1]) > 0.46
+
+
+def test_both_hosts_take_ten_objectives():
+    problem = get_problem("dtlz2", n_var=10, n_obj=10)
+    assert minimize(problem, ESMF(), ("n_eval", 20), seed=1).F.shape[1] == 10
+    study = optuna.create_study(directions=["minimize"] * 10, sampler=ESMFSampler(seed=1))
+    study.optimize(
+        lambda t: list(
+            problem.evaluate(np.array([t.suggest_float(k, 0, 1) for k in "abcdefghij"]))
+        ),
+        20,
+    )
+    assert len(study.best_trials) > 5
+
+
 def test_a_pickled_algorithm_keeps_its_front_and_its_path():
     algorithm = ESMF().setup(get_problem("tnk"), termination=("n_eval", 40), seed=1)
     for _ in range(20):

@@ -158,7 +158,7 @@ def test_an_evaluated_population_costs_nothing_and_its_best_is_the_start():
 
 
 def test_a_sampling_operator_fills_the_first_generation():
-    result = minimize(bowl(xl=0, xu=4), ESMF(sampling=LHS(), n_samples=7), ("n_gen", 1), seed=1)
+    result = minimize(bowl(xl=0, xu=4), ESMF(sampling=LHS(), n_samples=7), ("n_eval", 7), seed=1)
     assert len(result.pop) == result.algorithm.evaluator.n_eval == 7
 
 
@@ -200,10 +200,21 @@ def test_with_nothing_feasible_the_least_infeasible_is_given_on_request():
         (DefaultSingleObjectiveTermination(n_max_gen=8), 1, 8),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The termination counts generations")
 def test_a_termination_decides_when_to_stop(termination, batch_size, evaluations):
     problem = bowl(xl=-5, xu=5)
     minimize(problem, ESMF(batch_size=batch_size), termination, seed=1)
     assert len(problem.seen) == evaluations
+
+
+@pytest.mark.parametrize("termination", [("n_gen", 50), DefaultSingleObjectiveTermination()])
+def test_generations_of_one_evaluation_get_a_warning(termination, recwarn):
+    ESMF(batch_size=10).setup(disc(), termination=termination)
+    ESMF().setup(disc(), termination=("n_eval", 50))
+    ESMF().setup(disc())
+    assert not recwarn
+    with pytest.warns(UserWarning, match="n_eval"):
+        ESMF().setup(disc(), termination=termination)
 
 
 @pytest.mark.parametrize(
@@ -226,7 +237,7 @@ def test_the_seed_decides_the_run_and_numpy_is_left_alone():
 
 @pytest.mark.parametrize(("verbose", "lines"), [(False, 0), (True, 3 + 6)])
 def test_verbose_prints_a_row_for_each_generation(verbose, lines, capsys):
-    minimize(disc(), ESMF(), ("n_gen", 6), seed=1, verbose=verbose)
+    minimize(disc(), ESMF(), ("n_eval", 6), seed=1, verbose=verbose)
     assert len(capsys.readouterr().out.splitlines()) == lines
 
 
@@ -235,7 +246,7 @@ def test_the_callback_and_the_history_see_every_generation():
     result = minimize(
         get_problem("sphere", n_var=3),
         ESMF([0.9, 0.1, 0.2]),
-        ("n_gen", 30),
+        ("n_eval", 30),
         callback=lambda algorithm: values.append(algorithm.opt[0].f),
         save_history=True,
         seed=1,
@@ -306,7 +317,7 @@ def test_a_finished_run_goes_on_under_a_longer_termination():
 @pytest.mark.parametrize(
     ("make_problem", "options", "message"),
     [
-        (lambda: bowl(n_obj=5), {}, "up to 4 objectives"),
+        (lambda: bowl(n_obj=11), {}, "up to 10 objectives"),
         (lambda: bowl(n_var=-1), {}, "n_var or vars"),
         (lambda: Logged(None, vars={"c": Choice(options=[])}), {}, "vars.'c'."),
         (bowl, {"x0": [1, 2, 3]}, "x0 must give a point as 2 numbers"),

@@ -179,7 +179,7 @@ def test_an_optimizer_goes_on_when_results_come_late_or_never(seed):
     [
         (sum, {}, "use minimize_esmf"),
         (lambda x: (x[0], [x[1]]), {}, "use minimize_esmf"),
-        (lambda x: np.ones(5), {}, "the limit is 4"),
+        (lambda x: np.ones(11), {}, "the limit is 10"),
         (concave, {"objective_names": list("abc")}, "objective_names"),
         (concave, {"noise": [1, 2, 3]}, "one for each objective"),
         (concave, {"f_target": 1}, "f_target"),

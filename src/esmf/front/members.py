@@ -7,6 +7,7 @@ from scipy.spatial.distance import pdist, squareform
 
 from esmf._types import Flags, Floats
 from esmf.data.point import Point
+from esmf.front.directions import distances
 
 # The hypervolume's reference point lies this many spans beyond the worst member.
 REFERENCE = 0.2
@@ -14,6 +15,8 @@ REFERENCE = 0.2
 WIDE = 2.0
 # A span is at least this share of how much its objective varies elsewhere.
 LEAST_SPAN = 1e-2
+# Up to this many objectives the hypervolume measures a front, and beyond that reference directions.
+MOST_FOR_VOLUME = 4
 
 
 def objectives(point: Point) -> Floats:
@@ -35,6 +38,12 @@ class Front:
         self.members: list[Point] = []
         self.values = np.empty((0, 0))
         self.variation = np.ones(1)
+        self._measured: tuple[Floats, Floats, Floats] | None = None
+
+    @property
+    def has_directions(self) -> bool:
+        """Whether there are so many objectives that reference directions measure it."""
+        return self.values.shape[1] > MOST_FOR_VOLUME
 
     @property
     def spans(self) -> Floats:
@@ -64,8 +73,27 @@ class Front:
             self.members = [self.members[i] for i in np.flatnonzero(flags)]
             self.values = self.values[flags]
 
+    def scaled(self, vectors: Floats) -> Floats:
+        """Return `vectors` in spans from the ideal point, which has the best of each objective."""
+        scaled: Floats = (vectors - self.values.min(0)) / self.spans
+        return scaled
+
+    def distances(self) -> Floats:
+        """Return each member's distance along each reference direction."""
+        last = self._measured
+        if last is None or last[0] is not self.values or (last[1] != self.variation).any():
+            last = self._measured = self.values, self.variation, distances(self.scaled(self.values))
+        return last[2]
+
     def gain(self, vector: Floats, expected: list[Floats]) -> float:
-        """Return the hypervolume, in spans, that `vector` adds to the members and `expected`."""
+        """Return what `vector` adds to the members and `expected`, in spans.
+
+        That is hypervolume, or else the mean of how much nearer it lies along each direction.
+        """
+        if self.has_directions:
+            own, *known = distances(self.scaled(np.vstack([vector, *expected])))
+            leads = np.min([self.distances().min(0), *known], axis=0) - own
+            return float(np.maximum(leads, 0).mean()) if np.isfinite(own).all() else 0.0
         others = (np.vstack([self.values, *expected]) - vector) / self.spans
         if not np.isfinite(others).all() or (others <= 0).all(1).any():
             return 0.0
@@ -73,12 +101,13 @@ class Front:
         return float(reference.prod() - moocore.hypervolume(np.maximum(others, 0), reference))
 
     def growth_since(self, earlier: Floats) -> float:
-        """Return the share of the hypervolume that the `earlier` members' values lack."""
-        least, spans = self.values.min(0), self.spans
-        reference = np.ptp(self.values, axis=0) / spans + REFERENCE
-        now, then = (
-            moocore.hypervolume((v - least) / spans, reference) for v in (self.values, earlier)
-        )
+        """Return the share by which the front is better than the `earlier` members' values."""
+        if self.has_directions:
+            return float(
+                1 - self.distances().min(0).sum() / distances(self.scaled(earlier)).min(0).sum()
+            )
+        reference = np.ptp(self.values, axis=0) / self.spans + REFERENCE
+        now, then = (moocore.hypervolume(self.scaled(v), reference) for v in (self.values, earlier))
         return float(1 - then / now)
 
     def lags(self, vectors: Floats, expected: list[Floats]) -> Floats:

@@ -42,8 +42,10 @@ class Breeder:
 
     def __init__(self, state: Workspace, front: Front) -> None:
         self._state, self._front, self._rng = state, front, state.rng
-        # There is one for each objective, and one for the constraints together.
-        self._regressors = [Regressor(state.axes.size) for _ in range(front.values.shape[1] + 1)]
+        # A fit for each of many objectives would take too long, so those share one. The last is for
+        # the constraints.
+        self._objective_fits = 1 if front.has_directions else front.values.shape[1]
+        self._regressors = [Regressor(state.axes.size) for _ in range(self._objective_fits + 1)]
 
     def offspring(self, seen: int, expected: list[Floats]) -> tuple[Floats, Floats | None]:
         """Return a point and its forecast objectives, after `seen` evaluations.
@@ -101,9 +103,10 @@ class Breeder:
             front.values.mean(0),
             3 * np.maximum(front.spans, spread(vectors)),
         )
-        tables = list(np.arcsinh((vectors - self._middle) / self._units).T[:, :, None])
+        tables = np.hsplit(np.arcsinh((vectors - self._middle) / self._units), self._objective_fits)
         if (past := tightest_constraints(values[:, 1:], limits, points.shape[1])).size:
-            tables.append(past)
+            # Far past a limit only the side matters. Wild values there would pass for noise.
+            tables.append(np.tanh(past))
         pairs = zip(self._regressors, tables, strict=False)
         fits = [regressor.fit(Sample(points, table), seen) for regressor, table in pairs]
         self._fitted = [fit for fit in fits if fit is not None]
@@ -134,14 +137,15 @@ class Breeder:
 
     def _forecast(self, points: Floats, optimism: float) -> tuple[Floats, Floats]:
         """Return the forecast objectives, and a penalty for points likely to be of no use."""
-        state, count = self._state, self._units.size
-        forecasts = [
-            model.predict(points / state.scale.least_axes + self._shift) for model in self._fitted
-        ]
-        squeezed = np.hstack([mean - optimism * error for mean, error in forecasts[:count]])
+        state, count = self._state, self._objective_fits
+        scaled = points / state.scale.least_axes + self._shift
+        forecasts = [model.predict(scaled) for model in self._fitted[:count]]
+        squeezed = np.hstack([mean - optimism * error for mean, error in forecasts])
         penalties = np.zeros(len(points))
-        for mean, error in forecasts[count:]:
-            excess = np.maximum(mean - optimism * error, 0).sum(1)
+        # The constraints get no optimism: the best objectives lie deep past the limits, so that any
+        # doubt there would draw all offspring.
+        for model in self._fitted[count:]:
+            excess = np.maximum(model.means(scaled), 0).sum(1)
             penalties += (excess > 0) + excess
         to_valid = cdist(points, self._good).min(1)
         penalties += 10 * (to_valid < state.finest_step)

@@ -23,8 +23,9 @@ from esmf.models.interpolation import LARGEST_MODEL
 from esmf.models.outputs import Outputs
 from esmf.strategy.setting import Setting
 
-# For one evaluation, the subproblem is solved for at most this many aims.
-MOST_SOLVES = 6
+# For one evaluation, the subproblem is solved for at most this many aims. With reference
+# directions it is solved for one, since each solve then takes longer.
+MOST_SOLVES = 2
 # No further aim is tried once a step promises this share of what the best other one might bring.
 GOOD_ENOUGH = 0.7
 # Each miss multiplies what an aim's later promises count for by this factor.
@@ -42,7 +43,7 @@ EVENING = 5
 # That ends once the front has this many members, since finding the hole takes their square.
 MOST_EVENED = 300
 # A step is expected to fall short of its promise by this many standard errors.
-PESSIMISM = 2.0
+PESSIMISM = 1.0
 
 
 class Candidate(NamedTuple):
@@ -122,7 +123,7 @@ class Tracer:
 
     def _best_candidate(self) -> Candidate | None:
         aims, candidates = self._aims, list[Candidate]()
-        for _ in range(MOST_SOLVES):
+        for _ in range(1 if self._front.has_directions else MOST_SOLVES):
             best = max((candidate.gain for candidate in candidates), default=0.0)
             if (aim := self._next_aim(best / GOOD_ENOUGH)) is None:
                 break

@@ -40,6 +40,9 @@ class Combination(ABC):
     """A convex function that turns a vector, such as the residuals of a fit, into one number."""
 
     smooth = False
+    # The most steps of SQP in one solve. The models of the entries can show a valley that bends,
+    # and following it takes several.
+    most_sqp_steps = 8
 
     @abstractmethod
     def of(self, vectors: Floats) -> Floats:
@@ -232,6 +235,9 @@ class Achievement(Largest):
 
     With positive entries in the matrix, each of its minima is on the Pareto front.
     """
+
+    # A front takes a solve for every evaluation, and none of its steps need be exact.
+    most_sqp_steps = 3
 
     def __init__(self, matrix: Floats, target: Floats) -> None:
         self._matrix, self._target = matrix, target

@@ -9,9 +9,6 @@ from esmf.models.outputs import Composite
 from esmf.models.qp import FINE_TOLERANCE, TOLERANCE, QuadraticProgram
 from esmf.models.subproblem import Sqp, Subproblem
 
-# The most steps of SQP in one solve. The models of the entries can show a valley that bends, and
-# following it takes several.
-MOST_SQP_STEPS = 8
 # SQP has converged once a move is at most this share of the length of the whole step.
 LAST_MOVE = 1e-3
 # A step of SQP that raises the modelled merit is cut to each of these shares of itself in turn.
@@ -50,7 +47,7 @@ class _CompositeSqp(Sqp):
 
     def approach(self) -> None:
         """Take steps of SQP until they stall, since the entries' models know valleys that bend."""
-        for _ in range(MOST_SQP_STEPS):
+        for _ in range(self._combination.most_sqp_steps):
             origin = self._p
             self.step(aim=False)
             if not (self.attainable and self._improves_on(origin)):

@@ -20,7 +20,6 @@ from esmf.models.composite import CompositeSubproblem
 from esmf.models.interpolation import Models, Shapes, model_size
 from esmf.models.outputs import Composite, Outputs, Overlaid, Stretched
 from esmf.models.subproblem import Step, Subproblem
-from esmf.options import MOST_OBJECTIVES
 from esmf.problem.rows import Limits
 
 # The relative error with which users' functions are taken to see x. Steps aim that far inside the
@@ -39,6 +38,8 @@ SURPRISE = 0.2
 # Bad points are looked for among this many times the points of a fit, since the boundary of a
 # hidden constraint takes more points to map than a smooth output.
 POINTS_LOOKED_AT = 4
+# Each entry of a vector may get a kernel of its own, if there are at most this many.
+LONGEST_UNLIKE = 4
 
 
 class Proposal(NamedTuple):
@@ -165,7 +166,7 @@ class Surrogate:
         """Return models of the entries of the vector that the objective combines."""
         vector, vectors = self._state.vector, self._state.archive.vectors[places]
         # The entries of a long vector are alike, and learn faster together.
-        relevance = np.full(vector.size, 1.0 if vector.size <= MOST_OBJECTIVES else 0.0)
+        relevance = np.full(vector.size, 1.0 if vector.size <= LONGEST_UNLIKE else 0.0)
         models = Models(offsets, vectors - vector, vector, self._entry_shapes, relevance)
         models.learn()
         return models
