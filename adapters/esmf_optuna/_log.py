@@ -15,7 +15,6 @@ from optuna.distributions import BaseDistribution
 from optuna.storages import BaseStorage
 from optuna.trial import FrozenTrial, TrialState
 
-from esmf_optuna._branches import Tree
 from esmf_optuna._constraints import ConstraintNames
 from esmf_optuna._record import (
     KEY,
@@ -28,6 +27,7 @@ from esmf_optuna._record import (
     step_record,
 )
 from esmf_optuna._space import SearchSpace
+from esmf_optuna._structure import Structure
 
 # A claim lasts milliseconds, so one that stands for this many seconds belongs to a dead worker.
 CLAIM_SECONDS = 10.0
@@ -73,6 +73,8 @@ class StudyLog:
         The finished trials by number.
     arrivals : list of FrozenTrial
         The finished trials, in the order in which they were seen.
+    has_curves : bool
+        A finished trial has reported intermediate values, as for a pruner.
     """
 
     def __init__(self, storage: BaseStorage, study_id: int) -> None:
@@ -83,7 +85,8 @@ class StudyLog:
         self.forked: set[int] = set()
         self.finished: dict[int, FrozenTrial] = {}
         self.arrivals: list[FrozenTrial] = []
-        self._space, self._added_space, self.tree = SearchSpace(), SearchSpace(), Tree()
+        self._space, self._added_space = SearchSpace(), SearchSpace()
+        self.structure, self.has_curves = Structure(), False
         self.constraints = ConstraintNames()
         self._open: dict[int, OpenTrial] = {}
         self._early: dict[int, LogStep] = {}
@@ -95,8 +98,10 @@ class StudyLog:
         return not self._space.current()
 
     def space(self) -> dict[str, BaseDistribution]:
-        """Return the parameters that the latest completed trials have in common."""
-        return self._space.current() or self._added_space.current()
+        """Return the parameters that the latest completed trials share, and conditional ones."""
+        known = self.structure.distributions
+        conditional = {each.name: known[each.name] for each in self.structure.conditions()}
+        return (self._space.current() or self._added_space.current()) | conditional
 
     def refresh(self) -> None:
         """Read what has happened since the last call."""
@@ -213,7 +218,11 @@ class StudyLog:
                 added = trial.datetime_start == trial.datetime_complete and not is_own
                 (self._added_space if added else self._space).add(trial)
                 if not added:
-                    self.tree.add(trial)
+                    self.structure.add(trial)
+            elif trial.state == TrialState.PRUNED and trial.intermediate_values:
+                # A branch may have no trial that the pruner lets through.
+                self.structure.add(trial)
+            self.has_curves |= bool(trial.intermediate_values)
 
     def _take_step(self, entry: OpenTrial, step: LogStep) -> None:
         entry.step, entry.fresh_at = step, step.index

@@ -2,12 +2,13 @@
 
 A trial first holds a claim on the next step of the study's log, and then the step itself::
 
-    {"version": 3, "trial": 7, "claim": 6}
-    {"version": 3, "trial": 7, "step": 6, "search": 1, "told": [[6, 6]], "asks": 1,
+    {"version": 4, "trial": 7, "claim": 6}
+    {"version": 4, "trial": 7, "step": 6, "search": 1, "told": [[6, 6]], "asks": 1,
      "point": {"x": 0.25}}
 
 The first step of a search also holds its "seed" and "setup". In version 1 the setup had no "noise"
-and no "confidence". Up to version 2 it had no "fixed", and its axes no list of choices.
+and no "confidence". Up to version 2 it had no "fixed", and its axes no list of choices. Up to
+version 3 it had no "conditions", no "has_pruner" and no axis of the kind "share".
 """
 
 from collections.abc import Iterable, Mapping
@@ -18,6 +19,7 @@ from optuna.trial import FrozenTrial
 
 from esmf_optuna._constraints import TrialConstraint
 from esmf_optuna._space import Axis, Fixed
+from esmf_optuna._structure import Condition
 
 # The system attribute of a trial that holds its record.
 KEY = "esmf:record"
@@ -27,9 +29,9 @@ OWN = "esmf:ran"
 # announces its number.
 LATE_KEY = "esmf:late:"
 # The version of the records that this release writes.
-VERSION = 3
+VERSION = 4
 # A study of any earlier release must go on, so no version ever leaves this list.
-READABLE_VERSIONS = (1, 2, 3)
+READABLE_VERSIONS = (1, 2, 3, 4)
 
 
 class Setup(NamedTuple):
@@ -42,6 +44,8 @@ class Setup(NamedTuple):
     noise: bool | float | None
     confidence: float | None
     fixed: Fixed = ()
+    conditions: tuple[Condition, ...] = ()
+    has_pruner: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -98,6 +102,7 @@ def step_record(step: LogStep) -> dict[str, Any]:
             "axes": [[*axis[:-1], list(axis.choices)] for axis in step.setup.axes],
             "rows": [list(row) for row in step.setup.rows],
             "fixed": [list(pair) for pair in step.setup.fixed],
+            "conditions": [[*each[:-1], list(each.values)] for each in step.setup.conditions],
         }
     return record
 
@@ -130,7 +135,12 @@ def _read_setup(setup: Mapping[str, Any]) -> Setup:
     rows = tuple(TrialConstraint(*row) for row in setup["rows"])
     noise, confidence = setup.get("noise"), setup.get("confidence")
     fixed = tuple((name, text) for name, text in setup.get("fixed", ()))
-    return Setup(axes, rows, setup["batch_size"], setup["sigma0"], noise, confidence, fixed)
+    conditions = tuple(
+        Condition(name, switch, tuple(values))
+        for name, switch, values in setup.get("conditions", ())
+    )
+    options = setup["batch_size"], setup["sigma0"], noise, confidence
+    return Setup(axes, rows, *options, fixed, conditions, setup.get("has_pruner", False))
 
 
 def _own_record(trial: FrozenTrial) -> Mapping[str, Any]:

@@ -17,12 +17,12 @@ from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
 from esmf import Optimizer
-from esmf_optuna._branches import Branch
 from esmf_optuna._constraints import ConstraintsFunc, store_listed
 from esmf_optuna._log import StudyLog
 from esmf_optuna._record import KEY, OWN, Setup
 from esmf_optuna._search import Worker
-from esmf_optuna._space import Axis, Fixed, has_values
+from esmf_optuna._space import Axis, label
+from esmf_optuna._structure import switched_off
 
 # A study that has had constraint values gets a warning after this many completed trials in a row
 # without any, since those count as failed.
@@ -32,22 +32,33 @@ FALLBACKS = 8
 # The state of this many studies is kept in memory. That of any other is rebuilt when it is needed.
 REMEMBERED_STUDIES = 16
 # esmf's own limit on the number of objectives. It is repeated here since it is no public name.
-MOST_OBJECTIVES = 4
+MOST_OBJECTIVES = 10
 
 
 class TrialPlan(NamedTuple):
-    """A running trial's branch, and the `choices` that it gets through `sample_independent`."""
+    """What a running trial is to get, beside the parameters that optuna samples jointly.
 
-    branch: Branch
-    choices: dict[str, Any]
+    Attributes
+    ----------
+    held : dict
+        The values that the user has given to its switches, or to a `PartialFixedSampler`.
+    shares : list of str
+        The parameters that are searched as a share of their range.
+    values : dict
+        What it gets through `sample_independent`: those shares, and choices still to be checked.
+    """
+
+    held: dict[str, Any]
+    shares: list[str]
+    values: dict[str, Any]
 
 
 class ESMFSampler(BaseSampler):
-    """The esmf solver as a sampler for one to four objectives, with or without constraints.
+    """The esmf solver as a sampler for one to ten objectives, with or without constraints.
 
     Its state is rebuilt from the study, so threads and processes share one search, and a study
     that is loaded again goes on where it was. Where the parameters depend on a choice, such as
-    that of a model, each branch has a search of its own.
+    that of a model, one search covers all branches. It learns from pruned trials too.
 
     Parameters
     ----------
@@ -154,17 +165,10 @@ class ESMFSampler(BaseSampler):
             raise ValueError("study has several objectives, so choose among study.best_trials.")
         worker = self._new_worker(study)
         worker.log.refresh()
-        found = []
-        for branch in worker.log.tree.branches() or [Branch({}, worker.log.space())]:
-            setups = [step.setup for step in worker.log.openers if step.setup]
-            setups = [setup for setup in setups if set(branch.fixed) <= set(setup.fixed)]
-            if branch.space:
-                setup = setups[-1] if setups else self._setup(worker, branch.space, branch.fixed)
-                found.append(worker.recommendation(setup))
-            else:
-                found += [t for t in worker.log.arrivals if has_values(t, branch.fixed)]
-        complete = [trial for trial in found if trial and trial.state == TrialState.COMPLETE]
-        return min(complete, key=worker.shares.standing) if complete else study.best_trial
+        space, plan = _plan(worker.log, _held_values(study), {})
+        if not (space or plan.shares):
+            return study.best_trial
+        return worker.recommendation(self._setup(worker, space, plan)) or study.best_trial
 
     def before_trial(self, study: Study, trial: FrozenTrial) -> None:
         """Refuse a study that the solver cannot serve, and leave no trial running."""
@@ -180,18 +184,13 @@ class ESMFSampler(BaseSampler):
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial
     ) -> dict[str, BaseDistribution]:
-        """Return the parameters to search. In a conditional space, those of one branch."""
-        given = _held_values(study) | trial.system_attrs.get("fixed_params", {})
+        """Return the parameters to search. In a conditional space, those of all branches."""
+        enqueued = trial.system_attrs.get("fixed_params", {})
         with self._worker_for(study) as worker:
-            log = worker.log
-            log.refresh()
-            silence, branch = log.constraints.silence, Branch({}, log.space())
-            if branches := [each for each in log.tree.branches() if each.allows(given)]:
-                rng = np.random.default_rng([self._seed, trial.number])
-                branch = worker.shares.choose(branches, log.arrivals, rng)
-            self._plans[study.study_name, trial._trial_id] = TrialPlan(
-                branch, dict(branch.switches)
-            )
+            worker.log.refresh()
+            silence = worker.log.constraints.silence
+            space, plan = _plan(worker.log, _held_values(study), enqueued)
+            self._plans[study.study_name, trial._trial_id] = plan
         if silence == SUSPICIOUS_SILENCE:
             warnings.warn(
                 f"The last {silence} completed trials had no constraint values, so ESMFSampler "
@@ -199,22 +198,23 @@ class ESMFSampler(BaseSampler):
                 "name to 0 in each trial, or start a new study.",
                 stacklevel=2,
             )
-        return dict(sorted(branch.space.items()))
+        return dict(sorted(space.items()))
 
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
     ) -> dict[str, Any]:
         """Return the next point of the shared search, or any point if none is left."""
-        plan = self._plans.get((study.study_name, trial._trial_id)) or TrialPlan(Branch({}, {}), {})
+        plan = self._plans.get((study.study_name, trial._trial_id)) or TrialPlan({}, [], {})
         # Enqueued values would override the point, and the search would count that as a miss.
         enqueued = {*trial.system_attrs.get("fixed_params", ()), *trial.params}
-        if not search_space or enqueued & search_space.keys():
+        searched = {*search_space, *plan.shares}
+        if not searched or enqueued & searched:
             return {}
-        held = Branch(plan.branch.switches | _held_values(study), {}).fixed
         with self._worker_for(study) as worker:
             if not worker.log.has_seen(trial.number):
                 worker.log.refresh()
-            point = worker.propose(trial, self._setup(worker, search_space, held)) or {}
+            point = worker.propose(trial, self._setup(worker, search_space, plan)) or {}
+        plan.values.update({name: point[name] for name in plan.shares if name in point})
         values = {
             name: distribution.to_external_repr(point[name])
             if name in point
@@ -226,7 +226,7 @@ class ESMFSampler(BaseSampler):
         if worker.log.has_only_added_trials:
             for name, distribution in search_space.items():
                 if isinstance(distribution, CategoricalDistribution):
-                    plan.choices[name] = values.pop(name)
+                    plan.values[name] = values.pop(name)
         return values
 
     def sample_independent(
@@ -238,31 +238,32 @@ class ESMFSampler(BaseSampler):
     ) -> Any:
         """Return a value for a parameter outside the search. A first trial gets the centre."""
         plan = self._plans.get((study.study_name, trial._trial_id))
-        if plan is not None and param_name in plan.choices:
+        if plan is not None and param_name in plan.values:
+            value = plan.values[param_name]
+            if param_name in plan.shares:
+                axis = Axis.of(param_name, param_distribution)
+                return param_distribution.to_external_repr(axis.at(value))
             with suppress(ValueError, TypeError):
-                value = plan.choices[param_name]
                 if param_distribution._contains(param_distribution.to_internal_repr(value)):
                     return value
         if trial.number == 0:
             centre = Axis.of(param_name, param_distribution).centre()
             return param_distribution.to_external_repr(centre)
         if plan is not None and "fixed_params" not in trial.system_attrs:
-            self._count_fallback(study, param_name, plan)
+            self._count_fallback(study, param_name)
         return self._fall_back(study, trial, param_name, param_distribution)
 
-    def _count_fallback(self, study: Study, name: str, plan: "TrialPlan") -> None:
+    def _count_fallback(self, study: Study, name: str) -> None:
         """Warn once about a parameter that the search keeps leaving out."""
         with self._worker_for(study) as worker:
-            known = name in worker.log.tree.names and (
-                plan.branch.space or not plan.branch.switches
-            )
-            worker.fallbacks[name] += bool(known)
+            known = name in worker.log.structure.distributions
+            worker.fallbacks[name] += known
             if not known or worker.fallbacks[name] != FALLBACKS:
                 return
         warnings.warn(
-            f"ESMFSampler leaves {name!r} to its independent sampler, since its range, or whether "
-            "a trial has it, changes in a way that no categorical or small integer parameter "
-            "explains. Give it one range and suggest it in every trial, or pass "
+            f"ESMFSampler leaves {name!r} to its independent sampler, since no earlier parameter "
+            "with a few values explains whether a trial has it, or its range changes although no "
+            "parameter comes before it. Give it one range and suggest it in every trial, or pass "
             "independent_sampler=TPESampler().",
             stacklevel=2,
         )
@@ -300,11 +301,19 @@ class ESMFSampler(BaseSampler):
         if self._independent_sampler is not None:
             self._independent_sampler.reseed_rng()
 
-    def _setup(self, worker: Worker, space: dict[str, BaseDistribution], fixed: Fixed) -> Setup:
-        axes = tuple(Axis.of(*item) for item in sorted(space.items()))
-        rows = worker.log.constraints.current()
+    def _setup(self, worker: Worker, space: dict[str, BaseDistribution], plan: TrialPlan) -> Setup:
+        log, names = worker.log, {*space, *plan.shares}
+        axes = [*(Axis.of(*item) for item in space.items()), *map(Axis.share, plan.shares)]
         return Setup(
-            axes, rows, self._batch_size, self._sigma0, self._noise, self._confidence, fixed
+            tuple(sorted(axes)),
+            log.constraints.current(),
+            self._batch_size,
+            self._sigma0,
+            self._noise,
+            self._confidence,
+            tuple(sorted((name, label(value)) for name, value in plan.held.items())),
+            tuple(each for each in log.structure.conditions() if {each.name, each.switch} <= names),
+            log.has_curves,
         )
 
     def _new_worker(self, study: Study) -> Worker:
@@ -322,6 +331,23 @@ class ESMFSampler(BaseSampler):
             self._workers[id(storage), study_id] = worker
             if len(self._workers) > REMEMBERED_STUDIES:
                 del self._workers[next(iter(self._workers))]
+
+
+def _plan(
+    log: StudyLog, held: dict[str, Any], enqueued: dict[str, Any]
+) -> tuple[dict[str, BaseDistribution], TrialPlan]:
+    """Return the parameters to sample jointly, and the plan for the rest.
+
+    A switch that is `enqueued` is held too, so that the search can supply the rest of its branch.
+    """
+    conditions, known = log.structure.conditions(), log.structure.distributions
+    switches = {each.switch for each in conditions}
+    held = held | {name: value for name, value in enqueued.items() if name in switches}
+    codes = {name: Axis.of(name, known[name]).code(held[name]) for name in switches & held.keys()}
+    left_out = {*held, *switched_off(conditions, codes)}
+    shares = [name for name in log.structure.shares() if name not in left_out]
+    space = {name: each for name, each in log.space().items() if name not in {*left_out, *shares}}
+    return space, TrialPlan(held, shares, {})
 
 
 def _held_values(study: Study) -> dict[str, Any]:

@@ -2,7 +2,6 @@
 
 import copy
 import math
-import statistics
 from collections import Counter
 from itertools import islice
 from typing import Any
@@ -12,11 +11,12 @@ from optuna.trial import FrozenTrial, TrialState
 from scipy.optimize import NonlinearConstraint
 
 from esmf import Optimizer
-from esmf_optuna._branches import Shares
 from esmf_optuna._constraints import read_constraints
 from esmf_optuna._log import StudyLog
+from esmf_optuna._pruned import likely_value
 from esmf_optuna._record import LogStep, Setup, as_spans, from_spans
 from esmf_optuna._space import Axis, Fixed, has_values
+from esmf_optuna._structure import switched_off
 
 # A pruned trial is compared with this many of the latest completed ones.
 LIKE_TRIALS = 20
@@ -51,6 +51,7 @@ class SharedSearch:
         self._proposals: dict[int, list[float]] = {}
         self._told: set[int] = set()
         self._completed: dict[int, Any] = {}
+        self._pruned: list[list[float]] = []
         self._steps_seen = self._arrivals_seen = 0
 
     def catch_up(self) -> bool:
@@ -81,7 +82,7 @@ class SharedSearch:
         """Return the trial to act on. This search cannot be shared afterwards."""
         self._learn_news(opens=False)
         result = self._optimizer.result()
-        if not self._completed:
+        if not self._completed or result.x.tolist() in self._pruned:
             return None
         number = min(self._completed, key=lambda k: np.abs(self._completed[k] - result.x).max())
         trial = copy.deepcopy(self._log.finished[number])
@@ -120,29 +121,32 @@ class SharedSearch:
         return None
 
     def _learn(self, trials: list[FrozenTrial], opens: bool) -> None:
-        for trial in trials:
+        # A pruned trial is judged by the completed ones, so those come first.
+        for trial in sorted(trials, key=lambda trial: trial.state == TrialState.PRUNED):
             self._tell(trial)
         if opens:
             # The first optimizer has only served to find the best trial, which is the start.
             best = np.atleast_2d(self._optimizer.result().x)
             self._optimizer = self._new_optimizer(best[0] if len(best) else None)
+            self._completed.clear()
             self._learn(trials, opens=False)
 
     def _tell(self, trial: FrozenTrial) -> None:
         self._told.add(trial.number)
-        x = [axis.read(trial) for axis in self.setup.axes]
         proposal = self._proposals.pop(trial.number, None)
         if proposal is not None and not self._followed(trial, proposal):
             self._optimizer.cancel(proposal)
             proposal = None
-        point = np.array(proposal or x, dtype=float)
+        point = np.array(proposal or self._place_of(trial), dtype=float)
         if not np.isfinite(point).all() or not (proposal or has_values(trial, self.setup.fixed)):
             return
         constraints = read_constraints(trial)
-        if trial.state != TrialState.COMPLETE or trial.values is None:
-            self._optimizer.tell(point, self._sign * self._likely_value(trial))
+        values = [constraints.get(row.name, (math.nan,))[0] for row in self.setup.rows]
+        if trial.state == TrialState.PRUNED:
+            self._tell_pruned(trial, point, values)
+        elif trial.state != TrialState.COMPLETE or trial.values is None:
+            self._optimizer.tell(point, math.nan)
         elif all(row.name in constraints for row in self.setup.rows):
-            values = [constraints[row.name][0] for row in self.setup.rows]
             self._completed[trial.number] = point
             objectives = np.multiply(self._signs, trial.values)
             self._optimizer.tell(point, objectives, [values] if values else None)
@@ -150,24 +154,23 @@ class SharedSearch:
             # Other trials that lack a constraint may just be older than it, and did not fail.
             self._optimizer.tell(point, math.nan)
 
-    def _likely_value(self, trial: FrozenTrial) -> float:
-        """Return where a pruned trial would have ended, had it gone on as completed ones did."""
-        step, finished = trial.last_step, self._log.finished
-        if trial.state != TrialState.PRUNED or step is None or self.setup.rows:
-            return math.nan
-        others = [finished[number] for number in islice(reversed(self._completed), LIKE_TRIALS)]
-        rises = [
-            t.values[0] - t.intermediate_values[step]
-            for t in others
-            if step in t.intermediate_values
+    def _place_of(self, trial: FrozenTrial) -> list[float | None]:
+        """Return the point of a trial from elsewhere. What is switched off is at its centre."""
+        values = {axis.name: axis.read(trial) for axis in self.setup.axes}
+        off = switched_off(self.setup.conditions, values)
+        return [
+            axis.centre() if axis.name in off else values[axis.name] for axis in self.setup.axes
         ]
-        if not rises:
-            return math.nan
-        # It was pruned for being behind, so it must not pass for the best.
-        likely = self._sign * (trial.intermediate_values[step] + statistics.median(rises))
-        return self._sign * float(
-            np.maximum(likely, statistics.median(self._sign * t.values[0] for t in others))
-        )
+
+    def _tell_pruned(self, trial: FrozenTrial, point: Any, constraints: list[float]) -> None:
+        """Tell where a pruned trial would have ended. NaN marks a constraint that it lacks."""
+        latest = islice(reversed(self._completed), LIKE_TRIALS)
+        likely = likely_value(trial, [self._log.finished[each] for each in latest], self._sign)
+        if math.isnan(likely) or len(self._signs) > 1:
+            self._optimizer.tell(point, math.nan)
+        else:
+            self._pruned.append(point.tolist())
+            self._optimizer._tell_estimate(point, likely, [constraints] if constraints else None)
 
     def _followed(self, trial: FrozenTrial, proposal: list[float]) -> bool:
         """Whether the parameters that `trial` got as far as using are the proposed ones."""
@@ -177,7 +180,12 @@ class SharedSearch:
             return False
         for axis, proposed in zip(self.setup.axes, proposal, strict=True):
             if distribution := trial.distributions.get(axis.name):
-                if Axis.of(axis.name, distribution).choices != axis.choices:
+                own = Axis.of(axis.name, distribution)
+                if axis.kind == "share":
+                    if own.at(proposed) != own.read(trial):
+                        return False
+                    continue
+                if own.choices != axis.choices:
                     if axis.read(trial) != proposed:
                         return False
                     continue
@@ -188,7 +196,8 @@ class SharedSearch:
         return True
 
     def _new_optimizer(self, start: Any) -> Optimizer:
-        axes, rows, batch_size, sigma0, noise, confidence, _ = self.setup
+        axes, rows, batch_size, sigma0, noise, confidence, _, conditions, has_pruner = self.setup
+        place = self._names.index
         no_function: Any = None
         lower = [-math.inf if row.tol is None else 0.0 for row in rows]
         return Optimizer(
@@ -207,6 +216,12 @@ class SharedSearch:
             restarts="budget",
             combine="pareto" if len(self._signs) > 1 else None,
             rng=[self._seed, self.opener],
+            _switches=[
+                (place(name), place(switch), value)
+                for name, switch, values in conditions
+                for value in values or [math.nan]
+            ],
+            _has_pruner=has_pruner,
         )
 
 
@@ -217,7 +232,7 @@ class Worker:
         self.log = log
         self._seed = seed
         self._signs = signs
-        self.shares, self.fallbacks = Shares(signs), Counter[str]()
+        self.fallbacks = Counter[str]()
         self._searches: dict[Fixed, SharedSearch] = {}
         self._unrepeatable: set[int] = set()
 

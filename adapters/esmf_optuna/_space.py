@@ -23,7 +23,11 @@ Fixed = tuple[tuple[str, str], ...]
 
 
 class Axis(NamedTuple):
-    """One parameter as plain data. A category is the index of its choice, among the `choices`."""
+    """One parameter as plain data. A category is the index of its choice, among the `choices`.
+
+    A parameter whose range depends on others has the kind "share", and runs from 0 to 1 across
+    whatever range a trial gives it.
+    """
 
     name: str
     kind: str
@@ -45,15 +49,31 @@ class Axis(NamedTuple):
         low, high, step = distribution.low, distribution.high, distribution.step or 0
         return cls(name, kind, float(low), float(high), float(step), bool(distribution.log))
 
+    @classmethod
+    def share(cls, name: str) -> "Axis":
+        """Describe the parameter `name` as a share of its range."""
+        return cls(name, "share", 0.0, 1.0, 0.0, False)
+
     def centre(self) -> float:
         """Return the middle of the range on its own scale and grid, or the first choice."""
-        if self.kind == "category":
-            return 0
+        return 0 if self.kind == "category" else self.at(0.5)
+
+    def at(self, share: float) -> float:
+        """Return the value that `share` of the way along the range, on its own scale and grid."""
         low, high = self.low, self.high
-        middle = math.sqrt(low) * math.sqrt(high) if self.log else low / 2 + high / 2
+        if self.log:
+            value = math.pow(low, 1 - share) * math.pow(high, share)
+        else:
+            value = low * (1 - share) + high * share
         if self.step:
-            middle = low + round((middle - low) / self.step) * self.step
-        return min(max(middle, low), high)
+            value = low + round((value - low) / self.step) * self.step
+        return min(max(value, low), high)
+
+    def share_of(self, value: float) -> float:
+        """Undo `at`. A range of one value gives a half."""
+        scale = math.log if self.log else float
+        width = scale(self.high) - scale(self.low)
+        return (scale(value) - scale(self.low)) / width if width else 0.5
 
     def read(self, trial: FrozenTrial) -> float | None:
         """Return the value that `trial` used, or None if it had no such parameter."""
@@ -61,10 +81,18 @@ class Axis(NamedTuple):
         if distribution is None:
             return None
         value, own = trial.params[self.name], Axis.of(self.name, distribution)
+        if self.kind == "share":
+            return own.share_of(distribution.to_internal_repr(value))
         if own.choices == self.choices or (
             own.choices and not self.choices and self.kind == own.kind
         ):
             return float(distribution.to_internal_repr(value))
+        return self.code(value) if self.choices else None
+
+    def code(self, value: Any) -> float | None:
+        """Return the number that stands for `value`, or None if it is none of the choices."""
+        if not self.choices:
+            return float(value) if isinstance(value, Real) else None
         return float(self.choices.index(label(value))) if label(value) in self.choices else None
 
 

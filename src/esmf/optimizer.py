@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from esmf._types import Floats
+from esmf.asking.placing import Standing
 from esmf.asking.search import Search
 from esmf.evaluation.derivatives import unused_jac
 from esmf.options import make_generator, whole_number
@@ -227,6 +228,13 @@ class Optimizer:
             self._warn_once(frozenset([0]), lambda _: unused_jac(combine))
         rows = self._search.constraints.rows
         self._warn_once(self._search.wrong_gradients, lambda outputs: disagreement(outputs, rows))
+
+    def _tell_estimate(self, x: Floats, fun: float, constr: Any) -> None:
+        """Let the model of the box learn from a guess at the result for `x`, which is no failure.
+
+        It is for the optuna sampler's pruned trials, and is not saved. NaN marks an unknown row.
+        """
+        self._search.tell(x, fun, constr, standing=Standing.ESTIMATE)
 
     def _warn_once(self, outputs: frozenset[int], word: Callable[[frozenset[int]], str]) -> None:
         """Warn of the gradients of those `outputs` that no warning has named yet."""

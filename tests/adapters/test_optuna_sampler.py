@@ -238,11 +238,11 @@ def test_a_parameter_that_comes_and_goes_rarely_restarts_the_search():
     assert searched(study) == {"x", "y"}
 
 
-def test_a_range_that_depends_on_another_parameter_stays_out_of_the_search():
+def test_a_range_that_depends_on_another_parameter_joins_the_search_for_good():
     study = new_study()
     study.optimize(lambda t: bowl(t) + t.suggest_float("z", -9, t.params["x"] + t.number), 20)
-    assert searched(study) == {"x", "y"}
-    assert len(searches(study)) == 2
+    assert searched(study) == {"x", "y", "z"}
+    assert searches(study)[-1] <= 4
 
 
 def test_the_search_follows_parameters_that_are_added_widened_and_removed():
@@ -287,8 +287,8 @@ def test_one_sampler_can_serve_two_studies_in_turn():
 
 def test_a_study_that_cannot_be_served_is_refused_and_leaves_no_trial_running():
     calls = []
-    study = optuna.create_study(directions=["minimize"] * 5, sampler=ESMFSampler())
-    with pytest.raises(ValueError, match="up to 4"):
+    study = optuna.create_study(directions=["minimize"] * 11, sampler=ESMFSampler())
+    with pytest.raises(ValueError, match="up to 10"):
         study.optimize(calls.append, 1)
     assert not calls
     assert [trial.state.name for trial in study.trials] == ["FAIL"]

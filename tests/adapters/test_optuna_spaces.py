@@ -61,13 +61,35 @@ def test_a_count_of_layers_is_a_switch_too(seed):
 
 
 def test_a_parameter_that_is_left_to_the_fallback_gets_one_warning():
-    def dependent(trial):
-        low = trial.suggest_float("low", 0, 1)
-        return (trial.suggest_float("high", low, 2) - 1.5) ** 2 + (low - 0.2) ** 2
+    def sometimes(trial):
+        x = trial.suggest_float("x", 0, 1)
+        return (x - 0.2) ** 2 + (trial.suggest_float("extra", 0, 1) if trial.number % 2 else 0)
 
-    with pytest.warns(UserWarning, match="leaves 'high'") as caught:
-        run(dependent, 40)
+    with pytest.warns(UserWarning, match="leaves 'extra'") as caught:
+        run(sometimes, 40)
     assert len(caught) == 1
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pass_rate(2, of=4)
+def test_a_range_that_depends_on_earlier_parameters_is_searched_as_a_share(seed):
+    def shares(trial):
+        found = []
+        for k in range(5):
+            found.append(trial.suggest_float(f"share{k}", 0, max(1 - sum(found), 0)))
+        return -sum(math.log(max(each, 1e-300)) for each in found) - 5 * math.log(5)
+
+    assert run(shares, 150, seed).best_value < 1e-4
+
+
+@pass_rate(2, of=4)
+def test_what_one_branch_shows_of_shared_parameters_serves_the_others(seed):
+    def branches(trial):
+        shared = sum((trial.suggest_float(f"x{k}", -1, 1) - 0.6) ** 2 for k in range(4))
+        model = trial.suggest_categorical("model", range(6))
+        return shared + (trial.suggest_float(f"own{model}", 0, 1) - 0.5) ** 2 + (model != 4) / 3
+
+    assert run(branches, 70, seed).best_value < 0.05
 
 
 @pass_rate(2, of=4)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import optuna
 import pytest
-from optuna.distributions import IntDistribution
+from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 from optuna.storages import InMemoryStorage
 from optuna.trial import TrialState
 
@@ -27,11 +27,11 @@ from tests.adapters.studies import (
 )
 
 SAMPLES = {
-    v: json.loads(Path(__file__).with_name(f"records_v{v}.json").read_text()) for v in (1, 2, 3)
+    v: json.loads(Path(__file__).with_name(f"records_v{v}.json").read_text()) for v in (1, 2, 3, 4)
 }
 
 
-def sample_study(stored_version=3, **changes):
+def sample_study(stored_version=4, **changes):
     study = new_study(constraints_func=lambda trial: [-1.0])
     for stored in SAMPLES[stored_version]:
         attrs = stored["system_attrs"]
@@ -73,7 +73,7 @@ class CountingStorage(InMemoryStorage):
 @pytest.mark.parametrize("version", SAMPLES)
 def test_each_stored_sample_is_read_as_what_is_written_today(version):
     trials = sample_study(version).trials
-    for trial, today in zip(trials[1:5], SAMPLES[3][1:5], strict=True):
+    for trial, today in zip(trials[1:5], SAMPLES[4][1:5], strict=True):
         assert step_record(read_step(trial)) == today["system_attrs"][RECORD]
     assert read_claim(trials[5]) == 4
 
@@ -93,6 +93,46 @@ def test_a_study_reloaded_before_every_trial_goes_on_as_an_unbroken_one():
     for _ in range(25):
         reload(storage, constraints_func=listed).optimize(medley, 1)
     assert points(reload(storage).trials) == points(unbroken.trials)
+
+
+def branched(trial):
+    """The objective of the stored studies ``branches_v*.json``. Its least value is 0."""
+    value = trial.suggest_float("x", -1, 1) ** 2
+    if trial.suggest_categorical("kind", ["a", "b"]) == "a":
+        value += 1
+    else:
+        value += (trial.suggest_float("y", 0, 1) - 0.3) ** 2
+    for step in range(3):
+        trial.report(value + 2 - step, step)
+        if trial.should_prune():
+            raise optuna.TrialPruned
+    return value
+
+
+@pytest.mark.parametrize("version", [3, 4])
+def test_a_stored_study_with_branches_and_pruned_trials_goes_on(version):
+    kinds = {
+        "x": FloatDistribution(-1, 1),
+        "kind": CategoricalDistribution(["a", "b"]),
+        "y": FloatDistribution(0, 1),
+    }
+    study = new_study()
+    stored = json.loads(Path(__file__).with_name(f"branches_v{version}.json").read_text())
+    for each in stored:
+        study.add_trial(
+            optuna.create_trial(
+                state=TrialState[each["state"]],
+                params=each["params"],
+                distributions={name: kinds[name] for name in each["params"]},
+                value=each["value"],
+                intermediate_values=dict(enumerate(each["curve"])),
+                system_attrs=each["system_attrs"],
+            )
+        )
+    assert all(read_step(trial) for trial in study.trials[1:])
+    study.optimize(branched, 10)
+    assert told(study, steps(study)[-1]["search"]) == list(range(len(stored) + 9))
+    assert sum(trial.params["kind"] == "b" for trial in study.trials[-10:]) > 5
 
 
 def test_a_failed_replay_opens_one_new_search_that_later_workers_join():

@@ -23,7 +23,8 @@ def test_every_option_is_a_documented_keyword():
     headings = [
         line.split(" : ")[0] for line in minimize_esmf.__doc__.splitlines() if " : " in line
     ]
-    options = set(OPTION_NAMES) - {"objective_names", "_formats"}  # Other front ends set those.
+    # Other front ends set the rest.
+    options = {name for name in OPTION_NAMES if name[0] != "_"} - {"objective_names"}
     assert options <= keywords <= set(" ".join(headings).replace(",", " ").split())
 
 

@@ -18,15 +18,17 @@ def test_the_model_of_the_whole_box_learns_which_variable_ripples():
 
 @pytest.mark.parametrize("seed", range(5))
 @pytest.mark.parametrize("has_repeats", [False, True])
-def test_the_gradient_of_the_log_posterior_agrees_with_differences(seed, has_repeats):
+@pytest.mark.parametrize("choices", [(), (3, 5)])
+def test_the_gradient_of_the_log_posterior_agrees_with_differences(seed, has_repeats, choices):
     rng = np.random.default_rng(seed)
     n, count, columns = rng.integers(1, 5), rng.integers(6, 20), rng.integers(1, 4)
-    points = rng.random((count, n))
+    chosen = [np.eye(size)[rng.integers(size, size=count)] for size in choices]
+    points, n = np.hstack([rng.random((count, n)), *chosen]), n + sum(choices)
     values = np.sin(4 * points @ rng.normal(size=(n, columns))) + 0.1 * rng.normal(size=(count, 1))
     sample = Sample(points, values)
     if has_repeats:
         sample = Sample(points, values, rng.integers(1, 4, count), 5.0, rng.random(columns) / 10)
-    kernel = MaternKernel(n)
+    kernel = MaternKernel(n, choices)
     cost = kernel.cost_of(sample)
     logs = kernel.logs + 0.5 * rng.normal(size=kernel.logs.size)
     moves = 1e-5 * np.eye(logs.size)

@@ -195,7 +195,12 @@ class Dispatcher:
         if error is not None and not isinstance(self.options.noise, np.ndarray):
             self._declare_noise(error)
         key, is_legal = (x + 0.0).tobytes(), True
-        if asked is not None or (pending := self.pending.pop(key)) is None:
+        if standing is Standing.ESTIMATE:
+            runs_need_it = not self.engine.context.model.applies and np.isfinite(constr).all()
+            standing = Standing.TO_BE_PLACED if runs_need_it else Standing.OUTSIDE
+        is_as_asked = asked is None and standing is not Standing.OUTSIDE
+        pending = self.pending.pop(key) if is_as_asked else None
+        if pending is None:
             pending = (
                 self._pop_nearby(x) if asked is None else self.pending.pop((asked + 0.0).tobytes())
             )

@@ -34,6 +34,9 @@ class Standing(Enum):
     ADMITTED = auto()
     # The model of the box learns from it, but it may not be the answer.
     OUTSIDE = auto()
+    # A guess at the result, in which rows may be unknown. It is taken as one from `OUTSIDE`; but if
+    # there is no model of the box and it has all rows, as an ordinary result.
+    ESTIMATE = auto()
 
 
 def place_of(

@@ -75,10 +75,10 @@ class Translator:
         return point
 
     def outside_point(self, evaluation: Evaluation) -> Point | None:
-        """Return a result that may not be the answer with its values, if it has them all."""
+        """Return a result that may not be the answer with its values; NaN for an unknown row."""
         values, weight = _values(evaluation), self._weight(evaluation.error)
         fits = evaluation.rows is self._constraints.rows and self.entry_rows is None
-        if not (fits and (abs(values) < SMALLEST_SENTINEL).all()):
+        if not fits or math.isnan(values[0]) or (abs(values) >= SMALLEST_SENTINEL).any():
             return None
         u = self._variables.encode(evaluation.x)
         return Point(u, values, index=evaluation.index, weight=weight)

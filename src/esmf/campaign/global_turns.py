@@ -68,11 +68,17 @@ class GlobalTurns:
         is_wanted = self._context.landscape.is_multimodal and not self._all_runs_agree
         is_free = self.convexity_test is None and not self._is_models_turn
         if is_wanted and is_free and self._turn_is_due(oldest):
-            self._begin_turn()
+            longest = self._account.rate * LONGEST_TURN * self._context.effort_unit
+            self._begin_turn(math.ceil(min(MODEL_SHARE * self._context.budget.horizon, longest)))
 
     def count_probe(self) -> None:
         """Count a probe towards the model's turn, if it has one."""
         self._probes_left = max(self._probes_left - 1, 0)
+
+    def note_survey(self) -> None:
+        """Count a survey, which has just ended, as the model's first turn."""
+        self._context.landscape.note_multimodal()
+        self._begin_turn(0)
 
     def hand_back(self) -> bool:
         """Give the turn to the runs, and return whether the model had it until now."""
@@ -159,10 +165,8 @@ class GlobalTurns:
         self._runs_have_until = budget.spent + patience
         return budget.left is None or not context.regression_is_upheld()
 
-    def _begin_turn(self) -> None:
+    def _begin_turn(self, length: int) -> None:
         context, budget = self._context, self._context.budget
-        longest = self._account.rate * LONGEST_TURN * context.effort_unit
-        length = math.ceil(min(MODEL_SHARE * budget.horizon, longest))
         # The turn counts as one in vain until it gains.
         self._account.close_turn(paid=False)
         self._is_models_turn, self._probes_left = True, length

@@ -7,6 +7,7 @@ from esmf.campaign.start import Start
 from esmf.data.archive import Archive
 from esmf.local.descent.blocks import BLOCK, BlockStep
 from esmf.local.descent.step import DescentStep
+from esmf.local.neighbourhood.assignment import FEWEST_CATEGORIES, AssignmentStep
 from esmf.local.neighbourhood.step import MOST_COORDINATES, NeighbourhoodStep
 from esmf.local.poll.step import PollStep
 from esmf.local.regression.step import RegressionStep
@@ -63,8 +64,11 @@ def build_loop(context: Context, start: Start) -> tuple[Loop, Workspace]:
     if parts.model_search and n <= LARGEST_MODEL:
         descent = DescentStep(state, start.radius, start.borrowed)
         steps += [descent, PollStep(state, context.polls, descent.test_optimum)]
+        is_exact = not context.options.noise_is_declared
+        if is_exact and len(state.region.lattice.groups) >= FEWEST_CATEGORIES:
+            steps.append(AssignmentStep(state))
         all_discrete = state.region.lattice.gridded.all() and n <= MOST_COORDINATES
-        if all_discrete and not context.options.noise_is_declared:
+        if all_discrete and is_exact:
             steps.append(NeighbourhoodStep(state))
         # A rival to the best run under noise goes by its own samples, to be a second opinion.
         earlier = start.borrowed if context.incumbent.estimate is None else None

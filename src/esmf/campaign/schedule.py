@@ -15,6 +15,7 @@ from esmf.campaign.recommendation import Recommendation
 from esmf.campaign.restart_policy import BackgroundRun, RestartPolicy
 from esmf.campaign.start import Origin, Start
 from esmf.campaign.starts import Starts
+from esmf.campaign.survey import Survey
 from esmf.campaign.turns import Situation, Turn, whose_turn
 from esmf.data.point import Point
 from esmf.data.purpose import Purpose
@@ -67,11 +68,13 @@ class Schedule:
         self._policy = RestartPolicy(context, optima, places)
         self._probes = GlobalProbes(context, context.model, context.landscape, places.random_place)
         self._global_turns = GlobalTurns(context, optima, places, starts, self._probes)
+        self._survey = Survey(context, places.first, self._probes)
         self._outage, self._confirmation = OutageCheck(context), Confirmation(context)
         self._sources: dict[Turn, PrioritySource] = {
             Turn.OUTAGE_CHECK: self._outage,
             Turn.CONFIRMATION: self._confirmation,
             Turn.DIFFERENCES: Differences(context),
+            Turn.SURVEY: self._survey,
         }
         self._polished: Point | None = None
         self._numbers, self._past_iterations = count(), 0
@@ -121,6 +124,8 @@ class Schedule:
     def _prepare_runs(self) -> None:
         """Begin or end the global model's turn, and begin a background run if one is due."""
         turns = self._global_turns
+        if self._survey.hand_over():
+            turns.note_survey()
         turns.update(self.local[0] if self.local else None)
         if turns.convexity_test is None and not turns.model_has_the_turn:
             if turns.hand_back():
@@ -136,6 +141,7 @@ class Schedule:
             answer_is_being_confirmed=Turn.CONFIRMATION in claims,
             fit_needs_slopes=Turn.DIFFERENCES in claims,
             front_is_being_traced=Turn.FRONT in claims,
+            survey_is_under_way=Turn.SURVEY in claims,
             convexity_test_has_a_point=self._global_turns.convexity_test is not None,
             global_model_has_the_turn=self._global_turns.model_has_the_turn,
             global_model_is_available=self._probes.available,
@@ -206,6 +212,7 @@ class Schedule:
             is_its_own = ticket is not None and ticket.run is background
             self._background_credit += self._policy.share(background, idle_effort) - is_its_own
         self._confirmation.note(point, ticket)
+        self._survey.note(point, ticket)
         if self._context.simulates:
             self._outage.note(point, ticket)
 

@@ -20,6 +20,8 @@ class Turn(Enum):
     DIFFERENCES = auto()
     # With several objectives, a step along the front: `esmf.front`.
     FRONT = auto()
+    # A point of the global model, before any local run: `survey.py`.
+    SURVEY = auto()
     # A line that tests whether there is one basin: `global_turns.py` says when.
     CONVEXITY_TEST = auto()
     # The global model's most promising point: `global_turns.py` says when.
@@ -43,7 +45,7 @@ class Situation(NamedTuple):
     ----------
     simulator_may_be_down, answer_is_being_confirmed, fit_needs_slopes, front_is_being_traced : bool
         That source has a point to propose.
-    convexity_test_has_a_point, global_model_has_the_turn : bool
+    survey_is_under_way, convexity_test_has_a_point, global_model_has_the_turn : bool
     global_model_is_available : bool
         The options and the problem allow its probes.
     is_multimodal : bool
@@ -71,6 +73,7 @@ class Situation(NamedTuple):
     answer_is_being_confirmed: bool = False
     fit_needs_slopes: bool = False
     front_is_being_traced: bool = False
+    survey_is_under_way: bool = False
     convexity_test_has_a_point: bool = False
     global_model_has_the_turn: bool = False
     global_model_is_available: bool = False
@@ -91,6 +94,7 @@ TURNS: tuple[Rule[Situation, Turn], ...] = (
     Rule("a noisy budget is ending", lambda s: s.answer_is_being_confirmed, Turn.CONFIRMATION),
     Rule("a fit's budget is ending", lambda s: s.fit_needs_slopes, Turn.DIFFERENCES),
     Rule("there is a front", lambda s: s.front_is_being_traced, Turn.FRONT),
+    Rule("the box is being surveyed", lambda s: s.survey_is_under_way, Turn.SURVEY),
     Rule("convexity is being tested", lambda s: s.convexity_test_has_a_point, Turn.CONVEXITY_TEST),
     Rule("the global model has the turn", lambda s: s.global_model_has_the_turn, Turn.GLOBAL_PROBE),
     Rule(

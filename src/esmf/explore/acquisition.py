@@ -56,7 +56,7 @@ class Acquisition:
         shares = rng.uniform(-OVERSHOOT, 1 + OVERSHOOT, (POPULATION, region.size))
         born, points = region.lower + width * shares, self._parents
         for generation in range(GENERATIONS):
-            born = np.vstack([points if generation else born, _varied(points, width, rng)])
+            born = np.vstack([points if generation else born, _varied(points, region, rng)])
             if not len(points := self._fittest(self._inside(born, region), known)):
                 return None
         points = self._fittest(region.project(points), known)
@@ -80,19 +80,25 @@ class Acquisition:
         if not len(points):
             return points
         ranked = points[np.argsort(-self.scores(points), kind="stable")]
-        new: Floats = ranked[cdist(ranked, known, "chebyshev").min(1, initial=1.0) > 1e-9]
+        shares = self._posterior.shares
+        is_new = cdist(shares(ranked), shares(known), "chebyshev").min(1, initial=1.0) > 1e-9
+        # On a coarse grid many draws coincide, and one of them would fill all the places.
+        is_new[1:] &= (ranked[1:] != ranked[:-1]).any(1)
+        new: Floats = ranked[is_new]
         return new[:PARENTS]
 
 
-def _varied(parents: Floats, width: Floats, rng: np.random.Generator) -> Floats:
+def _varied(parents: Floats, region: Region, rng: np.random.Generator) -> Floats:
     """Return offspring that move in all variables, or have a few of them drawn anew."""
-    u, n = rng.choice(parents, POPULATION), width.size
+    u, lattice = rng.choice(parents, POPULATION), region.lattice
     shortest, longest = MOVE_RANGE
     lengths = shortest * (longest / shortest) ** rng.random((POPULATION, 1))
-    anew = rng.random(u.shape) < (rng.random((POPULATION, 1)) < REDRAWN_SHARE) / (n + 1)
+    draws, n = rng.random((POPULATION, lattice.variable_count)), lattice.variable_count
+    anew = (draws < (rng.random((POPULATION, 1)) < REDRAWN_SHARE) / (n + 1))[:, lattice.owners]
     far, near = anew * rng.uniform(-1, 1, u.shape), lengths * rng.standard_normal(u.shape)
     moves = np.where(anew.any(1, keepdims=True), far, near)
-    points: Floats = u + width * moves
+    # A category takes the choice with the largest coordinate, so the present one is cleared.
+    points: Floats = u * ~(anew & lattice.choices) + (region.upper - region.lower) * moves
     return points
 
 

@@ -159,12 +159,13 @@ class Advice:
         errors = np.zeros(constraints.shape)
         if noisy.size:
             z = self._posterior.shares(self._u)
+            choices = self._setting.region.lattice.choice_counts
             sample = Sample(
                 z,
                 np.array([site.values[1 + noisy] for site in sites]),
                 np.array([float(site.count) for site in sites]),
             )
-            if (fit := Regressor(z.shape[1]).fit(sample)) is not None:
+            if (fit := Regressor(z.shape[1], choices).fit(sample)) is not None:
                 constraints[:, noisy], errors[:, noisy] = fit.predict(z)
         return constraints, ERROR_INFLATION * errors
 

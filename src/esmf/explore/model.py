@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from esmf._types import Floats
+from esmf._types import Flags, Floats
 from esmf.data.point import Point
 from esmf.explore.posterior import Posterior
 from esmf.explore.sites import Site, Sites
@@ -14,8 +14,10 @@ from esmf.explore.training_data import TrainingData
 from esmf.models.regressor import OVERFLOW, REFITTING, Regressor
 from esmf.strategy.setting import Setting
 
-# In more coordinates than this, the sites are too few for a Gaussian process to say anything.
-MOST_COORDINATES = 32
+# In more variables than this, the sites are too few for a Gaussian process to say anything.
+MOST_VARIABLES = 32
+# A category counts as one variable, but a fit's time still grows with its choices.
+MOST_COORDINATES = 1000
 
 
 class Regressors(NamedTuple):
@@ -36,7 +38,10 @@ class GlobalModel:
         self._setting, region = setting, setting.region
         self._lower, self._width = region.lower, region.upper - region.lower
         boxed = bool(region.variables.boxed.all())
-        self._wanted = wanted and boxed and 0 < region.size <= MOST_COORDINATES
+        is_small = (
+            region.lattice.variable_count <= MOST_VARIABLES and region.size <= MOST_COORDINATES
+        )
+        self._wanted = wanted and boxed and region.size > 0 and is_small
         self._count, self._next_refit = 0, 0.0
         self._posterior: Posterior | None = None
         self._used = ~setting.scale.unused
@@ -48,10 +53,23 @@ class GlobalModel:
         """Whether it can serve this problem. Its points would never meet an equality."""
         return self._wanted and not self._setting.equalities.any()
 
+    @property
+    def places(self) -> list[Floats]:
+        """Where it has results, in shares of the box."""
+        return [site.z for site in self._valid.members + self._failed.members]
+
     def shares(self, u: Floats) -> Floats:
-        """Return one point, or rows of them, as shares of the box."""
-        shares: Floats = (u - self._lower) / self._width
-        return shares
+        """Return one point, or rows of them, as shares of the box.
+
+        A variable that is switched off is put at its centre, since its value makes no difference.
+        """
+        is_off = self._setting.region.variables.switched_off(u)
+        return np.where(is_off, 0.5, (u - self._lower) / self._width)
+
+    def new_regressor(self, used: Flags | None = None) -> Regressor:
+        """Return a regressor at its prior, for the `used` coordinates; by default, the present."""
+        columns = int((self._used if used is None else used).sum())
+        return Regressor(columns, self._setting.region.lattice.choice_counts)
 
     def add(self, point: Point) -> None:
         """Take in an evaluation."""
@@ -66,7 +84,8 @@ class GlobalModel:
         used = ~self._setting.scale.unused
         if self._count >= self._next_refit or (used != self._used).any():
             self._next_refit, self._used = REFITTING * self._count, used
-            self._regressors = cache(partial(_fit_regressors, self._snapshot(), int(used.sum())))
+            new = partial(self.new_regressor, used)
+            self._regressors = cache(partial(_fit_regressors, self._snapshot(), new))
 
     def posterior(self) -> Posterior | None:
         """Return the fit to all evaluations so far, or None if they allow none."""
@@ -91,7 +110,7 @@ class GlobalModel:
 
     def _fit(self, data: TrainingData, regressors: Regressors) -> Posterior | None:
         samples, used = data.objective(), self._used
-        warp, prior = samples.warps[regressors.objective.warp], Regressor(int(used.sum()))
+        warp, prior = samples.warps[regressors.objective.warp], self.new_regressor()
         objective = regressors.objective.posterior(samples.sample_under([warp]))
         fits = [
             regressors.obstacles.get(k, prior).posterior(s) for k, s in data.obstacles().items()
@@ -107,12 +126,14 @@ class GlobalModel:
         return Posterior(lambda u: self.shares(u)[:, used], data.sites, warp, objective, obstacles)
 
 
-def _fit_regressors(gather: Callable[[], TrainingData | None], n: int) -> Regressors | None:
+def _fit_regressors(
+    gather: Callable[[], TrainingData | None], new: Callable[[], Regressor]
+) -> Regressors | None:
     """Return the hyperparameters for the data that `gather` gives; None if the values overflow."""
     if (data := gather()) is None:
-        return Regressors(Regressor(n), {})
-    objective, samples = Regressor(n).with_best_warp(data.objective()), data.obstacles()
-    obstacles = {name: Regressor(n) for name in samples}
+        return Regressors(new(), {})
+    objective, samples = new().with_best_warp(data.objective()), data.obstacles()
+    obstacles = {name: new() for name in samples}
     if objective is None or not all(obstacles[name].fit(samples[name]) for name in samples):
         return None
     return Regressors(objective, obstacles)

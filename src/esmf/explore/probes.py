@@ -23,6 +23,10 @@ MOST_PENDING = 64
 MARGINS = 0.1, 0.03, 0
 # A search makes at most this many times n + 5 probes, since a fit is slow and late ones seldom pay.
 MOST_PROBES = 25
+# A point that is to be unlike all others is the best of this many random ones.
+DRAWS = 100
+# Two values of a variable count as wholly different from this many box widths apart.
+DIFFERENT = 0.3
 
 
 class GlobalProbes:
@@ -49,13 +53,28 @@ class GlobalProbes:
         is_modelled = self._model.applies and not setting.noise.has_outliers
         if not (setting.options.open_ended and is_modelled) or self._landscape.is_rugged:
             return False
-        return self._count < MOST_PROBES * setting.effort_unit
+        # A pruner leaves local runs too few results, so they can never take over.
+        return setting.options._has_pruner or self._count < MOST_PROBES * setting.effort_unit
 
     def next_probe(self) -> Run:
         """Return a run of one point: where the model expects the most, or else a random one."""
         u, self._count = self._most_promising(), self._count + 1
-        probe = Request((self._random_place() if u is None else u)[None], Purpose.GLOBAL_PROBE)
-        self._probes.append(Run(probe, self._setting.budget))
+        return self.probe_at(self._random_place() if u is None else u)
+
+    def spread_probe(self) -> Run:
+        """Return a run of one point that shares as few settings as it can with any before it."""
+        region, shares = self._setting.region, self._model.shares
+        known = [*self._model.places, *(shares(run.request.points[0]) for run in self._probes)]
+        draws = self._setting.rng.uniform(region.lower, region.upper, (DRAWS, region.size))
+        draws = region.lattice.snap_rows(draws)
+        # Two choices of a category differ in two columns.
+        weights = np.where(region.lattice.choices, 0.5, 1.0)
+        gaps = [np.minimum(abs(z - known) / DIFFERENT, 1) @ weights for z in shares(draws)]
+        return self.probe_at(region.project(draws[np.exp(np.negative(gaps)).sum(1).argmin()]))
+
+    def probe_at(self, u: Floats, purpose: Purpose = Purpose.GLOBAL_PROBE) -> Run:
+        """Return a run of the one point `u`, for which later probes allow."""
+        self._probes.append(Run(Request(u[None], purpose), self._setting.budget))
         return self._probes[-1]
 
     def _most_promising(self) -> Floats | None:

@@ -39,6 +39,8 @@ class Site:
             mine + (theirs - mine) * (other.weight / weight)
             for mine, theirs in ((self.z, other.z), (self.values, other.values))
         )
+        # A row that only one of them has keeps that value.
+        values = np.where(np.isnan(values), np.fmax(self.values, other.values), values)
         between = np.square(self.values[:1] - other.values[:1]).sum() * self.weight * other.weight
         scatter = self.scatter + other.scatter + float(between) / weight
         best = min(self.point, other.point, key=lambda point: point.standing)

@@ -76,8 +76,9 @@ class TrainingData:
     def obstacles(self) -> dict[str, Sample]:
         """Return columns that are positive where a point breaks a limit, and where it fails."""
         samples, n = {}, self._z.shape[1]
-        if (past := tightest_constraints(self._values[:, 1:], self._limits, n)).size:
-            samples["constraints"] = Sample(self._z, past, self._counts)
+        known = ~np.isnan(self._values).any(1)
+        if (past := tightest_constraints(self._values[known, 1:], self._limits, n)).size:
+            samples["constraints"] = Sample(self._z[known], past, self._counts[known])
         if len(self.failed):
             signs = np.repeat([-1.0, 1.0], [len(self._z), len(self.failed)])
             samples["failures"] = Sample(np.vstack([self._z, self.failed]), signs[:, None])

@@ -2,11 +2,12 @@
 
 Unlike the local models it can follow many ups and downs, but it is never as exact. Beside that
 kernel it has a trend, and a sum of effects of single variables, which few points can pin down.
-Points are in widths of the box, from 0 to 1.
+Points are in widths of the box, from 0 to 1. A category has a column for each choice, which is 1 or
+0, and comes after the ordered variables. Its columns share one length.
 """
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple, Self
 
@@ -31,6 +32,12 @@ PRIORS = np.array(
 )
 # The median of a length's prior is this times the root of the count of variables, in box widths.
 LENGTH = 0.2
+# The median of a category's length. Two choices lie √2 apart, so that at this length they have a
+# correlation of about 0.8.
+CATEGORY_LENGTH = 2.5
+# At that length, each choice has an effect of its own with this multiple of the variance of an
+# ordered variable's.
+CHOICE_EFFECT = 2.0
 # The logarithms of all lengths share one deviation from that median, of this standard deviation.
 SHARED = 0.8
 # Each also has a deviation of its own, of this standard deviation.
@@ -76,11 +83,18 @@ class Sample(NamedTuple):
 
 
 class MaternKernel:
-    """The covariance of `n` variables, up to a factor. It begins at its prior."""
+    """The covariance of points with that many `columns`, up to a factor. It begins at its prior.
 
-    def __init__(self, n: int) -> None:
-        self._n = n
-        self._prior = self._logs = np.append(np.full(n, np.log(LENGTH * n**0.5)), PRIORS[:, 0])
+    `choices` has the count of columns of each category.
+    """
+
+    def __init__(self, columns: int, choices: Sequence[int] = ()) -> None:
+        self._ordered = ordered = columns - sum(choices)
+        self._n = n = ordered + len(choices)
+        # The variable of each column.
+        self._owners = np.repeat(np.arange(n), [1] * ordered + [*choices])
+        lengths = np.where(np.arange(n) < ordered, LENGTH * n**0.5, CATEGORY_LENGTH)
+        self._prior = self._logs = np.append(np.log(lengths), PRIORS[:, 0])
         covariance = np.diag(np.append(np.full(n, OWN), PRIORS[:, 1]) ** 2)
         covariance[:n, :n] += SHARED**2
         self._precision = np.linalg.inv(covariance)
@@ -100,13 +114,22 @@ class MaternKernel:
         """The variance of each feature's coefficient."""
         return self._spectrum(self._logs)[0]
 
+    def features(self, points: Floats) -> Floats:
+        """Return a constant, the ordered variables with their squares and waves, and choices."""
+        ordered, chosen = points[:, : self._ordered], points[:, self._ordered :]
+        z = ordered - 0.5
+        bends = z * z - 1 / 12
+        # Chebyshev's recurrence is much faster than a cosine for each.
+        waves = chebvander(np.cos(np.pi * ordered), WAVES)[:, :, 1:].reshape(len(z), -1)
+        return np.column_stack([np.ones(len(z)), z, bends, bends.sum(1), waves, chosen])
+
     def matern(self, a: Floats, b: Floats) -> Floats:
         """Return the Matérn part of the covariances between two sets of points."""
         return self._matern(self._logs, a, b)[0]
 
     def matrix(self, points: Floats) -> Floats:
         """Return the covariances of the `points` with each other, without the noise."""
-        features = _features(points)
+        features = self.features(points)
         return self.matern(points, points) + (features * self.spectrum) @ features.T
 
     def stretched(self, factor: float) -> Self:
@@ -117,7 +140,8 @@ class MaternKernel:
 
     def cost_of(self, sample: Sample) -> Callable[[Floats], tuple[float, Floats]]:
         """Return the function of `logs` that gives minus the log posterior, and its gradient."""
-        return partial(self._cost, sample=sample.standard()[0], features=_features(sample.points))
+        features = self.features(sample.points)
+        return partial(self._cost, sample=sample.standard()[0], features=features)
 
     def fitted_to(self, sample: Sample) -> Self:
         """Return the kernel with its hyperparameters moved towards their posterior mode."""
@@ -132,25 +156,30 @@ class MaternKernel:
 
     def _matern(self, logs: Floats, a: Floats, b: Floats) -> tuple[Floats, Floats, Floats]:
         """Return the kernel's values, and the two factors that its slope has."""
-        scales = 5**0.5 / np.exp(logs[: self._n])
+        scales = 5**0.5 / np.exp(logs[self._owners])
         r = cdist(a * scales, b * scales)
         decay = np.exp(-r)
         return (1 + r * (1 + r / 3)) * decay, r, decay
 
     def _spectrum(self, logs: Floats) -> tuple[Floats, Floats]:
         """Return each feature's variance; and for the waves, its elasticity in their length."""
-        n = self._n
+        n, ordered = self._n, self._ordered
         slope, bend, effect, share = np.exp(logs[n:-1])
-        lengths = share * np.exp(logs[:n, None])
+        lengths = share * np.exp(logs[:ordered, None])
         pitch = (np.pi * np.arange(1, WAVES + 1) * lengths) ** 2 / 5
         waves = 5 * effect / n * lengths / (1 + pitch) ** 3
-        trend = np.repeat([1.0, 12 * slope / n, 60 * bend / n, 60 * bend / n], [1, n, n, 1])
-        return np.append(trend, waves), 1 - 6 * pitch / (1 + pitch)
+        trend = [1.0, 12 * slope / n, 60 * bend / n, 60 * bend / n]
+        # A category that matters has both a short length and large effects.
+        choices = (
+            CHOICE_EFFECT * effect / n * CATEGORY_LENGTH / np.exp(logs[self._owners[ordered:]])
+        )
+        spectrum = np.concatenate([np.repeat(trend, [1, ordered, ordered, 1]), *waves, choices])
+        return spectrum, 1 - 6 * pitch / (1 + pitch)
 
     def _cost(self, logs: Floats, sample: Sample, features: Floats) -> tuple[float, Floats]:
         """Return minus the log density, with each column's variance at its best; and its slope."""
-        n, points, y, level = self._n, sample.points, sample.columns, np.exp(logs[-1])
-        noise = level / sample.counts
+        points, y, level = sample.points, sample.columns, np.exp(logs[-1])
+        noise, ordered = level / sample.counts, self._ordered
         (matrix, r, decay), (spectrum, elasticity) = (
             self._matern(logs, points, points),
             self._spectrum(logs),
@@ -160,19 +189,22 @@ class MaternKernel:
         weights = inverse @ y
         variances = sample.variances(weights, level)
         excess = inverse - weights / variances @ weights.T / y.shape[1]
-        pull, scaled = excess * (1 + r) * decay * (5 / 3), points / np.exp(logs[:n])
-        by_length = pull.sum(0) @ scaled**2 - (scaled * (pull @ scaled)).sum(0)
+        pull, scaled = excess * (1 + r) * decay * (5 / 3), points / np.exp(logs[self._owners])
+        by_column = pull.sum(0) @ scaled**2 - (scaled * (pull @ scaled)).sum(0)
         by_feature = spectrum * (features * (excess @ features)).sum(0) / 2
-        _, slopes, bends, waves = np.split(by_feature, [1, 1 + n, 2 + 2 * n])
-        by_wave_length = (waves.reshape(n, WAVES) * elasticity).sum(1)
+        ends = np.cumsum([1, ordered, ordered + 1, ordered * WAVES])
+        _, slopes, bends, waves, choices = np.split(by_feature, ends)
+        by_wave_length = (waves.reshape(ordered, WAVES) * elasticity).sum(1)
+        by_length = np.bincount(self._owners, by_column + np.append(by_wave_length, -choices))
         by_noise = (excess.diagonal() * noise).sum() / 2
         by_noise += (sample.repeats - (sample.scatter / variances).mean() / level) / 2
-        by_rest = slopes.sum(), bends.sum(), waves.sum(), by_wave_length.sum(), by_noise
+        by_effect = waves.sum() + choices.sum()
+        by_rest = slopes.sum(), bends.sum(), by_effect, by_wave_length.sum(), by_noise
         strays = logs - self._prior
         restoring = self._precision @ strays
         cost = (len(y) + sample.repeats) * np.log(variances).mean() + sample.repeats * logs[-1]
         cost += log_determinant + strays @ restoring
-        return float(cost) / 2, np.append(by_length + by_wave_length, by_rest) + restoring
+        return float(cost) / 2, np.append(by_length, by_rest) + restoring
 
 
 class GaussianProcess:
@@ -205,7 +237,7 @@ class GaussianProcess:
         return float(1 - np.mean(self.residuals**2) / (self._columns.var() + 1e-300))
 
     def _place(self, points: Floats, counts: Floats) -> None:
-        features = _features(points)
+        features = self._kernel.features(points)
         self._points, self._counts, self._loadings = points, counts, features * self._spectrum
         matrix = self._kernel.matern(points, points) + self._loadings @ features.T
         self._root = _inverse_root(matrix, self._kernel.noise / counts)
@@ -219,7 +251,7 @@ class GaussianProcess:
 
     def means(self, points: Floats) -> Floats:
         """Return the means alone, which take far less work than their errors."""
-        trend = _features(points) @ (self._loadings.T @ self._weights)
+        trend = self._kernel.features(points) @ (self._loadings.T @ self._weights)
         means: Floats = (
             self._mean + self._kernel.matern(points, self._points) @ self._weights + trend
         )
@@ -237,19 +269,10 @@ class GaussianProcess:
 
     def _covariances(self, points: Floats) -> tuple[Floats, Floats, Floats]:
         """Return each point's covariances with the sample, and its prior and posterior variance."""
-        features = _features(points)
+        features = self._kernel.features(points)
         cross = self._kernel.matern(points, self._points) + features @ self._loadings.T
         prior = 1 + features**2 @ self._spectrum
         return cross, prior, np.maximum(prior - squared_lengths(cross, self._root), 1e-14 * prior)
-
-
-def _features(points: Floats) -> Floats:
-    """Return a constant, each variable, its square, their sum, and each variable's waves."""
-    z = points - 0.5
-    bends = z * z - 1 / 12
-    # Chebyshev's recurrence is much faster than a cosine for each.
-    waves = chebvander(np.cos(np.pi * points), WAVES)[:, :, 1:].reshape(len(z), -1)
-    return np.column_stack([np.ones(len(z)), z, bends, bends.sum(1), waves])
 
 
 def _inverse_root(matrix: Floats, noise: Floats | float) -> Floats:

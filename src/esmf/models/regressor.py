@@ -44,7 +44,9 @@ class WarpedSamples(NamedTuple):
 
 
 class Regressor:
-    """Keeps the hyperparameters of one output in `n` coordinates from one fit to the next.
+    """Keeps the hyperparameters of one output from one fit to the next.
+
+    `columns` and `choices` are as `MaternKernel` takes them.
 
     Attributes
     ----------
@@ -53,8 +55,8 @@ class Regressor:
         The place of the chosen warp among all; zero unless `with_best_warp` has chosen one.
     """
 
-    def __init__(self, n: int) -> None:
-        self.kernel, self.warp, self._next_refit = MaternKernel(n), 0, 0.0
+    def __init__(self, columns: int, choices: Sequence[int] = ()) -> None:
+        self.kernel, self.warp, self._next_refit = MaternKernel(columns, choices), 0, 0.0
 
     def fit(self, sample: Sample, evaluations: int = 0) -> GaussianProcess | None:
         """Return the posterior, or None if the values overflow.

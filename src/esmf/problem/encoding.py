@@ -50,6 +50,8 @@ class VariableOptions(Protocol):
     def unit_box(self) -> bool: ...
     @property
     def _formats(self) -> Sequence[str] | None: ...
+    @property
+    def _switches(self) -> Sequence[tuple[int, int, float]]: ...
 
 
 class Encoding:
@@ -62,6 +64,8 @@ class Encoding:
     ----------
     lower, upper, start, step : ndarray
         By variable, in the user's units. A continuous variable has a step of zero.
+    has_given_start : bool
+        Whether `start` is from the user, and not merely the centre.
     rounded : ndarray of bool
         The variables that are searched as continuous ones, although a format or a fine step
         rounds their values.
@@ -99,7 +103,7 @@ class Encoding:
         centre = self.lower / 2 + self.upper / 2 if x0 is None else x0.copy()
         if x0 is None:
             centre[self.log] = np.sqrt(self.lower[self.log]) * np.sqrt(self.upper[self.log])
-        self.start = self.legal(centre)
+        self.start, self.has_given_start = self.legal(centre), x0 is not None
 
         free = self.lower < self.upper
         self.ordered = np.flatnonzero(free & ~self.categorical)
@@ -115,6 +119,7 @@ class Encoding:
         self._origin = self.start[self.ordered]
         self._plain = self.ordered.size == n
         self._lay_out(counts, options)
+        self._switches = [self._place_switch(*each) for each in options._switches]
 
     def _read_grid(
         self, lower: Floats, upper: Floats, whole: Flags, options: VariableOptions
@@ -284,6 +289,23 @@ class Encoding:
         x = on_grid
         points[:, k] = np.where(self.log[i], np.log(abs(x / origin)), x - origin) / self.scale[k]
         return points
+
+    def _place_switch(
+        self, variable: int, switch: int, value: float
+    ) -> tuple[slice, slice, Floats]:
+        """Return the coordinates of both variables, and those of the switch at that `value`."""
+        places, x = self.coordinates(), self.start.copy()
+        x[switch] = x[switch] if math.isnan(value) else value
+        there = self.encode(x)[places[switch]]
+        return places[variable], places[switch], there * np.nan if math.isnan(value) else there
+
+    def switched_off(self, u: Floats) -> Flags:
+        """Return which coordinates of one point, or of rows of them, a switch has turned off."""
+        is_off = np.zeros(u.shape, dtype=bool)
+        for variable, switch, there in self._switches:
+            has_value = (abs(u[..., switch] - there) < GRID_SLACK).all(-1, keepdims=True)
+            is_off[..., variable] |= has_value | is_off[..., switch][..., :1]
+        return is_off
 
     def coordinates(self) -> dict[int, slice]:
         """Return the slice of coordinates of each variable that is not pinned, by its index."""

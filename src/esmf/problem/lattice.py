@@ -21,6 +21,10 @@ class Lattice:
         The coordinates that stand for the choices of a category. `groups` has a slice for each.
     stepped : ndarray of int
         The indices of the `gridded` coordinates that are not `choices`.
+    choice_counts : list of int
+        The number of choices of each category.
+    owners : ndarray of int, shape (n,)
+        The variable of each coordinate. There are `variable_count`, numbered in that order.
     present : bool
         Whether any coordinate is `discrete`.
     """
@@ -28,6 +32,10 @@ class Lattice:
     def __init__(self, variables: Encoding) -> None:
         self._variables = variables
         self.groups = variables.groups
+        self.choice_counts = [group.stop - group.start for group in self.groups]
+        self.variable_count = variables.ordered.size + len(self.groups)
+        widths = [1] * variables.ordered.size + self.choice_counts
+        self.owners = np.repeat(np.arange(self.variable_count), widths)
         self.choices = np.arange(variables.size) >= variables.ordered.size
         self.rounded, self.gridded = np.zeros_like(self.choices), self.choices.copy()
         self.rounded[~self.choices] = variables.rounded[variables.ordered]
