@@ -20,7 +20,15 @@ from esmf.strategy.protocol import Opinion
 ROOT = Path(__file__).parents[1]
 EXAMPLES = ROOT / "docs" / "examples"
 # Run by the tests of the same name in adapters/ and evaluation/.
-RUN_ELSEWHERE = {"beam_program", "optuna_can", "parallel", "pymoo_can", "simulator", "watching"}
+RUN_ELSEWHERE = {
+    "beam_program",
+    "optuna_can",
+    "optuna_pruner",
+    "parallel",
+    "pymoo_can",
+    "simulator",
+    "watching",
+}
 
 
 def read(path):
