@@ -170,3 +170,14 @@ def test_the_reference_and_its_docstrings_name_everything_public():
         (testproblems.__all__, read("docs/api.md")),
     ):
         assert set(names) <= set(re.findall(r"\w+", text))
+
+
+@pytest.mark.parametrize(
+    ("page", "example"), [("tolerances", "yagi/yagi.toml"), ("related", "heat_sink/fine.toml")]
+)
+def test_the_pages_on_design_studies_run_and_quote_a_short_problem_file(page, example):
+    problem, names = read(f"docs/examples/{example}"), {}
+    assert problem in read(f"docs/{page}.md")
+    assert len(problem.splitlines()) < 50
+    exec(python_blocks(f"docs/{page}.md")[0], names)
+    assert all(each.success for each in names.values() if isinstance(each, OptimizeResult))

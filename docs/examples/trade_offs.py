@@ -29,3 +29,12 @@ print(result.report())
 esmf.plot.front(result).savefig("front.png")
 
 chosen = result.x[result.fun[:, 1] <= 5][0]  # the lightest that bends by at most 5 mm
+
+
+def limited(x):
+    objectives = np.array([x[0], x[1], x[2], 1 - x[0] * x[1], 1 - x[1] * x[2]])
+    return objectives, objectives
+
+
+limits = NonlinearConstraint(None, -np.inf, [0.9, 0.9, np.inf, 0.7, 0.7])
+confined = esmf.minimize_pareto(limited, None, [(0, 1)] * 3, limits, maxfev=40, rng=1)

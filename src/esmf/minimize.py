@@ -12,7 +12,7 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from esmf.asking.search import Search, restore_generator
+from esmf.asking.search import restore_generator
 from esmf.driving.driver import Driver
 from esmf.evaluation.callback import Callback
 from esmf.evaluation.derivatives import read_derivatives, without_scipys_cache
@@ -20,6 +20,7 @@ from esmf.evaluation.gates import build_gates, failure_test
 from esmf.evaluation.progress_bar import ProgressBar
 from esmf.evaluation.simulation import Simulation, UserFunction
 from esmf.evaluation.workers import choose_evaluator
+from esmf.layers.staged import new_search
 from esmf.options import OPTION_NAMES, Options, Preset, check_choice, make_generator, read_options
 from esmf.problem.bounds import read_start_and_bounds
 from esmf.problem.constraints import read_cheap_constraints, read_constraints
@@ -44,6 +45,8 @@ RUNTIME_KEYWORDS = (
     "checkpoint",
     "retry_failed",
     "warm_start",
+    "related",
+    "x_tolerance",
 )
 
 
@@ -90,6 +93,8 @@ def minimize_esmf(
     checkpoint: str | os.PathLike[str] | None = None,
     retry_failed: bool | None = None,
     warm_start: Any = None,
+    related: Any = None,
+    x_tolerance: float | str | Sequence[float | str | None] | None = None,
     penalty: float | None = None,
     violation_factor: float | None = None,
     beta: float | None = None,
@@ -235,6 +240,15 @@ def minimize_esmf(
         or ``(x, fun, constr)`` as for `Optimizer.tell`. They count towards neither `maxfev` nor
         `nfev`. None is evaluated again, unless esmf did not measure it and its own calls right
         beside it disagree.
+    related : OptimizeResult, table, path or iterable, optional
+        The results of a similar problem, such as a coarser mesh, in any form that `warm_start`
+        takes. The search starts from what they show, learns the difference, and starts from `x0`
+        if they mislead. They are never the answer, and are not in the history.
+    x_tolerance : float, str or sequence, optional
+        How far each variable may be off: a number, or a share of its value such as ``"1%"``. The
+        answer then meets its bounds and inequalities throughout, while `fun` and the equalities
+        are those of the design itself. One value serves all but integers, categories and pinned
+        variables. Your functions get values off any `steps` or `allowed_values`.
 
     Returns
     -------
@@ -276,6 +290,10 @@ def minimize_esmf(
         optima : list of OptimizeResult
             The distinct local optima found, best first. Each has `x`, `fun` and `runs`, the
             number of starts that led there.
+        tolerances : OptimizeResult
+            Only with `x_tolerance`. `are_met` says whether the check of `x` has passed, and `cost`
+            how much higher `fun` is than with no tolerances. For each constraint, `worst_x` has the
+            worst deviation evaluated for each row, and `worst_constr` its value there.
         report : method
             ``result.report()`` gives the design, what binds and how sure that is, in words.
         history : dict of ndarray
@@ -367,9 +385,8 @@ def minimize_esmf(
                 if batch_size is None:
                     options = _with_stored_batch_size(options, log.header["batch_size"])
         rng_state = generator.bit_generator.state
-        search = Search(
-            box, blocks, options, generator, cheap, None if log is None else log.budget()
-        )
+        budget = None if log is None else log.budget()
+        search = new_search(box, blocks, options, generator, cheap, budget, related, x_tolerance)
         if warm_start is not None:
             tell_warm_start(search, warm_start)
         if log is not None:

@@ -66,9 +66,9 @@ def test_the_search_learns_the_values_as_written_and_never_breaks_a_limit_on_the
     assert re.search(r"area found is \S+ m²", said)
     assert re.search(r"slenderness \S+ at most 2", said)
     # The best beam is 1 by 2. Along b, a formula is computed, and the stress is estimated.
-    row = re.search(r"b \(m\) 0\.1 (\S+) \S+ ± \S+ (\S+) ", said)
-    assert list(map(float, row.groups())) == pytest.approx([0.2, 20], rel=2e-3)
-    assert "The values of area and slenderness are exact" in said
+    row = re.search(r"b \(m\) 0\.1 \S+ ± \S+ (\S+) ", said)
+    assert float(row[1]) == pytest.approx(20, rel=2e-3)
+    assert "The values of slenderness are exact" in said
 
 
 def test_check_makes_one_call_and_shows_the_filled_inputs(beam):

@@ -22,7 +22,8 @@ def written(desk, variable, value, formula="x", template="{{x}}"):
     }
     desk.write(deck_template=template + " {{x}} {{y}}")
     (folder := desk.folder / "call").mkdir()
-    words = prepare(ProblemFile(desk.folder / "p.toml", table), folder, np.array([value], float))
+    problem = ProblemFile(desk.folder / "p.toml", table)
+    (words,) = prepare(problem, folder, np.array([value], float), *problem.cases)
     assert (folder / "deck.in").read_text().split()[1:] == words[1:]
     assert (folder / "input.txt").read_text().split() == words[1:2]
     return words[1:]

@@ -11,7 +11,7 @@ from scipy.optimize import NonlinearConstraint, curve_fit
 
 import esmf
 from esmf import minimize_esmf
-from esmf.results.wording import with_error
+from esmf.results.wording import change_in_words, with_error, with_factor
 from tests.benchmarks.problems import sensitivity
 from tests.support import bowl, every_seed, one_run, pass_rate
 
@@ -97,8 +97,25 @@ def test_pure_noise_has_no_importance(seed):
     assert "do not show which variables matter" in words(result)
 
 
+@pytest.mark.parametrize(
+    ("before", "now", "unit", "words"),
+    [
+        (11.14, 11.87, "dBi", "0.73 dB"),
+        (80, 60, "°C", "20 °C"),
+        (80, 60, "kg", "25%"),
+        (50, 60, "%", "10 points"),
+    ],
+)
+def test_a_change_is_a_share_only_where_the_unit_has_a_true_zero(before, now, unit, words):
+    assert change_in_words(before, now, unit) == words
+
+
+def test_a_large_error_on_a_log_scale_is_a_factor():
+    assert (with_factor(870, 510), with_factor(870, 5)) == ("870 ×/÷ 1.8", "870.0 ± 5.0")
+
+
 @pass_rate(2, of=8)
-def test_the_report_leads_with_the_gain_and_estimates_each_leading_variable(seed):
+def test_the_report_leads_with_the_limits_and_estimates_each_leading_variable(seed):
     def cost(x):
         return 10 + 4 * (x[0] - 1) ** 2 + (x[1] - 1) ** 2
 
@@ -108,7 +125,8 @@ def test_the_report_leads_with_the_gain_and_estimates_each_leading_variable(seed
     said = words(result)
     with every_seed():
         assert said.endswith(f"Written on {date.today()} by esmf {esmf.__version__}.")
-    assert said.startswith("Result The objective is 62% lower than in the starting design, which")
+    assert said.startswith("Result The design meets its limits. The lowest objective found is 10.2")
+    assert "The objective is 62% lower than in the starting design, which" in said
     assert re.search(r"importance a 9\d% b \d%.* idle had no effect", said)
     at_ends = re.search(r"a -1 (\S+) ± \S+ (\S+) .* 3 (\S+) ± .* b -1 .* model's estimates", said)
     assert at_ends

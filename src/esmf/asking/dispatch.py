@@ -83,6 +83,8 @@ class Dispatcher:
         # The legal point nearest to a result outside that beats all others. It is tried first.
         self._lead: Floats | None = None
         self._earlier_iterations = 0
+        # While a layer above chooses the points, the results go only into the ledger.
+        self.is_paused = False
         self._legal_points = 0
 
     @property
@@ -230,6 +232,8 @@ class Dispatcher:
         tickets: list[Ticket] = pending.tickets if pending else []
         rows, are_all_huge = self.constraints.rows, self._mark_sentinels(evaluation)
         evaluation.is_second_hand = standing is Standing.SECOND_HAND
+        if self.is_paused:
+            return evaluation
         if self._overrules(evaluation):
             self._start_anew()
             return evaluation
@@ -280,16 +284,32 @@ class Dispatcher:
         if not self._seeking_entry:
             self._start_anew()
 
-    def _start_anew(self) -> None:
-        """Put in a new engine, and tell it every result that still holds."""
-        best = self.ledger.best
+    def _start_anew(self, withheld: int | None = None) -> None:
+        """Put in a new engine, and tell it the results before the index `withheld`, or all."""
+        known = self.ledger.evaluations[:withheld]
+        legal = (each for each in known if not each.illegal)
+        best = self.ledger.best if withheld is None else min(legal, key=_standing, default=None)
         self._replace_engine(None, None if best is None or best.illegal else best)
-        for evaluation in self.ledger.evaluations:
+        self.show(known)
+
+    def show(self, evaluations: list[Evaluation]) -> None:
+        """Tell the engine those of the recorded `evaluations` that still hold."""
+        for evaluation in evaluations:
             if not evaluation.illegal:
                 self.engine.note(point := self._view.point(evaluation), None)
                 self.engine.observe(None, point)
             elif not evaluation.is_overruled:
                 self._teach(evaluation)
+
+    @np.errstate(all="ignore")
+    def resume(self, options: Options, withheld: int | None = None) -> None:
+        """End a pause, with a new engine. It is not yet told the results from `withheld` on."""
+        self._view.options, self.is_paused = options, False
+        self._start_anew(withheld)
+
+    def point_of(self, evaluation: Evaluation) -> Point:
+        """Return `evaluation` in the engine's terms."""
+        return self._view.plain_point(evaluation)
 
     def end_warm_start(self) -> None:
         """Leave the results so far out of the budget, and follow up the best if it lies outside."""
@@ -297,9 +317,9 @@ class Dispatcher:
         lead = lead_from_outside(self.ledger.evaluations, self.region)
         self._lead = None if lead is None or lead.tobytes() in self.ledger.by_key else lead
 
-    def hold(self, x: Floats) -> None:
+    def hold(self, x: Floats, purpose: Purpose = Purpose.UNTRIED) -> None:
         """Count `x` as out, although the engine did not propose it."""
-        self.pending.add(Handout(x.tobytes(), self.round, []))
+        self.pending.add(Handout(x.tobytes(), self.round, [], purpose=purpose))
 
     def withdraw(self, x: Floats) -> None:
         """Stop waiting for the result at `x`."""
@@ -383,3 +403,7 @@ class Dispatcher:
             self.engine = Engine(self.region, options, self._rng, limits, self.budget, u, False)
         for pending in self.pending:
             pending.tickets.clear()
+
+
+def _standing(evaluation: Evaluation) -> tuple[float, float, float]:
+    return evaluation.excess, evaluation.violation, evaluation.fun

@@ -11,8 +11,9 @@ from scipy.optimize import OptimizeResult
 
 from esmf._types import Floats
 from esmf.asking.dispatch import Dispatcher
-from esmf.asking.placing import Standing, distance_outside
+from esmf.asking.placing import Standing, distance_outside, nearest_legal
 from esmf.campaign.stopping import Tally, why_it_stops
+from esmf.campaign.verdict import Verdict
 from esmf.data.budget import Budget
 from esmf.data.ledger import Evaluation, Provenance
 from esmf.front.engine import FrontEngine
@@ -61,6 +62,9 @@ class Search:
         self._dispatcher = Dispatcher(variables, blocks, options, generator, cheap, self.budget)
         self.ledger, self.constraints = self._dispatcher.ledger, self._dispatcher.constraints
         self.bounds, self.declared_blocks = box[1:], [*blocks, *(block for block, _ in cheap)]
+        self.variables, self.region, self.rng = variables, self._dispatcher.region, generator
+        #: Whatever else decides the result, for the digest of a stored one.
+        self.conditions: list[Any] = []
         self._checked: Rows | None = None
         self._check(final=any(block.matrix is None for block in blocks))
         self.began = time.time()
@@ -226,6 +230,17 @@ class Search:
         """Return how far `x` is from a point that could be proposed, in box widths."""
         return distance_outside(x, self._dispatcher.region)
 
+    def nearest_legal(self, x: Floats) -> Floats | None:
+        """Return `x` if it could be proposed; or else a near point that could, if one is found."""
+        legal = self.variables.legal(x)
+        if not self.region.holds(legal):
+            legal = self.variables.decode(nearest_legal(x, self.region))
+        return legal if self.region.holds(legal) else None
+
+    def distance(self, x: Floats, other: Floats) -> float:
+        """Return the largest difference between two points in any variable, in box widths."""
+        return float(abs(self.variables.encode(x) - self.variables.encode(other)).max(initial=0.0))
+
     @property
     def contradiction(self) -> str | None:
         """The warning that the search's own calls disagree with its warm start, if they do."""
@@ -308,8 +323,11 @@ class Search:
 
     def result(self, reason: Status) -> OptimizeResult:
         """Return the full result of a search that stopped for `reason`."""
+        return self._result_of(self._dispatcher.verdict(reason), reason)
+
+    def _result_of(self, verdict: Verdict, reason: Status) -> OptimizeResult:
         dispatcher, ledger, rows = self._dispatcher, self.ledger, self.constraints.rows
-        verdict, options = dispatcher.verdict(reason), self.options
+        options = self.options
         if options.seeks_front:
             count, variables = self.objective.size or 0, dispatcher.variables
             result = build_front_result(

@@ -111,6 +111,10 @@ class Engine:
         """Let new runs know of `points` that the `keep_feasible` constraints have barred."""
         self.context.barred += points
 
+    def assume_optimum_within(self, radius: float) -> None:
+        """Let the first run begin with steps of this length, since its start is nearly optimal."""
+        self._starts.radius_at_start = radius
+
     def assume_multimodal(self) -> None:
         """Let the global model lead without a test, for a search that will see no own results."""
         self.context.landscape.note_multimodal()

@@ -38,6 +38,8 @@ class Starts:
     ----------
     fresh : int
         The runs from new places that have begun.
+    radius_at_start : float
+        The first trust radius of the first of those.
     """
 
     def __init__(self, context: Context, optima: Optima, places: Places) -> None:
@@ -46,6 +48,7 @@ class Starts:
         self.neighbours = Neighbours(context)
         self.fresh = self._follow_ups = self._restarts_among_optima = 0
         self._beside_best: Archive | None = None
+        self.radius_at_start = first_radius(context)
 
     @property
     def has_queue(self) -> bool:
@@ -70,7 +73,8 @@ class Starts:
         else:
             u = places.random_place()
         places.note_start(u)
-        return Start(u, first_radius(context), Origin.NEW_PLACE, context.archive)
+        radius = self.radius_at_start if self.fresh == 1 else first_radius(context)
+        return Start(u, radius, Origin.NEW_PLACE, context.archive)
 
     def _hop(self) -> Start | None:
         """Return a start near the best of several optima, as in basin hopping, if one is due.

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from esmf import testproblems
+from esmf._types import Floats
 from esmf.cli import builtin
 from esmf.cli.by_hand.experiments import WORKBOOKS, Experiments
 from esmf.cli.keys import ProblemError
@@ -22,6 +23,7 @@ from esmf.cli.problem.nomad import NomadFile, is_nomad_file
 from esmf.cli.problem.problem_file import ProblemFile
 from esmf.cli.programs.call import SetupError
 from esmf.cli.programs.check import check
+from esmf.cli.programs.chosen import design_from, settings_in, settings_of_answer
 from esmf.cli.programs.identity import named_files
 from esmf.cli.programs.study import Study
 from esmf.driving.reading import read_checkpoint
@@ -37,7 +39,7 @@ NO_SUCCESS = 1
 BAD_INPUT = 2
 INTERRUPTED = 130
 COMMANDS = {
-    "check": "make one call, and show its inputs and where each output was read",
+    "check": "try one design, and show its inputs and where each output was read",
     "run": "search, or resume the search",
     "next": "for experiments by hand: add rows to try to the table",
     "report": "print the result so far",
@@ -60,6 +62,18 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("--fresh", action="store_true", help="set earlier evaluations aside")
     run.add_argument("--retry-failed", action="store_true", help="try stored failures again")
     add_to_next("--count", type=int, metavar="K", help="how many rows (default: workers, or 1)")
+    add_to_check = commands["check"].add_argument
+    add_to_check(
+        "--at", nargs="+", action="extend", metavar="NAME=VALUE", help="set these variables"
+    )
+    add_to_check(
+        "--best",
+        nargs="?",
+        const=True,
+        type=Path,
+        metavar="OTHER",
+        help="take the answer of this study, or of another",
+    )
     for command in run, commands["report"]:
         command.add_argument("--html", type=Path, metavar="PAGE", help="write a page with plots")
         command.add_argument("--csv", type=Path, metavar="TABLE", help="write every evaluation")
@@ -102,24 +116,20 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _carry_out(arguments: argparse.Namespace, line: str) -> int:
     file: Path = arguments.file
-    command, kind = arguments.command, kind_of(file)
-    problem = None if kind and command == "report" else _read_problem(file, command)
+    command = arguments.command
+    problem = None if kind_of(file) and command == "report" else _read_problem(file, command)
     if problem and command == "next":
         return _add_rows(problem, arguments.count)
     if problem and command == "check":
         with _stopping_as_on_ctrl_c():
-            account, worked = check(problem)
+            account, worked = check(problem, _chosen_design(problem, arguments))
         _print(account)
         return SUCCESS if worked else NO_SUCCESS
     for target in filter(None, (arguments.html, arguments.csv)):
         _check_target(target, file, problem)
     result: Any
-    if problem is None:
-        result = read_checkpoint(file) if kind == CHECKPOINT else Optimizer.load(file).result()
-    elif problem.inputs is None:
-        result = Experiments(problem).result()
-    elif command == "report":
-        result = Study(problem, _say).result()
+    if problem is None or problem.inputs is None or command == "report":
+        result = _result_so_far(file, problem)
     else:
         progress = sys.stderr.isatty() if problem.progress is None else problem.progress
         with _stopping_as_on_ctrl_c():
@@ -128,7 +138,7 @@ def _carry_out(arguments: argparse.Namespace, line: str) -> int:
     about.command = line
     about.attach(result)
     # The files come first, since printing fails if the reader of a pipe has left.
-    if arguments.html and not export.write_page(arguments.html, file.stem, result):
+    if arguments.html and not export.write_page(arguments.html, about.title or file.stem, result):
         _say(export.NO_PLOTS)
     if arguments.csv:
         decimal = problem.decimal if problem else ""
@@ -138,6 +148,25 @@ def _carry_out(arguments: argparse.Namespace, line: str) -> int:
         files = "files" if result["has_outputs"] else "input files"
         _print(f"\nThe {files} of this design are in {result['folder']}.")
     return SUCCESS if result.success or command == "report" else NO_SUCCESS
+
+
+def _result_so_far(file: Path, problem: ProblemFile | None) -> Any:
+    if problem is None:
+        is_checkpoint = kind_of(file) == CHECKPOINT
+        return read_checkpoint(file) if is_checkpoint else Optimizer.load(file).result()
+    return (Experiments(problem) if problem.inputs is None else Study(problem, _say)).result()
+
+
+def _chosen_design(problem: ProblemFile, arguments: argparse.Namespace) -> Floats | None:
+    """Return the design that `--best` and `--at` ask for. The rest is as at the start."""
+    if not (arguments.best or arguments.at):
+        return None
+    texts = {}
+    if arguments.best:
+        file = arguments.file if arguments.best is True else arguments.best
+        result = _result_so_far(file, None if kind_of(file) else _read_problem(file, "report"))
+        texts = settings_of_answer(result, file, problem)
+    return design_from(problem, texts | settings_in(arguments.at or [], problem))
 
 
 def _read_problem(file: Path, command: str) -> ProblemFile:
@@ -172,7 +201,12 @@ def _check_target(target: Path, file: Path, problem: ProblemFile | None) -> None
     elif problem is not None:
         kept += named_files(problem)
         with suppress(ProblemError):  # A report needs no program.
-            kept += [Path(word) for word in problem.command()[0] if os.path.isfile(word)]
+            kept += [
+                Path(word)
+                for step in problem.commands()[0]
+                for word in step
+                if os.path.isfile(word)
+            ]
     is_needed = target.suffix == ".esmf" or any(
         target.resolve().is_relative_to(path.resolve())
         or (target.exists() and path.exists() and target.samefile(path))

@@ -46,6 +46,10 @@ class Purpose(Enum):
     SPARE = auto()
     # Any point that has not been tried, when the engine proposes only known ones.
     UNTRIED = auto()
+    # A point that related results, corrected by the evaluations so far, point to.
+    RELATED = auto()
+    # A design with its variables moved within their tolerances.
+    DEVIATION = auto()
     # The user chose the point.
     GIVEN = auto()
 

@@ -11,9 +11,11 @@ from scipy.optimize import Bounds, NonlinearConstraint, OptimizeResult
 from esmf.asking.search import Search, restore_generator
 from esmf.data.budget import Budget
 from esmf.driving.driver import with_first_error
+from esmf.layers.staged import new_search
 from esmf.options import make_generator, read_options
 from esmf.problem.bounds import read_start_and_bounds
 from esmf.problem.constraints import read_cheap_constraints, read_constraints
+from esmf.results.tolerance_report import UNCHECKED
 from esmf.status import Status
 from esmf.storage.checkpoint import StoredPath, read_path
 from esmf.storage.conclusion import digest_of_problem
@@ -90,6 +92,8 @@ def read_result(
         traces.append(reply.trace)
     reason = search.reason()
     result = search.result(Status.RUNNING if reason is None else reason)
+    if "tolerances" not in result and (result["history"]["phase"] == "deviation").any():
+        result.update(success=False, message=f"{result['message']} {UNCHECKED}")
     result["message"] += f" {WORKED_OUT}"
     return with_first_error(result, next(filter(None, traces), None))
 
@@ -99,11 +103,12 @@ def build_search(arguments: dict[str, Any], budget: Budget | None = None) -> Sea
     given = dict(arguments)
     x0, bounds, constraints, rng = map(given.pop, ("x0", "bounds", "constraints", "rng"))
     generator = rng if isinstance(rng, np.random.Generator) else make_generator(rng, None)
+    layers = given.pop("related", None), given.pop("x_tolerance", None)
     cheap, options = given.pop("cheap_constraints", None), read_options(given)
     box = read_start_and_bounds(x0, bounds, options.allowed_values)
     blocks = [block for block, _ in read_constraints(constraints, box[1].size)]
     cheap = read_cheap_constraints(cheap, box[1].size)
-    return Search(box, blocks, options, generator, cheap, budget)
+    return new_search(box, blocks, options, generator, cheap, budget, *layers)
 
 
 def _guess_problem(header: Record, stored: StoredPath) -> tuple[dict[str, Any], bool]:

@@ -64,6 +64,22 @@ class Description:
         By name, the outputs that are formulas of the variables: their values along each slice.
     is_noisy : bool
         Standard errors come from more than rounding or jitter.
+    slopes : ndarray, shape (m, n), or None
+        The derivatives of the rows at the answer, if they are known and not too many.
+    tolerances : list of str
+        Each variable's tolerance in words, or an empty text. There are none without tolerances.
+    title, introduction : str
+        What the user calls the study, and says of it.
+    cases : list of str
+        The names of the conditions under which each design was run.
+    case_rows : dict
+        For each output that differs between those, its row in each.
+    over_cases : str
+        How the objective combines them.
+    intermediates : list of str
+        The rows that only serve to compute others.
+    charts : list of dict
+        The curves of the answer, each with its axis.
     """
 
     names: list[str]
@@ -96,6 +112,15 @@ class Description:
     levels: dict[int, list[float]] = field(default_factory=dict)
     computed: dict[str, dict[int, Floats]] = field(default_factory=dict)
     is_noisy: bool = True
+    slopes: Floats | None = None
+    tolerances: list[str] = field(default_factory=list)
+    title: str = ""
+    introduction: str = ""
+    cases: list[str] = field(default_factory=list)
+    case_rows: dict[str, list[int]] = field(default_factory=dict)
+    over_cases: str = ""
+    intermediates: list[str] = field(default_factory=list)
+    charts: list[dict[str, Any]] = field(default_factory=list)
 
     @classmethod
     def of(cls, result: Any) -> Self:

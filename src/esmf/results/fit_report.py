@@ -13,7 +13,11 @@ from esmf.results.uncertainty import widening
 from esmf.results.wording import listed
 
 RESIDUALS = "Residuals"
+SERIES = "Fit by series"
+CORRELATIONS = "Correlations"
 MOST_POINTS = 25
+# The table of correlations shows at most this many parameters, so that it fits on a page.
+MOST_PARAMETERS = 8
 # Parameters whose errors are this strongly correlated can make up for each other.
 ENTANGLED = 0.99
 
@@ -72,7 +76,11 @@ def fit_heading(curve: dict[str, Any], about: Description) -> str:
 def fit_sections(result: Any, about: Description) -> list[Section]:
     """Return the data against the model; or with no data to show, the largest residuals."""
     sections, vector = [], result.get("vector", np.empty(0))
-    for curve, model in curves(result, about):
+    if about.over_cases:  # The table by case shows the entries.
+        return []
+    if len(series := list(curves(result, about))) > 1:
+        return [_by_series(series, about), *_correlations(result, about)]
+    for curve, model in series:
         count = model.size
         columns = curve["places"], curve["values"], model, model - curve["values"]
         header = [about.with_unit(curve["at"] or "row"), "measured", "model", "residual"]
@@ -96,7 +104,51 @@ def fit_sections(result: Any, about: Description) -> list[Section]:
         said += [f"These are the {rows.size} farthest from zero."] * (rows.size < vector.size)
         table = [[str(i + 1), f"{vector[i]:.3g}"] for i in rows]
         sections.append(Section(RESIDUALS, said, [["entry", "value"], *table]))
-    return sections
+    return sections + _correlations(result, about)
+
+
+def _by_series(series: list[tuple[dict[str, Any], Floats]], about: Description) -> Section:
+    table = [["series", "points", "rms residual", "mean residual", "worst", "at", "in errors"]]
+    for curve, model in series:
+        residuals = model - curve["values"]
+        k, ratio = abs(residuals).argmax(), _rms(residuals / curve["errors"])
+        figures = (f"{each:.3g}" for each in (_rms(residuals), residuals.mean(), residuals[k]))
+        place = f"{curve['at'] or 'row'} = {curve['places'][k]:.6g}"
+        table.append(
+            [
+                about.with_unit(curve["name"]),
+                str(model.size),
+                *figures,
+                place,
+                f"{ratio:.2g}" * curve["has_errors"],
+            ]
+        )
+    said = ["A residual is the model less the measurement, and rms its root mean square."]
+    if any(curve["has_errors"] for curve, _ in series):
+        said.append("The last column gives that in stated errors; a good fit has about 1.")
+        return Section(SERIES, said, table)
+    return Section(SERIES, said, [row[:-1] for row in table])
+
+
+def _correlations(result: Any, about: Description) -> list[Section]:
+    """Return those of the parameters' errors. Of many parameters, the most entangled are shown."""
+    if (errors := result.get("x_error")) is None:
+        return []
+    if (known := np.flatnonzero(np.isfinite(errors) & (errors > 0))).size < 2:
+        return []
+    matrix = result["x_covariance"][np.ix_(known, known)] / np.outer(errors[known], errors[known])
+    strongest = abs(matrix - np.eye(known.size)).max(1)
+    shown = np.sort(np.argsort(-strongest, kind="stable")[:MOST_PARAMETERS]).tolist()
+    names = [about.names[known[i]] for i in shown]
+    table = [
+        [name, *(f"{matrix[i, j]:+.2f}" for j in shown)]
+        for name, i in zip(names, shown, strict=True)
+    ]
+    said = ["Near +1 or -1, the error of one parameter can be made up for by the other."]
+    said += [f"These are the most entangled {len(shown)} of {known.size}."] * (
+        len(shown) < known.size
+    )
+    return [Section(CORRELATIONS, said, [["", *names], *table])]
 
 
 def _rms(values: Floats) -> float:

@@ -10,13 +10,13 @@ from esmf.results.report import (
     MOST_ROWS,
     failures,
     first_section,
+    heading,
     measurements,
     origin,
     start_of,
-    wanted,
     warnings,
 )
-from esmf.results.wording import with_error
+from esmf.results.wording import wanted, with_error
 from esmf.status import Status
 
 DESIGNS = "Trade-offs"
@@ -28,7 +28,7 @@ def build_front_report(result: Any) -> Report:
     """Return the report on a result of `minimize_pareto`."""
     about, count = Description.of(result), len(result["history"]["failed"])
     said = [*_gain_over_start(result), f"{count} designs were evaluated.", result["message"]]
-    sections = [first_section(result, about, said)]
+    sections = [*filter(None, [heading(about)]), first_section(result, about, said)]
     found = [measurements, failures]
     if len(result["x"]):
         found = [_designs, _limits, *found, _certainty]

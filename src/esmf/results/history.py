@@ -45,6 +45,8 @@ LABELS = {
     Purpose.CHECK: "check",
     Purpose.SPARE: "spare",
     Purpose.UNTRIED: "walk",
+    Purpose.RELATED: "related",
+    Purpose.DEVIATION: "deviation",
     Purpose.GIVEN: "given",
 }
 

@@ -12,13 +12,24 @@ from esmf.results.evidence import outside_sentences, remarks
 from esmf.results.fit_report import caveats, fit_sections
 from esmf.results.slices import output_names, slices
 from esmf.results.suspects import suspicions
-from esmf.results.wording import SHOWN_ERROR, listed, with_error
+from esmf.results.tolerance_report import tolerances, verdict_on_tolerances
+from esmf.results.wording import (
+    FACTOR,
+    SHOWN_ERROR,
+    change_in_words,
+    listed,
+    wanted,
+    with_error,
+    with_factor,
+)
 from esmf.status import Status
 
 # The headings of the sections that the web page gives a picture.
 SUMMARY = "Result"
 IMPORTANCE = "What matters"
 SLICES = "Along the leading variables"
+CURVES = "Curves of the design"
+ABOUT_THE_STUDY = "The study"
 # A table shows at most this many limits or outputs, so that the report stays readable.
 MOST_ROWS = 30
 # The table of other optima shows at most this many.
@@ -37,10 +48,36 @@ def build_report(result: Any) -> Report:
     """Return the report on a result of esmf's."""
     about = Description.of(result)
     summary = first_section(result, about, _summary(result, about))
-    first = [part(result, about) for part in (warnings, _design, _limits, _outputs, measurements)]
+    first = [
+        part(result, about)
+        for part in (
+            warnings,
+            _design,
+            _limits,
+            _by_case,
+            tolerances,
+            _curves,
+            _outputs,
+            measurements,
+        )
+    ]
     last = [part(result, about) for part in (_other_optima, failures, _certainty, origin)]
-    sections = [summary, *first, *fit_sections(result, about), *_influence(result, about), *last]
+    sections = [
+        heading(about),
+        summary,
+        *first,
+        *fit_sections(result, about),
+        *_influence(result, about),
+        *last,
+    ]
     return Report.of([section for section in sections if section])
+
+
+def heading(about: Description) -> Section | None:
+    """Return the user's own title and description of the study, if there are any."""
+    if not (about.title or about.introduction):
+        return None
+    return Section(about.title or ABOUT_THE_STUDY, [about.introduction] * bool(about.introduction))
 
 
 def first_section(result: Any, about: Description, sentences: list[str]) -> Section:
@@ -73,7 +110,19 @@ def _summary(result: Any, about: Description) -> list[str]:
         return [*said, f"The nearest has {about.objective} = {value}.", message]
     aim = "highest" if about.sign < 0 else "lowest"
     found = f"The {aim} {about.noun} found is {value}, after {count} evaluations."
-    return [_gain_over_start(result, about), found, message]
+    if "tolerances" in result:
+        verdict = verdict_on_tolerances(result, about)
+        found = f"Its {about.noun} is {value}, after {count} evaluations."
+        return [
+            verdict,
+            found,
+            _gain_over_start(result, about),
+            message.replace(verdict, "").strip(),
+        ]
+    meets = [f"The design meets its limits{' in every case' * bool(about.cases)}."] * bool(
+        about.limited.any()
+    )
+    return [*meets, found, _gain_over_start(result, about), message]
 
 
 def _gain_over_start(result: Any, about: Description) -> str:
@@ -82,16 +131,16 @@ def _gain_over_start(result: Any, about: Description) -> str:
     if not np.isfinite(before) or history["failed"][first] or _huge(result)[first]:
         return "The starting design failed, so there is none to compare with."
     had = f"{about.sign * before:.4g} {about.units.get(about.objective, '')}".rstrip()
-    but = "" if history["feasible"][first] else ", but did not meet the limits"
     if now == before:
-        return f"The {about.noun} is that of the starting design{but}."
-    change, ratio = f"{abs(now - before):.3g}", now / before if before else 0.0
-    if 0.1 < ratio < 10:
-        change = f"{abs(ratio - 1):.{1 if abs(ratio - 1) < 0.1 else 0}%}"
-    elif ratio > 0 and now * about.sign > 0:
-        change = f"{float(f'{max(ratio, 1 / ratio):.3g}'):,g} times"
+        return f"The {about.noun} is that of the starting design."
+    change = change_in_words(
+        about.sign * before, about.sign * now, about.units.get(about.objective, "")
+    )
     way = "lower" if about.sign * (now - before) < 0 else "higher"
-    return f"The {about.noun} is {change} {way} than in the starting design, which had {had}{but}."
+    broke = "" if history["feasible"][first] else " and broke the limits"
+    return (
+        f"The {about.noun} is {change} {way} than in the starting design, which had {had}{broke}."
+    )
 
 
 def warnings(result: Any, about: Description) -> Section | None:
@@ -113,7 +162,7 @@ def _design(result: Any, about: Description) -> Section:
         span = ", ".join(about.choices[i]) if i in about.choices else span
         value = about.value_text(i, x[i])
         if errors is not None and i not in about.choices:
-            value = with_error(x[i], errors[i])
+            value = with_factor(x[i], errors[i]) if i in about.logs else with_error(x[i], errors[i])
         elif about.is_noisy and result.get("fun_error") and i not in about.discrete:
             value = f"{x[i]:.4g}"
         start = (
@@ -122,10 +171,14 @@ def _design(result: Any, about: Description) -> Section:
             else ""
         )
         note = side and f"at its {side} bound"
+        if about.tolerances and about.tolerances[i]:
+            note = f"may be off by {about.tolerances[i]}"
         table.append([about.with_unit(about.names[i]), value, start, span, note])
     said = caveats(result, about)
     if errors is not None and np.isfinite(errors).any() and (errors > 0).any():
         said.insert(0, "Each ± is one standard error, from the scatter of the residuals.")
+        if any(FACTOR in row[1] for row in table):
+            said.insert(1, f"On a log scale that is a factor, which is written {FACTOR}.")
     return Section("Design", said, table)
 
 
@@ -221,6 +274,8 @@ def _limits(result: Any, about: Description) -> Section | None:
         elif active[i]:
             is_kept = about.is_noisy and errors[i] > 0 and margins[i] > VISIBLE_MARGIN * sizes[i]
             margin = f"{margin}, kept for the noise" if is_kept else "binds"
+            if about.tolerances and about.row_lower[i] < about.row_upper[i]:
+                margin = f"{margins[i] / sizes[i]:.1%}, kept for the tolerances"
             gain = _gain(about, i, limits[i], prices[i])
         elif about.has_two_values(result, i):
             margin, gain = "met", "not known yet"
@@ -234,16 +289,6 @@ def _limits(result: Any, about: Description) -> Section | None:
     return Section("Limits", notes, table)
 
 
-def wanted(about: Description, row: int) -> str:
-    """Return a row's limits in words."""
-    low, high = about.row_lower[row], about.row_upper[row]
-    if low == high:
-        return f"{low:.7g} to within {about.row_slack[row]:.2g}"
-    if np.isfinite([low, high]).all():
-        return f"{low:.7g} to {high:.7g}"
-    return f"at least {low:.7g}" if np.isfinite(low) else f"at most {high:.7g}"
-
-
 def _gain(about: Description, row: int, limit: float, multiplier: float) -> str:
     if not np.isfinite(multiplier) or not multiplier:
         return "not known yet"
@@ -253,8 +298,50 @@ def _gain(about: Description, row: int, limit: float, multiplier: float) -> str:
     return f"about {gain:.3g}{unit} {change} {about.noun} for each {amount} {way}"
 
 
+def _by_case(result: Any, about: Description) -> Section | None:
+    """Return the outputs that differ between the cases, with a column for each case."""
+    if not about.case_rows or not np.isfinite(result["fun"]):
+        return None
+    values, active, violated = (
+        _flat(result, "constr"),
+        _flat(result, "active"),
+        _violated(result, about),
+    )
+    table = [["output", *about.cases, "wanted"]]
+    for name, rows in [*about.case_rows.items()][:MOST_ROWS]:
+        notes = (" (breaks)" if violated[i] else " (binds)" * bool(active[i]) for i in rows)
+        cells = [f"{values[i]:.7g}{note}" for i, note in zip(rows, notes, strict=True)]
+        table.append(
+            [
+                about.with_unit(name),
+                *cells,
+                wanted(about, rows[0]) if about.limited[rows[0]] else "",
+            ]
+        )
+    said = [f"The {about.noun} is the {about.over_cases} of the cases."] * bool(about.over_cases)
+    return Section("By case", said, table)
+
+
+def _curves(result: Any, about: Description) -> Section | None:
+    """Return where each curve behind the objective and the limits has its extremes."""
+    table = [["curve for", "lowest", "at", "highest", "at"]]
+    for chart in about.charts:
+        for case, places, values in chart["lines"]:
+            ends = values.argmin(), values.argmax()
+            cells = ((f"{values[k]:.5g}", f"{chart['axis']} = {places[k]:.6g}") for k in ends)
+            name = about.with_unit(chart["name"]) + f", {case}" * bool(case)
+            table.append([name, *(cell for pair in cells for cell in pair)])
+    return Section(CURVES, table=table) if about.charts else None
+
+
 def _outputs(result: Any, about: Description) -> Section | None:
-    rows = [i for i in np.flatnonzero(~about.limited) if about.row_names[i] != about.objective]
+    by_case = {i for rows in about.case_rows.values() for i in rows}
+    hidden = {about.objective, *about.intermediates}
+    rows = [
+        i
+        for i in np.flatnonzero(~about.limited)
+        if about.row_names[i] not in hidden and i not in by_case
+    ]
     values = _flat(result, "constr")
     table = [[about.with_unit(about.row_names[i]), f"{values[i]:.7g}"] for i in rows[:MOST_ROWS]]
     notes = [f"There are {len(rows) - MOST_ROWS} more."] * (len(rows) > MOST_ROWS)

@@ -25,7 +25,12 @@ from esmf.results.importance import influence
 from esmf.results.messages import NAMED_ROWS, noise_sentences, slack_sentences, write_message
 from esmf.results.mixtures import totals
 from esmf.results.report import build_report
-from esmf.results.sensitivity import binding_cheap_normals, noisy_sensitivities, sensitivities
+from esmf.results.sensitivity import (
+    binding_cheap_normals,
+    noisy_sensitivities,
+    sensitivities,
+    slopes_at,
+)
 from esmf.results.slices import leading_variables, outside, paths
 from esmf.results.suspects import find_suspects, suspicions
 from esmf.results.uncertainty import covariance
@@ -51,6 +56,8 @@ AT_LIMIT = 1e-3
 MOST_ERRORS = 4.0
 # A report shows a discrete variable value by value, if it has at most this many.
 MOST_LEVELS = 41
+# A result keeps the slopes of its rows, for the report, if there are at most this many.
+MOST_SLOPES = 10_000
 
 
 class Result(OptimizeResult):
@@ -154,6 +161,9 @@ def build_result(
         result["x_covariance"] = matrix
         result["x_error"] = None if matrix is None else np.sqrt(matrix.diagonal())
         _explain_influence(result, about, context, unused)
+        if best is not None and best.valid and 0 < constr.size * best.x.size <= MOST_SLOPES:
+            slopes = None if verdict.is_noisy else slopes_at(ledger, variables, best)
+            about.slopes = None if slopes is None else slopes[1:]
         about.suspects = find_suspects(result, about, ledger)
     about.attach(result)
     noise = [*noise_sentences(result, about, verdict), reason_for_nan]

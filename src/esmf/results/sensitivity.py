@@ -93,6 +93,17 @@ def binding_cheap_normals(region: Region, u: Floats) -> Floats:
     return normals
 
 
+def slopes_at(ledger: Ledger, variables: Variables, best: Evaluation) -> Floats | None:
+    """Return the derivatives of f and of every row by the user's variables; zero for a category."""
+    with np.errstate(all="ignore"):
+        slopes = _slopes(ledger, variables, best, variables.encode(best.x))
+    if slopes is None:
+        return None
+    i, found = variables.ordered, np.zeros((len(slopes), best.x.size))
+    found[:, i] = slopes[:, : i.size] / (variables.scale * np.where(variables.log, best.x, 1.0)[i])
+    return found
+
+
 def _slopes(ledger: Ledger, variables: Variables, best: Evaluation, u: Floats) -> Floats | None:
     """Return the gradients of f and of every row at `best`, or None if too little is known."""
     n = u.size

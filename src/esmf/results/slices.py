@@ -132,7 +132,9 @@ def slices(result: Any, about: Description) -> list[Slice]:
         curves = {about.columns[n + row]: rows[row][i] for row in shown[:MOST_SHOWN]}
         grades = {about.row_names[row]: each[i] for row, each in breaches.items()}
         remarks = _remarks(grades, about.outside.get(i, np.zeros(len(points), dtype=bool)))
-        found.append(Slice(i, points, {"fun": objective[i], **curves}, remarks))
+        # The user's own formula is no news, so it gives way to the limits that bind.
+        own = {} if curves and about.objective in about.computed else {"fun": objective[i]}
+        found.append(Slice(i, points, own | curves, remarks))
     return found
 
 

@@ -88,7 +88,7 @@ def digest_of_problem(search: Search) -> str:
     judging = {name: value for name, value in options.items() if name not in NOT_OF_THE_PROBLEM}
     limits = [(b.matrix, b.lower, b.upper, b.keep_feasible) for b in search.declared_blocks]
     warm_start = [(each.x, each.told, each.constr) for each in search.ledger.evaluations]
-    return digest([judging, search.bounds, limits, warm_start])
+    return digest([judging, search.bounds, limits, warm_start, *search.conditions])
 
 
 def digest(data: Any) -> str:

@@ -10,6 +10,7 @@ import numpy as np
 
 from esmf.asking.placing import Standing
 from esmf.asking.search import Search
+from esmf.data.ledger import Evaluation
 from esmf.storage.checkpoint import StoredPath
 from esmf.storage.columns import Columns
 from esmf.storage.tables.reader import read_table
@@ -35,8 +36,22 @@ class Measured(tuple[Any, ...]):
 
 def tell_warm_start(search: Search, given: Any) -> None:
     """Tell `search` the `given` evaluations, free of charge. Warn of any that lie outside."""
-    outside, items = [], _items(search, given)
-    for place, item in items:
+    told = tell_given(search, given, "warm_start")
+    search.exempt_from_budget()
+    if outside := [place for place, evaluation in told if evaluation.illegal]:
+        warnings.warn(
+            f"{len(outside)} of the {len(told)} points in warm_start are outside the bounds, off "
+            "a grid, or violate a linear keep_feasible or a cheap constraint. They guide the "
+            f"search, but cannot be its answer. The first is {outside[0]}.",
+            OutsideWarning,
+            stacklevel=3,
+        )
+
+
+def tell_given(search: Search, given: Any, argument: str) -> list[tuple[str, Evaluation]]:
+    """Tell `search` what the user gave as that `argument`. Return the places and evaluations."""
+    told = []
+    for place, item in _items(search, given, argument):
         try:
             if not isinstance(item, tuple | list) or len(item) not in (2, 3):
                 raise ValueError(f"Give {FORMS}, not {item!r:.60}.")
@@ -45,30 +60,22 @@ def tell_warm_start(search: Search, given: Any) -> None:
             evaluation = search.tell(x, fun, item[2] if len(item) == 3 else None, standing=standing)
         except (TypeError, ValueError) as error:
             raise ValueError(f"{place} does not fit this problem. {error}") from None
-        outside += [place] * evaluation.illegal
-    search.exempt_from_budget()
-    if not items and isinstance(given, str | os.PathLike):
-        warnings.warn(f"warm_start {os.fsdecode(given)!r} holds no evaluation.", stacklevel=3)
-    if outside:
-        warnings.warn(
-            f"{len(outside)} of the {len(items)} points in warm_start are outside the bounds, off "
-            "a grid, or violate a linear keep_feasible or a cheap constraint. They guide the "
-            f"search, but cannot be its answer. The first is {outside[0]}.",
-            OutsideWarning,
-            stacklevel=3,
-        )
+        told.append((place, evaluation))
+    if not told and isinstance(given, str | os.PathLike):
+        warnings.warn(f"{argument} {os.fsdecode(given)!r} holds no evaluation.", stacklevel=4)
+    return told
 
 
-def _items(search: Search, given: Any) -> list[Item]:
+def _items(search: Search, given: Any, argument: str) -> list[Item]:
     columns, sizes = Columns(search), None
     if isinstance(given, str | os.PathLike):
-        name, data = f"warm_start {os.fsdecode(given)!r}", Path(given).read_bytes()
+        name, data = f"{argument} {os.fsdecode(given)!r}", Path(given).read_bytes()
         if data and not decode(data).lstrip().startswith("esmf-"):
             return _from_table(search, read_table(data, name, columns.is_header), None)
         stored = StoredPath(data, name).evaluations()
         given = [Measured((x, reply.fun, reply.constr)) for x, reply in stored]
     if isinstance(given, Mapping) and "history" in given:
-        sizes = _sizes_in_result(search, given)
+        sizes = _sizes_in_result(search, given, argument)
         given = given["history"]
     sizes = sizes or getattr(given, "sizes", None)
     second_hand = getattr(given, "second_hand", None)
@@ -76,7 +83,7 @@ def _items(search: Search, given: Any) -> list[Item]:
         given = given | dict(zip(columns.vector_labels(vectors.shape[1]), vectors.T, strict=True))
     if isinstance(given, Iterable) and not hasattr(given, "keys") and not hasattr(given, "dtype"):
         given = list(given)
-    if (table := _as_table(given, search.size)) is not None:
+    if (table := _as_table(given, search.size, argument)) is not None:
         items = _from_table(search, table, sizes)
         if second_hand is not None:  # This is the history of a search.
             flags = np.broadcast_to(second_hand, len(items))
@@ -85,11 +92,11 @@ def _items(search: Search, given: Any) -> list[Item]:
             ]
         return items
     if not isinstance(given, list | np.ndarray):
-        raise TypeError(f"warm_start must be {FORMS}, not {given!r:.60}.")
-    return [(f"warm_start[{number}]", item) for number, item in enumerate(given)]
+        raise TypeError(f"{argument} must be {FORMS}, not {given!r:.60}.")
+    return [(f"{argument}[{number}]", item) for number, item in enumerate(given)]
 
 
-def _as_table(given: Any, n: int) -> Table | None:
+def _as_table(given: Any, n: int, argument: str) -> Table | None:
     """Return the table in a DataFrame, a dict of columns, a list of dicts or an array."""
     header: list[Any] | None = None
     rows: Sequence[Any]
@@ -100,7 +107,7 @@ def _as_table(given: Any, n: int) -> Table | None:
         header = None if header == list(range(len(header))) else header
     elif isinstance(given, Mapping) and given and all(np.ndim(c) == 1 for c in given.values()):
         if len({len(column) for column in given.values()}) > 1:
-            raise ValueError("The columns of warm_start differ in length; give one value a row.")
+            raise ValueError(f"The columns of {argument} differ in length; give one value a row.")
         header, rows = list(given), list(zip(*given.values(), strict=True))
     elif isinstance(given, np.ndarray) and given.ndim == 2:
         rows = given.tolist()
@@ -112,7 +119,7 @@ def _as_table(given: Any, n: int) -> Table | None:
     else:
         return None
     labels = None if header is None else [str(label) for label in header]
-    return Table("warm_start", labels, rows, [f"row {number}" for number in range(len(rows))])
+    return Table(argument, labels, rows, [f"row {number}" for number in range(len(rows))])
 
 
 def _are_flat_rows(items: list[Any], n: int) -> bool:
@@ -140,12 +147,12 @@ def _from_table(search: Search, table: Table, sizes: Sequence[int] | None) -> li
     return items
 
 
-def _sizes_in_result(search: Search, result: Mapping[str, Any]) -> list[int]:
+def _sizes_in_result(search: Search, result: Mapping[str, Any], argument: str) -> list[int]:
     sizes, blocks = [values.shape[-1] for values in result["constr"]], search.constraints.blocks
     undeclared = len(sizes) == len(blocks) + 1 and all(b.matrix is not None for b in blocks)
     if len(sizes) != len(blocks) and not undeclared:
         raise ValueError(
-            f"warm_start is a result with {len(sizes)} constraints, but this problem has "
+            f"{argument} is a result with {len(sizes)} constraints, but this problem has "
             f"{len(blocks)}. Give the same ones in the same order, or a list of (x, fun, constr)."
         )
     return sizes

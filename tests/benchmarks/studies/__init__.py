@@ -19,8 +19,10 @@ NAMES = (
     "paper-tables",
     "progress",
     "pruning",
+    "related",
     "sampler-overhead",
     "scaling",
+    "tolerances",
     "tuning",
     "units",
 )

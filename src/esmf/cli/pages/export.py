@@ -11,7 +11,7 @@ from typing import Any
 from esmf.results.description import Description, is_front
 from esmf.results.document import as_html
 from esmf.results.history import column_label
-from esmf.results.report import IMPORTANCE, SLICES
+from esmf.results.report import IMPORTANCE, SLICES, SUMMARY
 from esmf.storage.tables.labels import as_text
 from esmf.storage.tables.table import USUAL_DELIMITER
 
@@ -43,7 +43,10 @@ def write_page(path: Path, title: str, result: Any) -> bool:
     """Write the report and its pictures. Return whether those could be drawn."""
     can_plot = find_spec("matplotlib") is not None
     pictures, parts = _pictures(result) if can_plot else {}, []
-    for section in result.report().sections:
+    for k, section in enumerate(result.report().sections):
+        if not k and section.heading == title != SUMMARY:  # That is the page's own heading.
+            parts += [f"<p>{escape(text)}</p>" for text in section.sentences]
+            continue
         picture = pictures.get(section.heading, "")
         is_replaced = picture and section.heading in (IMPORTANCE, SLICES)
         parts.append(as_html(section._replace(table=()) if is_replaced else section, picture))

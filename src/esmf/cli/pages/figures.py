@@ -1,5 +1,6 @@
 """The pictures of the page for a colleague. They need matplotlib."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -9,15 +10,17 @@ from matplotlib.ticker import MaxNLocator
 from esmf import plot
 from esmf.plot import BLUE, GREEN, GREY, LEGEND_STYLE, ORANGE, RED, _frame_values, _literal
 from esmf.results.description import Description, is_front
-from esmf.results.fit_report import RESIDUALS, curves, fit_heading
+from esmf.results.fit_report import RESIDUALS, SERIES, curves, fit_heading
 from esmf.results.front_report import DESIGNS
-from esmf.results.report import IMPORTANCE, MOST_ROWS, SLICES, SUMMARY
+from esmf.results.report import CURVES, IMPORTANCE, MOST_ROWS, SLICES, SUMMARY
 from esmf.results.slices import Slice, output_names, slices
 
 # The width of every picture in inches, so that they line up on the page.
 WIDTH = 7.5
 # An objective that stays positive and falls by this factor is drawn on a log scale.
 WIDE_RANGE = 100
+# A curve with at most this many entries shows each as a dot.
+MOST_MARKED = 40
 
 
 def draw(result: Any) -> dict[str, Figure]:
@@ -26,9 +29,13 @@ def draw(result: Any) -> dict[str, Figure]:
         return {DESIGNS: plot.front(result)} if len(result["x"]) else {}
     about = Description.of(result)
     found = {SUMMARY: _progress(result, about)} if np.isfinite(result["fun"]) else {}
-    for curve, model in curves(result, about):
-        found[fit_heading(curve, about)] = _fit(curve, model, about)
-    if not about.curves and result.get("vector", np.empty(0)).size:
+    if len(series := list(curves(result, about))) > 1:
+        found[SERIES] = _all_series(series, about)
+    elif series:
+        found[fit_heading(series[0][0], about)] = _fit(*series[0], about)
+    if about.charts:
+        found[CURVES] = _charts(about)
+    if not (about.curves or about.over_cases) and result.get("vector", np.empty(0)).size:
         found[RESIDUALS] = _entries(result["vector"])
     if along := slices(result, about):
         found[SLICES] = _slices(along, result, about)
@@ -59,7 +66,9 @@ def _progress(result: Any, about: Description) -> Figure:
     if failed.any():
         top = {"transform": panel.get_xaxis_transform(), "label": "failed"}
         panel.plot(number[failed], np.full(failed.sum(), 0.97), "|", c=RED, **top)
-    if about.is_noisy and result["fun_error"]:  # The best value so far would be the luckiest.
+    if about.tolerances:  # The best value so far would be that of a design without them.
+        panel.axhline(about.sign * result["fun"], c=BLUE, label="the design")
+    elif about.is_noisy and result["fun_error"]:  # The best value so far would be the luckiest.
         panel.axhline(about.sign * result["fun"], c=BLUE, label="estimate for the design")
     elif np.isfinite(best).any():
         panel.plot(number, best, c=BLUE, drawstyle="steps-post", label="best so far")
@@ -85,6 +94,56 @@ def _fit(curve: dict[str, Any], model: Any, about: Description) -> Figure:
     bottom.axhline(0, c="k", lw=0.8)
     bottom.set(xlabel=_label(about, curve["at"] or "row"), ylabel="residual")
     figure.legend(**LEGEND_STYLE)
+    return figure
+
+
+def _grid(count: int) -> tuple[Figure, Any]:
+    """Return a figure with so many panels, in rows."""
+    columns = min(count, 2 if count <= 4 else 3)
+    rows = math.ceil(count / columns)
+    figure, panels = _panels(0.5 + 2.2 * rows, rows, columns, squeeze=False)
+    for panel in panels.flat[count:]:
+        panel.remove()
+    return figure, panels.flat[:count]
+
+
+def _shared_legend(figure: Figure) -> None:
+    drawn = (zip(*panel.get_legend_handles_labels(), strict=True) for panel in figure.axes)
+    if handles := {label: handle for pairs in drawn for handle, label in pairs}:
+        figure.legend(handles.values(), handles.keys(), **LEGEND_STYLE)
+
+
+def _all_series(series: list[tuple[dict[str, Any], Any]], about: Description) -> Figure:
+    """Draw each series, and last all of them as observed against simulated."""
+    figure, (*panels, last) = _grid(len(series) + 1)
+    # Series in different units share the last panel as shares of their largest values.
+    is_scaled = len({about.units.get(curve["name"]) for curve, _ in series}) > 1
+    for panel, (curve, model) in zip(panels, series, strict=True):
+        places, values, order = curve["places"], curve["values"], np.argsort(curve["places"])
+        panel.plot(places, values, "o", c="k", ms=2.5, label="observed")
+        panel.plot(places[order], model[order], "-", c=BLUE, label="simulated")
+        panel.set(xlabel=_label(about, curve["at"] or "row"), ylabel=_label(about, curve["name"]))
+        unit = (abs(values).max() or 1.0) if is_scaled else 1.0
+        last.plot(model / unit, values / unit, ".", c=BLUE, ms=3)
+    ends = min(last.get_xlim()[0], last.get_ylim()[0]), max(last.get_xlim()[1], last.get_ylim()[1])
+    last.plot(ends, ends, c=GREY, lw=0.8, zorder=0)
+    last.set(
+        xlabel="simulated" + ", scaled" * is_scaled, ylabel="observed" + ", scaled" * is_scaled
+    )
+    _shared_legend(figure)
+    return figure
+
+
+def _charts(about: Description) -> Figure:
+    figure, panels = _grid(len(about.charts))
+    for panel, chart in zip(panels, about.charts, strict=True):
+        for case, places, values in chart["lines"]:
+            marker = "." if values.size <= MOST_MARKED else ""
+            panel.plot(places, values, marker=marker, label=_literal(case) or None)
+        for limit in chart["limits"]:
+            panel.axhline(limit, c=RED, ls="--", lw=1, label="limit")
+        panel.set(xlabel=_label(about, chart["axis"]), ylabel=_label(about, chart["name"]))
+    _shared_legend(figure)
     return figure
 
 
@@ -138,7 +197,5 @@ def _slices(along: list[Slice], result: Any, about: Description) -> Figure:
             panel.set_xticks(each.places, list(map(_literal, about.choices[i])), rotation=30)
         panel.set(xlabel=_label(about, about.names[i]), ylabel=_label(about, names[labels[k]]))
         panel.label_outer()
-    drawn = (zip(*panel.get_legend_handles_labels(), strict=True) for panel in panels.flat)
-    handles = {label: handle for pairs in drawn for handle, label in pairs}
-    figure.legend(handles.values(), handles.keys(), **LEGEND_STYLE)
+    _shared_legend(figure)
     return figure

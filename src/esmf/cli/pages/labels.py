@@ -1,16 +1,19 @@
 """A result in the terms of its problem file."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from esmf._types import Floats
-from esmf.cli.problem.problem_file import ProblemFile
-from esmf.results.description import Description
+from esmf.cli.pages.charts import charts_of
+from esmf.cli.problem.cases import Case
+from esmf.cli.problem.problem_file import Numbers, ProblemFile
+from esmf.results.description import Description, is_front
 from esmf.results.slices import paths
 from esmf.results.suspects import suspicions
+from esmf.results.tolerance_report import verdict_on_tolerances
 
 #: What the library's messages say, and what a user of the command line should read.
 OWN_TERMS = {
@@ -21,6 +24,7 @@ OWN_TERMS = {
     "retry_failed=True": "--retry-failed",
     "asynchronous=True": "asynchronous = true",
     "f_target": "target",
+    "x_tolerance": "tolerance",
     "eq_tol": "its tolerance",
     " at x0": " at the start",
     " at x ": " for this design ",
@@ -37,15 +41,19 @@ def labelled(
     places: Iterable[str] = (),
     evidence: Iterable[str] = (),
     remarks: Iterable[str] = (),
+    numbers: Sequence[Numbers] = (),
 ) -> Any:
     """Return `result`, which now knows the names, senses, units and choices, and any data.
 
     `places` names the evaluations of the history, in order. `evidence` and `remarks` are added to
-    the sentences of those names in the result's `Description`.
+    the sentences of those names in the result's `Description`. `numbers` has the answer's outputs
+    in each case.
     """
     about, signs = Description.of(result), problem.objectives
     # The sentences on suspect results are written anew below, in the terms of the file.
     message = result["message"].removeprefix(" ".join(suspicions(result, about))).strip()
+    if "tolerances" in result:  # The report opens with this sentence, in the terms of the file.
+        message = message.replace(verdict_on_tolerances(result, about), "").strip()
     if problem.combine == "pareto":
         about.objectives = dict(signs)
     elif problem.data:
@@ -57,13 +65,29 @@ def labelled(
     about.choices = {i: list(v.choices) for i, v in enumerate(problem.variables) if v.choices}
     named: list[Any] = [*problem.variables, *problem.outputs, *problem.formulas.values()]
     about.units = {each.name: each.unit for each in named if each.unit}
+    about.title, about.introduction = problem.title, problem.description
+    fed = problem.inputs.formats if problem.inputs else {}
+    used = {name for each in problem.formulas.values() for name in each.uses} | fed.keys()
+    intermediates = used & problem.formulas.keys() - {*signs, *problem.limits}
+    about.intermediates = [problem.rows[i] for name in intermediates for i in problem.rows_of(name)]
+    if problem.has_cases:
+        about.cases, about.over_cases = [case.name for case in problem.cases], problem.over_cases
+        varying = (
+            name for name in problem.quantities if name not in (*problem.derived, *intermediates)
+        )
+        about.case_rows = {name: problem.rows_of(name) for name in varying}
+        about.units |= {
+            c.label(name): unit for name, unit in about.units.items() for c in problem.cases
+        }
+    if numbers and not is_front(result):
+        about.charts = charts_of(problem, result["x"], numbers)
     about.warnings = list(warnings)
     about.places = list(places) or about.places
     about.evidence = [*about.evidence, *evidence]
     about.remarks = [*about.remarks, *remarks]
     about.curves = [
-        {"name": data.output, "at": data.at, "places": data.places, "values": data.values,
-         "errors": data.errors, "has_errors": data.has_errors}
+        {"name": Case(data.case, {}).label(data.output), "at": data.at, "places": data.places,
+         "values": data.values, "errors": data.errors, "has_errors": data.has_errors}
         for data in problem.data
     ]  # fmt: skip
     about.row_lower, about.row_upper = about.row_lower.copy(), about.row_upper.copy()

@@ -8,6 +8,9 @@ import re
 from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
+
+from esmf._types import Floats
 from esmf.cli.keys import Keys, ProblemError, suggestion
 from esmf.evaluation.reply import ExplainedError
 
@@ -47,6 +50,13 @@ FUNCTIONS: dict[str, tuple[Callable[..., float], int, float]] = {
     "min": (min, 2, math.inf),
     "max": (max, 2, math.inf),
 }
+#: The functions that make one number of a curve, which is their only argument.
+REDUCTIONS: dict[str, Callable[[Floats], float]] = {
+    "min": np.min,
+    "max": np.max,
+    "sum": np.sum,
+    "mean": np.mean,
+}
 #: The names that every formula knows, unless the problem file gives them another meaning.
 CONSTANTS = {"pi": math.pi}
 # Each name is parsed as this mark and a number. Python would take a name such as lambda for a
@@ -66,10 +76,17 @@ class Operation(NamedTuple):
     name: str
     operands: int
 
+    @property
+    def reduces(self) -> bool:
+        """Whether it makes one number of a curve."""
+        return self.name in REDUCTIONS and self.operands == 1
+
 
 #: A formula is kept as a list of numbers, names and operations, each operation after its operands.
 #: Unlike a tree, that list can be evaluated and copied without recursion, however long it is.
 Token = float | str | Operation
+#: A number, or a curve, on which formulas work entry by entry.
+Value = float | Floats
 
 
 class Formula:
@@ -90,53 +107,101 @@ class Formula:
         self._tokens = _Parser(self.text, keys, known).tokens()
         self.uses = {token for token in self._tokens if isinstance(token, str)}
 
-    def value(self, values: Mapping[str, float]) -> float:
+    def value(self, values: Mapping[str, Value]) -> Value:
         """Return the formula's value for these `values`, or raise an error that says why not."""
+        return self._value_of(self._tokens, values)
 
-        def apply(name: str, operands: list[float]) -> float:
-            return float((OPERATORS.get(name) or FUNCTIONS[name][0])(*operands))
+    @property
+    def reduction(self) -> str | None:
+        """The function that reduces a curve, if the formula is nothing but a call of one."""
+        last = self._tokens[-1]
+        return last.name if isinstance(last, Operation) and last.reduces else None
 
+    def before_reduction(self, values: Mapping[str, Value]) -> Value:
+        """Return the curve that its `reduction` is of."""
+        return self._value_of(self._tokens[:-1], values)
+
+    def _value_of(self, tokens: list[Token], values: Mapping[str, Value]) -> Value:
+        used = {name: values[name] for name in sorted(self.uses)}
         try:
-            if not all(math.isfinite(values[name]) for name in self.uses):
+            if not all(np.isfinite(value).all() for value in used.values()):
                 return math.nan
-            return self._reduce(float, values.__getitem__, apply)
+            return _fold(tokens, float, used.__getitem__, _apply)
         except (ArithmeticError, ValueError) as error:
-            given = ", ".join(f"{name} = {values[name]:g}" for name in sorted(self.uses))
+            given = ", ".join(
+                f"{name} with {np.size(value)} entries" if np.ndim(value) else f"{name} = {value:g}"
+                for name, value in used.items()
+            )
             raise ExplainedError(f"The formula {self.name} fails for {given}: {error}.") from None
+
+    def reduced_names(self) -> list[set[str]]:
+        """Return the names within each call that reduces a curve."""
+        found: list[set[str]] = []
+
+        def apply(operation: Operation, operands: list[set[str]]) -> set[str]:
+            found.extend(operands * operation.reduces)
+            return set().union(*operands)
+
+        _fold(self._tokens, lambda _: set(), lambda name: {name}, apply)
+        return found
+
+    def is_curve(self, curves: Collection[str]) -> bool:
+        """Return whether it gives a curve, if these names do."""
+        return _fold(
+            self._tokens,
+            lambda _: False,
+            curves.__contains__,
+            lambda operation, operands: any(operands) and not operation.reduces,
+        )
 
     def degree(self, degrees: Mapping[str, float]) -> float:
         """Return 0 for a constant, 1 if linear and otherwise more, from its names' `degrees`."""
 
-        def apply(name: str, operands: list[float]) -> float:
-            if name in ("+", "-", "unary +", "unary -"):
+        def apply(operation: Operation, operands: list[float]) -> float:
+            if (name := operation.name) in ("+", "-", "unary +", "unary -"):
                 return max(operands)
             is_product = name == "*" or (name == "/" and not operands[1])
             return sum(operands) if is_product else 2 * sum(operands)
 
-        return self._reduce(lambda _: 0.0, lambda name: degrees.get(name, 0.0), apply)
+        return _fold(self._tokens, lambda _: 0.0, lambda name: degrees.get(name, 0.0), apply)
 
     def is_of_integers(self, integers: Collection[str]) -> bool:
         """Return whether it uses only these names, numbers with no point, floor and ceil."""
-        return self._reduce(
+        return _fold(
+            self._tokens,
             lambda number: isinstance(number, int),
             integers.__contains__,
-            lambda name, operands: name in ("floor", "ceil") or all(operands),
+            lambda operation, operands: operation.name in ("floor", "ceil") or all(operands),
         )
 
-    def _reduce(
-        self,
-        of_number: Callable[[float], T],
-        of_name: Callable[[str], T],
-        of_operation: Callable[[str, list[T]], T],
-    ) -> T:
-        """Work out a property of the formula from those of its numbers and names."""
-        stack: list[T] = []
-        for token in self._tokens:
-            if isinstance(token, Operation):
-                stack[-token.operands :] = [of_operation(token.name, stack[-token.operands :])]
-            else:
-                stack.append(of_name(token) if isinstance(token, str) else of_number(token))
-        return stack[0]
+
+def _fold(
+    tokens: list[Token],
+    of_number: Callable[[float], T],
+    of_name: Callable[[str], T],
+    of_operation: Callable[[Operation, list[T]], T],
+) -> T:
+    """Work out a property of a formula from those of its numbers and names."""
+    stack: list[T] = []
+    for token in tokens:
+        if isinstance(token, Operation):
+            stack[-token.operands :] = [of_operation(token, stack[-token.operands :])]
+        else:
+            stack.append(of_name(token) if isinstance(token, str) else of_number(token))
+    return stack[0]
+
+
+def _apply(operation: Operation, operands: list[Value]) -> Value:
+    if operation.reduces:
+        return float(REDUCTIONS[operation.name](np.asarray(operands[0])))
+    function = OPERATORS.get(operation.name) or FUNCTIONS[operation.name][0]
+    if not any(isinstance(each, np.ndarray) for each in operands):
+        return float(function(*operands))
+    if len({np.size(each) for each in operands} - {1}) > 1:
+        raise ValueError("its curves differ in length. Give a take to any that is one number")
+    # Python's own numbers raise an error where numpy's would give NaN and a warning.
+    entries = zip(*(each.tolist() for each in np.broadcast_arrays(*operands)), strict=True)
+    return np.array([function(*each) for each in entries], dtype=float)
 
 
 class _Parser:
@@ -206,12 +271,16 @@ class _Parser:
             case ast.UnaryOp(op, operand) if type(op) in SYMBOLS:
                 return Operation(SYMBOLS[type(op)], 1), [operand]
             case ast.Call(ast.Name() as function, arguments, []):
-                if (name := self._name_of(function)) not in FUNCTIONS:
-                    cure = suggestion(name, FUNCTIONS)
+                if (call := Operation(name := self._name_of(function), len(arguments))).reduces:
+                    return call, arguments
+                if name in REDUCTIONS.keys() - FUNCTIONS:
+                    raise self._misread(f"{name} takes one curve, not {len(arguments)} arguments.")
+                if name not in FUNCTIONS:
+                    cure = suggestion(name, FUNCTIONS | REDUCTIONS)
                     raise self._misread(f"there is no function {name!r}. {cure}")
                 if not (least := FUNCTIONS[name][1]) <= len(arguments) <= FUNCTIONS[name][2]:
                     raise self._misread(f"{name} takes {least} arguments, not {len(arguments)}.")
-                return Operation(name, len(arguments)), arguments
+                return call, arguments
         raise self._misread(
             f"{self._text!r:.80} is more than arithmetic. Use numbers with a decimal point, "
             "names, + - * / **, brackets, and functions such as sqrt."
@@ -259,8 +328,15 @@ class Formulas(dict[str, Formula]):
         return found
 
     def extend(self, values: Mapping[str, float], wanted: Iterable[str]) -> dict[str, float]:
-        """Return the `values`, with those of the `wanted` formulas and of all that they use."""
+        """Return the `values`, with the `wanted` formulas, which use no curve, and all they use."""
         found, needed = dict(values), self.behind(wanted)
         for name in filter(needed.__contains__, self):
-            found[name] = self[name].value(found)
+            found[name] = float(self[name].value(found))
+        return found
+
+    def curves(self, outputs: Iterable[str]) -> set[str]:
+        """Return these `outputs`, which are curves, and the formulas that then give curves."""
+        found = set(outputs)
+        for name, formula in self.items():
+            found |= {name} if formula.is_curve(found) else set()
         return found

@@ -1,13 +1,16 @@
 """How the values reach a program: its command, its templates and their number formats."""
 
+import glob
 import os
 import re
 import shlex
 import shutil
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Collection, Mapping
+from itertools import pairwise
 from pathlib import Path
 
-from esmf.cli.keys import Keys, ProblemError, suggestion
+from esmf.cli.keys import KINDS, Keys, ProblemError, suggestion
 from esmf.storage.text import decode, find_encoding
 
 #: The file in each call's folder that holds the variables' values on one line.
@@ -21,15 +24,21 @@ IN_TEMPLATE = re.compile(r"\{\{\s*([^{}\n]+?)\s*\}\}")
 FORMAT = re.compile(
     r"(?:.?[<>=^])?[-+ ]?#?0?(?P<width>\d{1,3})?(?P<digits>(?:\.\d\d?)?[deEfFgGs]?)"
 )
+#: The endings of the files and folders that esmf keeps beside a problem file.
+STORED = re.compile(r"\.(esmf|calls|old\d+|toml)")
+#: The flags after which a program is told what file to write.
+OUTPUT_FLAGS = "-o", "--output", "--out", "-out", "-output"
 
 
 class Inputs:
     """What a call needs, for a program that may be given any of these `names`.
 
+    The `conditions` among them depend on the case alone.
+
     Attributes
     ----------
-    words : list of str
-        The command as it was written.
+    steps : list of list of str
+        The commands as they were written, which run in turn.
     templates : dict
         The text and the encoding of each input file, by its name in a call's folder.
     files : list of Path
@@ -38,50 +47,87 @@ class Inputs:
         For each name that is used, the formats in which it is written; "" for every digit.
     """
 
-    def __init__(self, keys: Keys, folder: Path, names: list[str]) -> None:
+    def __init__(
+        self, keys: Keys, folder: Path, names: list[str], conditions: Collection[str]
+    ) -> None:
         self._keys, self._folder, self._names = keys, folder, names
+        self._conditions = set(conditions)
         self.formats: dict[str, list[str]] = {}
         self.templates = {
             keys.inside(name, "[templates]"): self._read_template(name, source)
             for name, source in keys.table("templates").items()
         }
         listed = keys.get("files", "a list of texts", default=[])
-        self.files = [self._existing(name, "files") for name in listed]
+        self.files = [*dict.fromkeys(path for name in listed for path in self._matching(name))]
+        for name, count in Counter(path.name for path in self.files).items():
+            if count > 1:
+                raise keys.error(f"files: two are called {name!r}. Name their folders instead.")
         self.stdin = keys.get("stdin", "text") and keys.inside(keys.get("stdin", "text"), "stdin")
         if self.stdin and self.stdin.partition("/")[0] not in self._own:
             self.files += [self._existing(self.stdin, "stdin")] * (self.stdin not in self._own)
             self.stdin = self.stdin if self.stdin in self._own else Path(self.stdin).name
         if self.stdin == INPUT and INPUT not in self.templates:
             self.formats["input"] = [""]
-        self.words = self._read_command()
+        self.steps = self._read_steps()
+
+    @property
+    def words(self) -> list[str]:
+        """The words of all commands."""
+        return [word for step in self.steps for word in step]
 
     @property
     def _own(self) -> set[str]:
         return {INPUT, *self.templates, *(path.name for path in self.files)}
 
-    def command(self, written: set[str]) -> tuple[list[str], dict[str, str]]:
-        """Return the command with absolute paths, and what it adds to the environment.
+    def commands(self, written: set[str]) -> tuple[list[list[str]], dict[str, str]]:
+        """Return the commands with absolute paths, and what they add to the environment.
 
-        Each call has a folder of its own, in which the program leaves the `written` files.
+        Each call has a folder of its own, in which the programs leave the `written` files.
         """
-        program, *arguments = self.words
-        own, environment = self._own - {INPUT} | written, {}
-        for place, word in enumerate(self.words[1:]):
-            path = self._folder / word.replace("\\", "/")
-            if Path(word.replace("\\", "/")).as_posix() in own or not word.strip("./"):
-                continue
-            if self.words[place] == "-m" and Path(program).name.lower().startswith("py"):
-                paths = str(self._folder), os.environ.get("PYTHONPATH")
-                environment["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
-            elif os.path.exists(path):
-                arguments[place] = str(path)
-        return [self._program(program), *arguments], environment
+        own = self._own - {INPUT} | written | self.passed_on | {path.name for path in self._shared}
+        environment: dict[str, str] = {}
+        commands = []
+        for step in self.steps:
+            program, *arguments = step
+            for place, word in enumerate(step[1:]):
+                path = self._folder / word.replace("\\", "/")
+                if _as_path(word) in own or not word.strip("./"):
+                    continue
+                if step[place] == "-m" and Path(program).name.lower().startswith("py"):
+                    paths = str(self._folder), os.environ.get("PYTHONPATH")
+                    environment["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
+                elif os.path.exists(path):
+                    arguments[place] = str(path)
+            is_made = _as_path(program) in self.passed_on
+            commands.append([f"./{program}" if is_made else self._program(program), *arguments])
+        return commands, environment
+
+    @property
+    def passed_on(self) -> set[str]:
+        """The files that one of several steps makes for another.
+
+        One of that name beside the problem file is left from a trial by hand, and must not be used.
+        """
+        pairs = (pair for step in self.steps[:-1] for pair in pairwise(step))
+        return {_as_path(word) for flag, word in pairs if flag in OUTPUT_FLAGS}
+
+    @property
+    def _shared(self) -> list[Path]:
+        """The files beside the problem file that several steps name, other than as their script.
+
+        One step may write such a file for the next, so each call needs a copy of its own.
+        """
+        counts = Counter(word for step in self.steps for word in {*map(_as_path, step[1:])})
+        later = {_as_path(word) for step in self.steps for word in step[2:]}
+        names = {name for name in later if counts[name] > 1 and "/" not in name}
+        paths = (self._folder / name for name in sorted(names - self._own - self.passed_on))
+        return [path for path in paths if os.path.isfile(path)]
 
     def write(
         self, folder: Path, values: Mapping[str, float | str], plain: Mapping[str, str]
     ) -> None:
         """Put the files in `folder`. A value with no format is written as its `plain` text."""
-        for path in self.files:
+        for path in [*self.files, *self._shared]:
             (shutil.copytree if path.is_dir() else shutil.copy)(path, folder / path.name)
         for name, (text, encoding) in self.templates.items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
@@ -142,6 +188,17 @@ class Inputs:
             raise self._keys.error(f"{where}: there is no {path}.")
         return path
 
+    def _matching(self, name: str) -> list[Path]:
+        """Return the file of that `name`; or else those that it matches as a pattern."""
+        pattern = name.replace("\\", "/")
+        if os.path.exists(self._folder / pattern) or not glob.has_magic(pattern):
+            return [self._existing(name, "files")]
+        paths = [self._folder / each for each in sorted(glob.glob(pattern, root_dir=self._folder))]
+        # What esmf itself stores changes with every call, and would make all calls stale.
+        if not (paths := [path for path in paths if not STORED.fullmatch(path.suffix)]):
+            raise self._keys.error(f"files: nothing in {self._folder} matches {name!r}.")
+        return paths
+
     def _read_template(self, name: str, source: object) -> tuple[str, str]:
         if not isinstance(source, str):
             raise self._keys.error(
@@ -161,18 +218,36 @@ class Inputs:
                 )
         return text, encoding
 
-    def _read_command(self) -> list[str]:
+    def _read_steps(self) -> list[list[str]]:
         keys = self._keys
-        command = keys.need("command", "a list of texts", "text")
+        if "command" in keys and "commands" in keys:
+            raise keys.error("give command for one program, or commands for several, not both.")
+        listed = keys.get("commands", "a list")
+        given = [keys.need("command", "a list of texts", "text")] if listed is None else listed
+        if not given or not all(KINDS["text"](c) or KINDS["a list of texts"](c) for c in given):
+            raise keys.error(
+                'commands must be a list of commands, as in [["mesh", "a"], ["solve"]].'
+            )
+        steps = [self._read_command(each) for each in given]
+        if not self.formats.keys() - self._conditions:  # as NOMAD does
+            self.formats["input"] = [""]
+            steps[0].append("{input}")
+        return steps
+
+    def _read_command(self, command: str | list[str]) -> list[str]:
+        keys, is_text = self._keys, isinstance(command, str)
         try:
-            is_text = isinstance(command, str)
-            words = shlex.split(command.replace("\\", "\\\\")) if is_text else list(command)
+            words = (
+                shlex.split(command.replace("\\", "\\\\"))
+                if isinstance(command, str)
+                else [*command]
+            )
         except ValueError as error:
             raise keys.error(f"command: {error}. Write it as a list.") from None
         if not words or (is_text and {"|", ">", "<", "&&", ";"} & set(words)):
             raise keys.error(
                 "command must be a program and its arguments. No shell is involved, so give its "
-                "input as stdin, and put any pipes in a script."
+                "input as stdin, list several programs as commands, and put any pipes in a script."
             )
         for field in (field for word in words for field in IN_COMMAND.findall(word)):
             cure = suggestion(field, ["input", *self._names])
@@ -180,10 +255,11 @@ class Inputs:
                 self.formats["input"] = [""]
             elif not self._note_use(field, f"{keys.place}: command") and cure.startswith("Did"):
                 raise keys.error(f"command: {{{field}}} is not a variable. {cure}")
-        if not self.formats:  # as NOMAD does
-            self.formats["input"] = [""]
-            words.append("{input}")
         return words
+
+
+def _as_path(word: str) -> str:
+    return Path(word.replace("\\", "/")).as_posix()
 
 
 def formatted(name: str, value: float | str, form: str) -> str:

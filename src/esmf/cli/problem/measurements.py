@@ -1,10 +1,11 @@
 """Measured data, against which a program's curve is held."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.interpolate import PchipInterpolator
 
 from esmf._types import Floats
@@ -25,6 +26,8 @@ class Measurements:
     ----------
     at : str or None
         The output that holds the curve's times or positions. With None, rows go by their order.
+    case : str
+        The case in which they were measured, if there are cases.
     places, values, errors : ndarray
     account : list of str
         Sentences on the rows that were used, and on those that were not.
@@ -39,7 +42,8 @@ class Measurements:
         units: Mapping[str, str],
         decimal: str,
     ) -> None:
-        keys = Keys(table, place, ("file", "column", "error", "at", "at_column"))
+        keys = Keys(table, place, ("file", "column", "error", "at", "at_column", "case"))
+        self.case: str = keys.get("case", "text", default="")
         self.output, self.at = output, keys.get("at", "text")
         self.path = folder / keys.need("file", "text").replace("\\", "/")
         if not self.path.is_file():
@@ -71,11 +75,11 @@ class Measurements:
                 "its position and a positive error. Fill the row in, or leave the value blank."
             )
 
-    def residuals(self, numbers: dict[str, list[float]]) -> Floats:
+    def residuals(self, numbers: Mapping[str, ArrayLike]) -> Floats:
         """Return the program's curve less the data, in standard errors."""
-        curve = np.array(numbers[self.output])
+        curve = np.array(numbers[self.output], dtype=float, ndmin=1)
         if self.at is not None:
-            curve = self._interpolated(np.array(numbers[self.at]), curve)
+            curve = self._interpolated(np.array(numbers[self.at], dtype=float, ndmin=1), curve)
         elif curve.size == self._count:
             curve = curve[self._rows]
         else:
@@ -108,13 +112,21 @@ class Measurements:
         return np.asarray(PchipInterpolator(places, curve[kept])(self.places), dtype=float)
 
 
-def thinned(numbers: dict[str, list[float]], data: list[Measurements]) -> dict[str, list[float]]:
-    """Return a call's outputs with fewer points on long curves, but with the same residuals."""
+def thinned(
+    numbers: dict[str, list[float]], data: list[Measurements], whole: Collection[str]
+) -> dict[str, list[float]]:
+    """Return a call's outputs with fewer points on long curves, but with the same residuals.
+
+    Those that are named in `whole` keep every point.
+    """
     kept = dict(numbers)
     for at in {each.at for each in data} - {None}:
         assert at is not None
-        series, places = [each for each in data if each.at == at], np.array(numbers[at])
+        series = [each for each in data if each.at == at]
         names = {at, *(each.output for each in series)}
+        if names & set(whole):
+            continue
+        places = np.array(numbers[at])
         others = {name for each in data if each.at != at for name in (each.output, each.at)}
         is_one_curve = {len(numbers[name]) for name in names} == {
             places.size

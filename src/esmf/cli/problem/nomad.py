@@ -78,10 +78,10 @@ class NomadFile(ProblemFile):
                 "CACHE_FILE, give that point as X0."
             )
 
-    def command(self) -> tuple[list[str], dict[str, str], Path | None]:
+    def commands(self) -> tuple[list[list[str]], dict[str, str], Path | None]:
         """Return the command. It runs in the problem's folder, where its data files are."""
         try:
-            return *super().command()[:2], self._parameters.base
+            return *super().commands()[:2], self._parameters.base
         except ProblemError as error:
             raise ProblemError(str(error).replace(": command: ", ": BB_EXE: ", 1)) from None
 

@@ -13,12 +13,13 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from esmf._types import Floats
 from esmf.cli.keys import Keys, ProblemError, suggestion
-from esmf.cli.problem.formulas import Formulas
+from esmf.cli.problem.cases import REDUCED_BY, Case, read_cases
+from esmf.cli.problem.formulas import Formulas, Value
 from esmf.cli.problem.inputs import Inputs
 from esmf.cli.problem.limits import DEFAULT_TOLERANCE, Limit
 from esmf.cli.problem.measurements import Measurements
 from esmf.cli.problem.variables import Variable
-from esmf.cli.reading.outputs import STDOUT, Output, Reading, read_outputs
+from esmf.cli.reading.outputs import EVERY_ROW, STDOUT, Output, Reading, read_outputs
 from esmf.evaluation.reply import ExplainedError
 from esmf.models.combinations import COMBINATIONS
 from esmf.options import MOST_OBJECTIVES
@@ -39,13 +40,17 @@ OPTIONS = {
 #: The keys that are refused in a file with no command, since they mean nothing by hand.
 FOR_A_PROGRAM = (
     *("output_file", "take", "fail_on", "templates", "files", "stdin", "data", "timeout"),
-    *("asynchronous", "scheduler"),
+    *("asynchronous", "scheduler", "cases", "over_cases", "related", "axis"),
 )
 #: Every key that may stand at the top level of a problem file.
 KEYS = (
     *("command", "outputs", "minimize", "maximize", "variables", "formulas", "limits", "combine"),
-    *("warm_start", "decimal", "progress", *FOR_A_PROGRAM, *OPTIONS),
+    *("commands", "title", "description", "warm_start", "decimal", "progress"),
+    *(*FOR_A_PROGRAM, *OPTIONS),
 )
+
+#: The numbers that a call has given each output, by its name.
+Numbers = dict[str, list[float]]
 
 
 class ProblemFile:
@@ -55,14 +60,24 @@ class ProblemFile:
     ----------
     inputs : Inputs or None
         None for experiments by hand.
+    cases : list of Case
+        With no [cases], there is one with no name.
+    curves : set of str
+        The outputs and formulas that give curves. `axes` lists those to draw the others against.
+    quantities : list of str
+        What is recorded of each call: the outputs that are no curves, and then such formulas.
+    derived : list of str
+        The formulas of the variables alone.
     rows : list of str
-        What is recorded of each call: the outputs that are no curves, and then the formulas.
+        What is recorded of each design: the quantities, in each case if they are not `derived`.
     limits : dict
         The `Limit` of each output or formula that has one. Those named in `cheap` need no call.
     objectives : dict
         The sign of each objective by name: -1 if it is maximised, and otherwise 1.
     combine : str or None
         How the objectives become one number; "pareto" if a front is sought.
+    over_cases : str
+        How an objective's values in the cases become one; empty if none depends on the case.
     """
 
     def __init__(self, path: Path, table: dict[str, Any] | None = None) -> None:
@@ -77,22 +92,35 @@ class ProblemFile:
         self.decimal: str = keys.get("decimal", "text", default="")
         if self.decimal not in ("", ".", ","):
             raise keys.error('decimal must be "." or ",", the decimal mark of your spreadsheet.')
+        taken = [*self.names, *(each.name for each in self.outputs), *keys.table("formulas")]
+        self.cases = read_cases(keys, taken)
+        self.formulas = self._read_formulas()
         self.data = self._read_data()
-        single = [each.name for each in self.outputs if not each.is_vector]
-        self.formulas = self._read_formulas(single)
-        self.rows, self.derived = [*single, *self.formulas], self.formulas.within(self.names)
+        axes = keys.get("axis", "text", "a list of texts", default=[])
+        self.axes: list[str] = [axes] if isinstance(axes, str) else axes
+        self.curves = self._find_curves()
+        recorded = *(each.name for each in self.outputs), *self.formulas
+        self.quantities = [name for name in recorded if name not in self.curves]
+        self.derived = self.formulas.within(self.names)
+        self._places = [
+            (name, k)
+            for name in self.quantities
+            for k in range(1 if name in self.derived else len(self.cases))
+        ]
+        self.rows = [n if n in self.derived else self.cases[k].label(n) for n, k in self._places]
         self.limits = self._read_limits()
         self.cheap = [name for name in self.limits if name in self.derived]
         self._read_objectives()
+        self.over_cases = self._read_over_cases()
         self.inputs = self._read_inputs()
         self.fail_on = keys.patterns("fail_on")
         self.timeout = keys.get("timeout", "a positive number")
         self.progress = keys.get("progress", "true or false")
         self.asynchronous = keys.get("asynchronous", "true or false", default=False)
-        self.scheduler, warm = keys.get("scheduler", "text"), keys.get("warm_start", "text")
-        self.warm_start = warm and self.folder / warm.replace("\\", "/")
-        if warm and not self.warm_start.is_file():
-            raise keys.error(f"warm_start: there is no {self.warm_start}.")
+        self.scheduler = keys.get("scheduler", "text")
+        self.warm_start, self.related = self._read_path("warm_start"), self._read_path("related")
+        self.title: str = keys.get("title", "text", default="")
+        self.description: str = keys.get("description", "text", default="")
         self.options = {name: keys.get(key, *kinds) for key, (name, *kinds) in OPTIONS.items()}
         self.remarks: list[str] = []
 
@@ -101,16 +129,32 @@ class ProblemFile:
         named = [*self._keys.table("templates").values(), self.scheduler or ""]
         paths = [self.folder / name.replace("\\", "/") for name in named if name]
         paths += [data.path for data in self.data] + (self.inputs.files if self.inputs else [])
-        return [self.path, *paths, *([self.warm_start] if self.warm_start else [])]
+        return [self.path, *paths, *filter(None, (self.warm_start, self.related))]
+
+    @property
+    def has_cases(self) -> bool:
+        """Whether the file has [cases]."""
+        return "cases" in self._keys
+
+    @property
+    def row_limits(self) -> dict[str, Limit]:
+        """The `Limit` of each row that has one."""
+        pairs = zip(self.rows, self._places, strict=True)
+        return {row: self.limits[name] for row, (name, _) in pairs if name in self.limits}
+
+    def rows_of(self, quantity: str) -> list[int]:
+        """Return the places among the `rows` of one of the `quantities`."""
+        return [i for i, (name, _) in enumerate(self._places) if name == quantity]
 
     def arguments(self) -> dict[str, Any]:
         """Return the keywords that state this problem to `minimize_esmf`."""
         variables, options = self.variables, dict(self.options)
         if options["f_target"] is not None:
             options["f_target"] *= min(self.objectives.values(), default=1)
-        limits = [
-            Limit() if row in self.cheap else self.limits.get(row, Limit()) for row in self.rows
-        ]
+        limited = {row: each for row, each in self.row_limits.items() if row not in self.cheap}
+        limits = [limited.get(row, Limit()) for row in self.rows]
+        if any(each.tolerance for each in variables):
+            options["x_tolerance"] = [each.tolerance for each in variables]
         tolerances = [limit.tolerance for limit in self.limits.values() if limit.tolerance]
         least = min(tolerances, default=DEFAULT_TOLERANCE)
         low, high = [each.lower for each in limits], [each.upper for each in limits]
@@ -149,15 +193,24 @@ class ProblemFile:
         """Return the outputs of the call whose files are in `folder`."""
         return read_outputs(self.outputs, folder)
 
-    def command(self) -> tuple[list[str], dict[str, str], Path | None]:
-        """Return the command, its variables, and where it runs unless in a call's own folder."""
+    def commands(self) -> tuple[list[list[str]], dict[str, str], Path | None]:
+        """Return the commands, their variables, and where they run unless in a call's folder."""
         assert self.inputs is not None
-        return *self.inputs.command({each.file for each in self.outputs}), None
+        return *self.inputs.commands({each.file for each in self.outputs}), None
 
-    def result_at(self, x: Floats, numbers: dict[str, list[float]]) -> tuple[Any, list[float]]:
-        """Return the objective or its vector, and the rows, from the `numbers` of each output."""
-        values = self.values_at(x) | {name: each[0] for name, each in numbers.items()}
-        needed = self.formulas.behind([*self.objectives, *self.limits])
+    def call_key(self, case: Case) -> str:
+        """Return a text that is the same for cases which give the program the same values."""
+        assert self.inputs is not None
+        return case.key(self.formulas.behind(self.inputs.formats))
+
+    def values_in(self, case: Case, x: Floats, numbers: Numbers) -> dict[str, Value]:
+        """Return everything that has a name, given the `numbers` of each output in one `case`."""
+        values: dict[str, Value] = {**self.values_at(x), **case.numbers}
+        for output in self.outputs:
+            own = numbers[output.name]
+            values[output.name] = np.array(own) if output.is_vector else own[0]
+        fitted = (name for data in self.data for name in (data.output, data.at) if name)
+        needed = self.formulas.behind([*self.objectives, *self.limits, *fitted])
         for name, formula in self.formulas.items():
             try:
                 values[name] = formula.value(values)
@@ -165,14 +218,24 @@ class ProblemFile:
                 if name in needed:
                     raise
                 values[name] = math.nan
-        parts = [data.residuals(numbers) for data in self.data]
+        return values
+
+    def result_at(self, x: Floats, *numbers: Numbers) -> tuple[Any, list[float]]:
+        """Return the objective or its vector, and the rows, from the `numbers` of each case."""
+        found = [
+            self.values_in(case, x, own) for case, own in zip(self.cases, numbers, strict=True)
+        ]
+        by_name = {case.name: values for case, values in zip(self.cases, found, strict=True)}
+        parts: list[Any] = [data.residuals(by_name[data.case]) for data in self.data]
         for name, sign in self.objectives.items():
-            parts.append(sign * np.array(numbers.get(name, [values[name]])))
+            own = sign * np.hstack([each[name] for each in found[: len(self.rows_of(name))]])
+            is_one = self.over_cases and self.combine != "max"
+            parts.append(REDUCED_BY[self.over_cases](own) if is_one else own)
         vector = np.hstack(parts)
-        for output in self.outputs:
-            if output.is_vector and output.name in self.rows:
-                values[output.name] = self.value_of(vector)
-        return vector if self.combine else float(vector[0]), [values[name] for name in self.rows]
+        # An output that is the objective's vector is recorded as what that combines to.
+        values = (found[k][name] for name, k in self._places)
+        rows = [self.value_of(each) if np.ndim(each) else float(each) for each in values]
+        return vector if self.combine else float(vector[0]), rows
 
     def value_of(self, fun: Any) -> float:
         """Return the one number for what `result_at` gave; of several objectives, the first."""
@@ -182,9 +245,17 @@ class ProblemFile:
     def gives_only_violation(self, fun: Any, rows: list[float]) -> bool:
         """Whether a call has no objective, but has the values of all limits, and breaks one."""
         values = dict(zip(self.rows, rows, strict=True))
-        if np.isfinite(fun).all() or not np.isfinite([values[n] for n in self.limits]).all():
+        if np.isfinite(fun).all() or not np.isfinite([values[n] for n in self.row_limits]).all():
             return False
-        return any(limit.violation(values[name]) for name, limit in self.limits.items())
+        return any(limit.violation(values[name]) for name, limit in self.row_limits.items())
+
+    def _read_path(self, key: str) -> Path | None:
+        if not (name := self._keys.get(key, "text")):
+            return None
+        path: Path = self.folder / name.replace("\\", "/")
+        if not path.is_file():
+            raise self._keys.error(f"{key}: there is no {path}.")
+        return path
 
     def _read_outputs(self) -> list[Output]:
         keys = self._keys
@@ -203,27 +274,57 @@ class ProblemFile:
         return [each._replace(file=keys.inside(each.file, "outputs")) for each in outputs]
 
     def _read_data(self) -> list[Measurements]:
-        data, names = [], [each.name for each in self.outputs]
-        units = {each.name: each.unit for each in self.outputs}
-        for name, table in self._keys.table("data").items():
-            self._check_name(name, names, "[data]", "an output")
+        named: list[Any] = [*self.outputs, *self.formulas.values()]
+        data, units = [], {each.name: each.unit for each in named}
+        for name, given in self._keys.table("data").items():
+            self._check_name(name, [*units], "[data]", "an output")
             place = f"{self.path}, [data] {name}"
-            data.append(Measurements(name, table, place, self.folder, units, self.decimal))
-            for curve in filter(None, (name, data[-1].at)):
-                self._check_name(curve, names, f"[data] {name}", "an output")
-                output = self.outputs[names.index(curve)]
-                by_name = output.goes_by_place and (
-                    data[-1].at or len(self._keys.table("data")) > 1
+            for table in given if isinstance(given, list) and given else [given]:
+                data.append(
+                    each := Measurements(name, table, place, self.folder, units, self.decimal)
                 )
-                column = curve if by_name else output.column
-                self.outputs[names.index(curve)] = output._replace(is_vector=True, column=column)
-        if len({each.goes_by_place for each in self.outputs}) > 1:
-            raise self._keys.error("[outputs]: give each a pattern, a json path or a column.")
+                if each.at is not None:
+                    self._check_name(each.at, [*units], f"[data] {name}", "an output")
+                if each.case not in (cases := [case.name for case in self.cases]):
+                    cure = suggestion(each.case, cases) if self.has_cases else "There are none."
+                    raise ProblemError(f"{place}: case must name one of the [cases]. {cure}")
         return data
 
-    def _read_formulas(self, outputs: list[str]) -> Formulas:
-        place = f"{self.path}, [formulas]"
-        formulas = Formulas.read(self._keys.table("formulas"), place, [*self.names, *outputs])
+    def _find_curves(self) -> set[str]:
+        """Let the outputs that must be curves be read whole, and return all that give curves."""
+        for name in self.axes:
+            self._check_name(
+                name, [*(each.name for each in self.outputs), *self.formulas], "axis", "an output"
+            )
+        fitted = {name for data in self.data for name in (data.output, data.at) if name}
+        reduced = [names for each in self.formulas.values() for names in each.reduced_names()]
+        used = self.formulas.behind(set(self.axes).union(fitted, *reduced))
+        # A program that prints one curve need not give it a header.
+        is_lone = len(fitted) == len(used) == 1
+        for k, output in enumerate(self.outputs):
+            if output.name in fitted or (output.name in used and output.take is None):
+                column = output.name if output.goes_by_place and not is_lone else output.column
+                take = output.take if output.name in self.formulas.behind(fitted) else EVERY_ROW
+                self.outputs[k] = output._replace(is_vector=True, column=column, take=take)
+        if len({each.goes_by_place for each in self.outputs}) > 1:
+            raise self._keys.error("[outputs]: give each a pattern, a json path or a column.")
+        curves = self.formulas.curves(each.name for each in self.outputs if each.is_vector)
+        for name, formula in self.formulas.items():
+            if not all(names & curves for names in formula.reduced_names()):
+                raise ProblemError(
+                    f"{self.path}, [formulas] {name}: max, min, sum and mean of one argument need "
+                    "a curve, which is an output with no take. Or give max or min two arguments."
+                )
+        return curves
+
+    def _read_formulas(self) -> Formulas:
+        place, first = f"{self.path}, [formulas]", self.cases[0]
+        known = [*self.names, *(each.name for each in self.outputs), *first.values]
+        formulas = Formulas.read(self._keys.table("formulas"), place, known)
+        for name, formula in formulas.items():
+            for used in formula.uses & first.values.keys():
+                if not all(used in case.numbers for case in self.cases):
+                    raise ProblemError(f"{place} {name}: the values of {used} are not all numbers.")
         for variable in self.variables:
             users = [name for name, each in formulas.items() if variable.name in each.uses]
             if users and any(math.isnan(variable.number(k)) for k in range(len(variable.choices))):
@@ -239,7 +340,7 @@ class ProblemFile:
                 raise self._keys.error(
                     f"{name} stands under [limits]. Move it above the first table."
                 )
-            self._check_name(name, self.rows + self.names, "[limits]", "an output")
+            self._check_name(name, self.quantities + self.names, "[limits]", "an output")
             limit = Limit.read(table, place := f"{self.path}, [limits] {name}")
             if name in self.names:
                 i = self.names.index(name)
@@ -257,7 +358,7 @@ class ProblemFile:
             for name in [given] if isinstance(given, str) else given:
                 if name in self.names:
                     raise keys.error(f"{aim}: {name!r} is a variable. Name it in a formula first.")
-                self._check_name(name, self.rows, aim, "an output")
+                self._check_name(name, self.quantities, aim, "an output")
                 if name in self.objectives:
                     raise keys.error(f"{name!r} is an objective twice. Give it once.")
                 self.objectives[name] = sign
@@ -277,25 +378,54 @@ class ProblemFile:
         elif "maximize" in keys:
             raise keys.error("combine goes with minimize. Take maximize out.")
         elif len(self.objectives) == 1:
-            self.outputs = [o._replace(is_vector=o.name in self.objectives) for o in self.outputs]
             (name,) = self.objectives
+            self.outputs = [
+                o._replace(is_vector=o.is_vector or o.name == name) for o in self.outputs
+            ]
             if any(name in formula.uses for formula in self.formulas.values()):
                 raise keys.error(f"{name} is a vector, so no formula can use it.")
 
+    def _read_over_cases(self) -> str:
+        keys = self._keys
+        way: str = keys.get("over_cases", "text", default="worst")
+        if way not in REDUCED_BY:
+            raise keys.error(f"over_cases is {way!r}. {suggestion(way, REDUCED_BY)}")
+        if "over_cases" in keys and (not self.has_cases or self.combine not in (None, "pareto")):
+            raise keys.error("over_cases needs [cases], and no combine or [data]. Take it out.")
+        has_one_value = all(len(self.rows_of(name)) == 1 for name in self.objectives)
+        if has_one_value or self.combine not in (None, "pareto"):
+            return ""
+        if way == "worst" and self.combine is None:
+            self.combine = "max"  # Each case then gets a model of its own, with no kink.
+        return way
+
     def _check_name(self, name: str, known: list[str], where: str, kind: str) -> None:
+        if name not in known and name in getattr(self, "curves", ()):
+            raise self._keys.error(
+                f"{where}: {name!r} is a curve. Make one number of it in a formula such as "
+                f"max({name}), and name that."
+            )
         if name not in known:
             raise self._keys.error(f"{where}: {name!r} is not {kind}. {suggestion(name, known)}")
 
     def _read_inputs(self) -> Inputs | None:
         keys = self._keys
-        if "command" not in keys:
-            for key in [key for key in FOR_A_PROGRAM if key in keys] + [
-                f"the place of {each.name}" for each in self.outputs if not each.goes_by_place
-            ]:
+        if "command" not in keys and "commands" not in keys:
+            for key in (
+                *(key for key in FOR_A_PROGRAM if key in keys),
+                *(f"the place of {each.name}" for each in self.outputs if not each.goes_by_place),
+                *(f"the tolerance of {each.name}" for each in self.variables if each.tolerance),
+                *(f"the curve {name}" for name in sorted(self.curves)),
+            ):
                 raise keys.error(f"command is missing, though {key} is for a program. Add it.")
             return None
-        inputs = Inputs(keys, self.folder, [*self.names, *self.derived])
-        used = self.formulas.behind([*inputs.formats, *self.objectives, *self.limits])
+        own = [*self.cases[0].values]
+        conditions = own + self.formulas.within(own) if own else []
+        names = [*self.names, *own, *self.formulas.within(self.names + own)]
+        inputs = Inputs(keys, self.folder, names, conditions)
+        used = self.formulas.behind(
+            [*inputs.formats, *self.objectives, *self.limits, *(data.output for data in self.data)]
+        )
         for name in [name for name in self.names if name not in used and "input" not in used]:
             raise keys.error(
                 f"{name!r} never reaches the program. Put {{{{{name}}}}} in a template, or "

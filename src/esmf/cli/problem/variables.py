@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Self
 from esmf.cli.keys import Keys, ProblemError, suggestion
 from esmf.cli.problem.inputs import FORMAT, formatted, numeral
 from esmf.cli.reading.words import number
+from esmf.layers.tolerances import read_tolerance
 from esmf.problem.digits import written_range
 
 # A stepped value is written with this many significant digits, which a sum of steps has for sure.
@@ -21,6 +22,8 @@ class Variable(NamedTuple):
         The format to which the program's inputs round it, if any.
     is_count : bool
         The problem file gives its values as whole numbers with no point, or the format d does.
+    tolerance : float, str or None
+        How far it may be off, as `x_tolerance` takes it.
     """
 
     name: str
@@ -35,21 +38,27 @@ class Variable(NamedTuple):
     unit: str = ""
     digits: str = ""
     is_count: bool = False
+    tolerance: float | str | None = None
 
     @classmethod
     def read(cls, name: str, table: Any, place: str) -> Self:
         """Return the variable that `table` describes."""
-        known = "bounds", "start", "integer", "log", "step", "choices", "values", "unit"
-        keys = Keys(table, place, known)
+        of_a_range = "bounds", "start", "integer", "log", "step", "unit", "tolerance"
+        keys = Keys(table, place, (*of_a_range, "choices", "values"))
         if "choices" in keys:
             variable = cls._read_choices(name, Keys(table, place, ("choices", "start", "unit")))
         elif "values" in keys:
             variable = cls._read_values(
-                name, Keys(table, place, ("values", "start", "log", "unit"))
+                name, Keys(table, place, ("values", "start", "log", "unit", "tolerance"))
             )
         else:
             variable = cls._read_range(name, keys)
-        return variable._replace(unit=keys.get("unit", "text", default=""))
+        tolerance = keys.get("tolerance", "a number", "text")
+        try:
+            read_tolerance(tolerance)
+        except ValueError as error:
+            raise keys.error(str(error)) from None
+        return variable._replace(unit=keys.get("unit", "text", default=""), tolerance=tolerance)
 
     @classmethod
     def _read_range(cls, name: str, keys: Keys) -> Self:
@@ -171,7 +180,7 @@ class Variable(NamedTuple):
             return self.choices[int(value)]
         if self.integer:
             return str(int(value))
-        if self.values:
+        if value in self.values:
             return str(self.values[self.values.index(value)])
         if not self.step:
             return repr(float(value))
@@ -179,6 +188,23 @@ class Variable(NamedTuple):
         lowest = abs(self.lower) if math.isfinite(self.lower) else 0
         decimals = STEP_DIGITS - 1 - math.floor(math.log10(max(abs(value), lowest, self.step)))
         return f"{round(value, decimals) + 0.0:.{STEP_DIGITS}g}"
+
+    def parse(self, text: str) -> float:
+        """Return the value that a person means by `text`. It may lie between the steps."""
+        if self.choices:
+            if text not in self.choices:
+                raise ProblemError(f"{self.name} is {text!r}. {suggestion(text, self.choices)}")
+            return self.choices.index(text)
+        if (value := number(text)) is None or not math.isfinite(value):
+            raise ProblemError(f"{self.name} must be a number, not {text!r}.")
+        if self.integer and value % 1:
+            raise ProblemError(f"{self.name} must be a whole number, not {text}.")
+        if not (self.values or self.lower <= value <= self.upper):
+            raise ProblemError(
+                f"{self.name} = {text} is outside its bounds, {self.lower:g} to {self.upper:g}. "
+                "Widen them first."
+            )
+        return value
 
     def text_for_program(self, value: float) -> str:
         """Return `value` as a program gets it where no format is given."""

@@ -14,9 +14,10 @@ from typing import Any
 
 from esmf._types import Floats
 from esmf.cli.keys import ProblemError
+from esmf.cli.problem.cases import Case
 from esmf.cli.problem.inputs import IN_COMMAND, INPUT
 from esmf.cli.problem.problem_file import ProblemFile
-from esmf.cli.programs.counts import formula_texts
+from esmf.cli.programs.counts import case_texts, formula_texts
 from esmf.cli.reading.outputs import STDOUT, Reading
 from esmf.cli.reading.text import Text
 from esmf.evaluation.job import Job
@@ -38,22 +39,24 @@ class SetupError(SystemExit):
     """No design is to blame, so the search stops and stores nothing. It is never skipped."""
 
 
-def prepare(problem: ProblemFile, folder: Path, x: Floats) -> list[str]:
-    """Write the input files, and return the command."""
+def prepare(problem: ProblemFile, folder: Path, x: Floats, case: Case) -> list[list[str]]:
+    """Write the input files, and return the commands."""
     inputs, pairs = problem.inputs, list(zip(problem.variables, x.tolist(), strict=True))
     assert inputs is not None
     plain = {each.name: each.text_for_program(value) for each, value in pairs}
     line = " ".join(plain.values()) + "\n"
-    numbers = problem.formulas.extend(problem.values_at(x), inputs.formats)
-    plain |= formula_texts(problem.formulas, problem.variables, numbers)
-    values = numbers | {each.name: plain[each.name] for each, _ in pairs if each.choices}
+    numbers = problem.formulas.extend(problem.values_at(x) | case.numbers, inputs.formats)
+    plain |= case_texts(problem.cases, case)
+    plain |= formula_texts(problem.formulas, problem.variables, problem.cases, numbers)
+    values = numbers | case.values | {v.name: plain[v.name] for v, _ in pairs if v.choices}
     try:
         for left_over in folder.iterdir():  # The folder may have been prepared before.
             remove(left_over) if left_over.name != STOP else None
         (folder / INPUT).write_text(line, "utf-8")
         inputs.write(folder, values, plain)
         plain["input"] = str(folder / INPUT)
-        return [inputs.fill(IN_COMMAND, word, values, plain) for word in problem.command()[0]]
+        steps = problem.commands()[0]
+        return [[inputs.fill(IN_COMMAND, word, values, plain) for word in step] for step in steps]
     except OSError as error:
         raise _disk_error(folder, error) from None
     except ProblemError as error:
@@ -61,23 +64,37 @@ def prepare(problem: ProblemFile, folder: Path, x: Floats) -> list[str]:
 
 
 def call(
-    problem: ProblemFile, folder: Path, x: Floats, is_wanted: Callable[[], bool] = lambda: True
+    problem: ProblemFile,
+    folder: Path,
+    x: Floats,
+    case: Case,
+    is_wanted: Callable[[], bool] = lambda: True,
 ) -> Reading:
-    """Run the program at `x`, and return its outputs. Raise an error that says why it failed.
+    """Run the programs at `x`, and return the outputs. Raise an error that says why that failed.
 
-    The program is stopped if its folder is removed or gets a file named `STOP`, or if `is_wanted`
+    A program is stopped if its folder is removed or gets a file named `STOP`, or if `is_wanted`
     returns False.
     """
-    try:
-        _run(problem, folder, prepare(problem, folder, x), is_wanted)
-    finally:
-        _check_disk(folder)
+    commands, began = prepare(problem, folder, x, case), time.monotonic()
+    for number, command in enumerate(commands, 1):
+        step = f"Step {number} of {len(commands)}, {Path(command[0]).name}, has failed. "
+        try:
+            try:
+                _run(problem, folder, command, number == 1, began, is_wanted)
+            finally:
+                _check_disk(folder)
+            _apply_fail_on(problem, folder)
+        except ExplainedError as error:
+            raise ExplainedError(step * (len(commands) > 1) + str(error)) from None
+    return problem.read(folder)
+
+
+def _apply_fail_on(problem: ProblemFile, folder: Path) -> None:
     names = dict.fromkeys([STDOUT, STDERR, *(each.file for each in problem.outputs)])
     for name in (name for name in names if problem.fail_on and (folder / name).is_file()):
         text = Text(folder, name)
         for found in (found for pattern in problem.fail_on for found in text.matches(pattern)):
             raise ExplainedError(f"fail_on matches {name}, {found.source}")
-    return problem.read(folder)
 
 
 def remove(path: Path) -> None:
@@ -97,28 +114,36 @@ def remove(path: Path) -> None:
 
 
 def _run(
-    problem: ProblemFile, folder: Path, command: list[str], is_wanted: Callable[[], bool]
+    problem: ProblemFile,
+    folder: Path,
+    command: list[str],
+    is_first: bool,
+    began: float,
+    is_wanted: Callable[[], bool],
 ) -> None:
+    """Run one step of a call that `began` at that time. All steps print to the same files."""
     assert problem.inputs is not None
-    _, environment, place = problem.command()
+    _, environment, place = problem.commands()
     with ExitStack() as files:
         streams: dict[str, Any] = {"stdin": subprocess.DEVNULL}
         try:
-            if problem.inputs.stdin:
+            if problem.inputs.stdin and is_first:
                 streams["stdin"] = files.enter_context(open(folder / problem.inputs.stdin, "rb"))
             for stream, name in ("stdout", STDOUT), ("stderr", STDERR):
-                streams[stream] = files.enter_context(open(folder / name, "wb"))
+                streams[stream] = files.enter_context(open(folder / name, "ab"))
         except OSError as error:
             raise _disk_error(folder, error) from None
         try:
-            job = Job(command, environment, cwd=place or folder, **streams)
+            # A program that an earlier step has made lies in the call's folder.
+            program = str(folder / command[0])
+            job = Job([program, *command[1:]], environment, cwd=place or folder, **streams)
         except OSError as error:
             raise SetupError(
                 f"{command[0]} cannot be started: {error.strerror}. If it is a script, check "
                 "its first line, which must not end as on Windows."
             ) from None
     try:
-        code = _wait(job, folder, problem.timeout, is_wanted)
+        code = _wait(job, folder, problem.timeout, began, is_wanted)
     finally:
         job.end()
     if code < 0 and sys.platform != "win32":
@@ -127,8 +152,9 @@ def _run(
         raise ExplainedError(f"The program ended with exit code {code}.")
 
 
-def _wait(job: Job, folder: Path, timeout: float | None, is_wanted: Callable[[], bool]) -> int:
-    began = time.monotonic()
+def _wait(
+    job: Job, folder: Path, timeout: float | None, began: float, is_wanted: Callable[[], bool]
+) -> int:
     while not (folder / STOP).exists() and folder.exists() and is_wanted():
         with suppress(subprocess.TimeoutExpired):
             return job.process.wait(min(LOOK, timeout or LOOK))

@@ -1,4 +1,4 @@
-"""``esmf check``: one call at the start, with what went in and where each output was read."""
+"""``esmf check``: the calls for one design, with what went in and where each output was read."""
 
 import re
 import shlex
@@ -6,8 +6,11 @@ import time
 from itertools import islice
 from pathlib import Path
 
+import numpy as np
+
 from esmf._types import Floats
 from esmf.cli.keys import ProblemError
+from esmf.cli.problem.cases import Case
 from esmf.cli.problem.inputs import IN_TEMPLATE
 from esmf.cli.problem.problem_file import ProblemFile
 from esmf.cli.programs.call import call, prepare, remove
@@ -28,36 +31,49 @@ LONG_NUMBERS = (
 )
 
 
-def check(problem: ProblemFile) -> tuple[Report, bool]:
-    """Return an account of the call, and whether it worked. Its files stay in NAME.calls/check."""
-    if not (points := build_search(problem.arguments()).ask(1)):
-        raise ProblemError("No point meets the limits on the variables. Check [limits].")
-    x, folder = points[0], (Stored(problem).calls / "check").resolve()
+def check(problem: ProblemFile, x: Floats | None = None) -> tuple[Report, bool]:
+    """Return an account of the calls at `x` or at the start, and whether they worked.
+
+    Their files stay in NAME.calls/check.
+    """
+    heading = "Start" if x is None else "Design"
+    x, folder = start_of(problem) if x is None else x, (Stored(problem).calls / "check").resolve()
     remove(folder)
-    folder.mkdir(parents=True)
-    sections, began = [], time.monotonic()
+    pairs = zip(problem.variables, x.tolist(), strict=True)
+    table = [["variable", "value", ""], *([v.name, v.text(value), v.unit] for v, value in pairs)]
+    sections, began, place = [Section(heading, table=table)], time.monotonic(), folder
+    readings: list[Reading] = []
     try:
-        sections += _inputs(problem, folder, x)
-        reading = call(problem, folder, x)
-        sections += _outputs(problem, reading, x)
+        for case in problem.cases:
+            (place := folder / case.folder if case.name else folder).mkdir(parents=True)
+            # The other cases differ only in their own values.
+            sections += [] if readings else _inputs(problem, place, x, case)
+            readings.append(call(problem, place, x, case))
+        sections += _outputs(problem, readings, x)
     except (ExplainedError, UnreadableError) as error:
-        said = [str(error), f"Its files are in {folder}."]
-        failure = Section("The call failed", said, excerpt="\n".join(last_words(folder)))
+        said = [str(error), f"Its files are in {place}."]
+        failure = Section("The call failed", said, excerpt="\n".join(last_words(place)))
         return Report.of([*sections, failure]), False
     said = [f"It took {time.monotonic() - began:.2g} s, and its files are in {folder}."]
     return Report.of([*sections, Section("The call worked", said)]), True
 
 
-def _inputs(problem: ProblemFile, folder: Path, x: Floats) -> list[Section]:
-    inputs, command = problem.inputs, prepare(problem, folder, x)
+def start_of(problem: ProblemFile) -> Floats:
+    """Return the first design that a search would try."""
+    if not (points := build_search(problem.arguments()).ask(1)):
+        raise ProblemError("No point meets the limits on the variables. Check [limits].")
+    return points[0]
+
+
+def _inputs(problem: ProblemFile, folder: Path, x: Floats, case: Case) -> list[Section]:
+    inputs, commands = problem.inputs, prepare(problem, folder, x, case)
     assert inputs is not None
-    pairs = zip(problem.variables, x.tolist(), strict=True)
-    table = [["variable", "value", ""], *([v.name, v.text(value), v.unit] for v, value in pairs)]
-    line = shlex.join(command) + f" < {inputs.stdin}" * bool(inputs.stdin)
-    sections = [Section("Start", table=table), Section("Command", excerpt=line)]
+    lines = [*map(shlex.join, commands)]
+    lines[0] += f" < {inputs.stdin}" * bool(inputs.stdin)
+    sections = [Section(case.label("Command" + "s" * (len(lines) > 1)), excerpt="\n".join(lines))]
     for name, (text, encoding) in inputs.templates.items():
-        lines = zip(text.split("\n"), (folder / name).read_text(encoding).split("\n"), strict=False)
-        filled = (f"{k}: {b}" for k, (a, b) in enumerate(lines, 1) if IN_TEMPLATE.search(a))
+        pairs = zip(text.split("\n"), (folder / name).read_text(encoding).split("\n"), strict=False)
+        filled = (f"{k}: {b}" for k, (a, b) in enumerate(pairs, 1) if IN_TEMPLATE.search(a))
         excerpt = "\n".join(islice(filled, MOST_LINES)) + "\n..." * any(filled)
         sections.append(Section(f"Filled into {name}", excerpt=excerpt))
     long = [
@@ -70,20 +86,28 @@ def _inputs(problem: ProblemFile, folder: Path, x: Floats) -> list[Section]:
     return sections
 
 
-def _outputs(problem: ProblemFile, reading: Reading, x: Floats) -> list[Section]:
-    fun, rows = problem.result_at(x, reading.numbers)
-    values, table = dict(zip(problem.rows, rows, strict=True)), [["output", "value", "", "from"]]
-    sources = reading.sources | {name: each.text for name, each in problem.formulas.items()}
-    for name, source in sources.items():
-        limit, value = problem.limits.get(name), values.get(name)
-        breaks = limit is not None and value is not None and limit.violation(value) > 0
-        shown = f"{reading.numbers[name][0]:.10g}, ..." if value is None else f"{value:.10g}"
-        table.append([name, shown, "outside its limit" * breaks, re.sub(r"\s+", " ", source)])
-    needed = [problem.value_of(fun), *(values[name] for name in problem.limits)]
+def _outputs(problem: ProblemFile, readings: list[Reading], x: Floats) -> list[Section]:
+    fun, rows = problem.result_at(x, *(each.numbers for each in readings))
+    recorded, limits = dict(zip(problem.rows, rows, strict=True)), problem.row_limits
+    table = [["output", "value", "", "from"]]
+    formulas = {name: each.text for name, each in problem.formulas.items()}
+    for k, (case, reading) in enumerate(zip(problem.cases, readings, strict=True)):
+        values = problem.values_in(case, x, reading.numbers)
+        for name, source in (reading.sources | formulas).items():
+            if k and name in problem.derived:
+                continue
+            row = name if name in problem.derived else case.label(name)
+            value = recorded.get(row)
+            breaks = value is not None and row in limits and limits[row].violation(value) > 0
+            shown = f"{np.ravel(values[name])[0]:.10g}, ..." if value is None else f"{value:.10g}"
+            table.append([row, shown, "outside its limit" * breaks, re.sub(r"\s+", " ", source)])
+    needed = [problem.value_of(fun), *(recorded[row] for row in limits)]
     if not all(abs(value) < float("inf") for value in needed):
         raise ExplainedError("The program gave NaN or infinity.")
     said = [f"The misfit to {len(fun)} measurements is {needed[0]:.7g}."] if problem.data else []
     sections = [Section("Outputs", said, table)]
-    if account := [*reading.account, *(line for data in problem.data for line in data.account)]:
+    accounts = [each.account for each in readings] + [each.account for each in problem.data]
+    if account := [line for lines in accounts for line in lines]:
         sections.append(Section("Tables", list(dict.fromkeys(account))))
-    return sections + [Section("Warnings", list(reading.doubts.values()))] * bool(reading.doubts)
+    doubts = {name: text for each in readings for name, text in each.doubts.items()}
+    return sections + [Section("Warnings", list(doubts.values()))] * bool(doubts)

@@ -15,6 +15,7 @@ from typing import Any
 
 from esmf._types import Floats
 from esmf.cli.keys import ProblemError
+from esmf.cli.problem.cases import Case
 from esmf.cli.problem.problem_file import ProblemFile
 from esmf.cli.programs.call import SetupError, call, remove
 from esmf.cli.reading.outputs import Reading
@@ -57,10 +58,10 @@ class Cluster:
         for handler in logging.getLogger("distributed").handlers:
             handler.addFilter(_hide_record)
 
-    def call(self, problem: ProblemFile, folder: Path, x: Floats) -> Reading:
+    def call(self, problem: ProblemFile, folder: Path, x: Floats, case: Case) -> Reading:
         """Make one call on a worker, and leave the files of the attempt that counts in `folder`."""
         try:
-            attempt, outcome = self._outcome(problem, folder, x)
+            attempt, outcome = self._outcome(problem, folder, x, case)
             remove(folder)
             attempt.rename(folder)
         except OSError as error:
@@ -72,9 +73,9 @@ class Cluster:
             raise outcome
         return outcome
 
-    def _outcome(self, problem: ProblemFile, folder: Path, x: Floats) -> Outcome:
+    def _outcome(self, problem: ProblemFile, folder: Path, x: Floats, case: Case) -> Outcome:
         try:
-            future = self._executor.submit(_attempt, problem, folder, x)
+            future = self._executor.submit(_attempt, problem, folder, x, case)
             while not future.done() and self._client.status != "closed":
                 wait([future], LONGEST_WAIT)
             return future.result(timeout=LONGEST_WAIT)
@@ -105,7 +106,7 @@ class NoFolderError(Exception):
     """A worker has no folder in which to make its attempt."""
 
 
-def _attempt(problem: ProblemFile, folder: Path, x: Floats) -> Outcome:
+def _attempt(problem: ProblemFile, folder: Path, x: Floats, case: Case) -> Outcome:
     """Make the call on this worker. Errors are returned, since a SystemExit would end it."""
     from distributed import Reschedule
 
@@ -120,7 +121,7 @@ def _attempt(problem: ProblemFile, folder: Path, x: Floats) -> Outcome:
             f"A worker cannot write in {folder.parent}: {error.strerror}."
         ) from None
     try:
-        return attempt, call(problem, attempt, x, _is_awaited)
+        return attempt, call(problem, attempt, x, case, _is_awaited)
     except (ExplainedError, UnreadableError, SetupError) as error:
         if _is_awaited():
             return attempt, error

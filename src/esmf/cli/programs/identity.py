@@ -22,13 +22,13 @@ def identity(problem: ProblemFile, objectives: Mapping[int, float] | None = None
     """
     inputs, formulas = problem.inputs, problem.formulas
     assert inputs is not None
-    own = {problem.rows.index(name): sign for name, sign in problem.objectives.items()}
+    own = {problem.quantities.index(name): sign for name, sign in problem.objectives.items()}
     if objectives is None:
         objectives = {} if formulas else own
     variables = [(each.name, each.choices) for each in problem.variables]
     templates = {name: text for name, (text, _) in inputs.templates.items()}
     outputs = [_AsFirstWritten(each) for each in problem.outputs]
-    parts: list[Any] = [inputs.words, variables, outputs, objectives, templates]
+    parts: list[Any] = [_commands(problem), variables, outputs, objectives, templates]
     later = [
         [each[:8] for each in problem.outputs if any(each[5:8])],
         _fed_formulas(problem),
@@ -38,6 +38,8 @@ def identity(problem: ProblemFile, objectives: Mapping[int, float] | None = None
     ]
     parts += [later] * any(later)
     parts += [(each.before, each.rows) for each in problem.outputs if each.before or each.rows]
+    if problem.has_cases:
+        parts.append((problem.cases, problem.over_cases, own, [each.case for each in problem.data]))
     program = _digest(tuple(parts))
     texts = {name: formula.text for name, formula in formulas.items()}
     return f"{program}-{_digest((texts, own))}" if formulas else program
@@ -57,16 +59,19 @@ def provenance(problem: ProblemFile) -> Record:
             The names of the values that each evaluation holds as constraints.
         choices : dict
             Those of each variable, in their order.
+        cases : dict
+            If there are any, the key under which each one's outputs are stored.
         outputs : dict
             A digest of how each one is read.
     """
     inputs = problem.inputs
     assert inputs is not None
     templates = {name: text for name, (text, _) in inputs.templates.items()}
-    program = inputs.words, problem.names, templates, _fed_formulas(problem), inputs.stdin
+    program = _commands(problem), problem.names, templates, _fed_formulas(problem), inputs.stdin
     # Outputs with no place of their own are told apart by their order.
     order = [each.name for each in problem.outputs if each.goes_by_place]
-    return {
+    cases = {case.name: problem.call_key(case) for case in problem.cases}
+    return ({"cases": cases} if problem.has_cases else {}) | {
         "program": _digest((program, problem.fail_on)),
         "files": {path.name: _digest_of_file(path) for path in inputs.files},
         "named": {path.name: _digest_of_file(path) for path in named_files(problem)},
@@ -78,13 +83,26 @@ def provenance(problem: ProblemFile) -> Record:
     }
 
 
+def holds_calls_of(note: Record, now: Record) -> bool:
+    """Whether calls with the `note` are of the program as it is `now`, and have all its outputs."""
+    is_same = all(note[part] == now[part] for part in ("program", "files"))
+    return is_same and bool(now["outputs"].items() <= note["outputs"].items())
+
+
+def _commands(problem: ProblemFile) -> list[str] | list[list[str]]:
+    """Return the commands; or a single one as earlier releases took its digest."""
+    assert problem.inputs is not None
+    steps = problem.inputs.steps
+    return steps if len(steps) > 1 else steps[0]
+
+
 def named_files(problem: ProblemFile) -> list[Path]:
     """Return the files in the problem's folder that the command names, such as a script."""
     assert problem.inputs is not None
     words = [word.replace("\\", "/") for word in problem.inputs.words]
     modules = [words[k + 1].replace(".", "/") for k, word in enumerate(words[:-1]) if word == "-m"]
     names = [*words, *(word.partition("=")[2] for word in words), *(f"{m}.py" for m in modules)]
-    paths = (problem.folder / name for name in names)
+    paths = (problem.folder / name for name in names if name not in problem.inputs.passed_on)
     return [p for p in paths if os.path.isfile(p) and p.is_relative_to(problem.folder)]
 
 

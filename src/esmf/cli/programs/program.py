@@ -6,6 +6,7 @@ import tempfile
 import threading
 from collections import defaultdict
 from collections.abc import Callable
+from concurrent.futures import Executor, wait
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -13,9 +14,11 @@ from typing import Any
 import numpy as np
 
 from esmf._types import Floats
+from esmf.cli.problem.cases import ONLY_CASE, Case
 from esmf.cli.problem.measurements import thinned
-from esmf.cli.problem.problem_file import ProblemFile
+from esmf.cli.problem.problem_file import Numbers, ProblemFile
 from esmf.cli.programs.call import STDERR, STOP, SetupError, call, prepare, remove
+from esmf.cli.programs.call_log import CallLog
 from esmf.cli.programs.identity import identity
 from esmf.cli.reading.outputs import STDOUT, Reading
 from esmf.cli.reading.words import UnreadableError
@@ -39,11 +42,14 @@ FIRST_UNREADABLE = 3
 FIRST_FAILURES = 20
 
 #: Makes one call, here or on a cluster.
-Caller = Callable[[ProblemFile, Path, Floats], Reading]
+Caller = Callable[[ProblemFile, Path, Floats, Case], Reading]
 
 
 class Program:
-    """Runs the program, from any number of threads. The `folder` keeps the calls worth a look."""
+    """Runs the program, from any number of threads. The `folder` keeps the calls worth a look.
+
+    With `cases`, each design's calls go into that log, and run side by side on that executor.
+    """
 
     def __init__(
         self,
@@ -52,7 +58,9 @@ class Program:
         has_worked: bool,
         say: Callable[[str], None],
         caller: Caller = call,
+        cases: tuple[CallLog, Executor] | None = None,
     ) -> None:
+        self._cases = cases
         self._problem, self.folder, self._say, self._caller = problem, folder.resolve(), say, caller
         # A checkpoint knows its function by this.
         self.__name__ = identity(problem)
@@ -69,10 +77,9 @@ class Program:
         """Return the objective or its vector, with all outputs, or raise."""
         folder = self._new_folder()
         try:
-            reading = self._caller(self._problem, folder, x)
-            self._note_doubts(reading.doubts)
-            self._note_details(x, reading)
-            fun, rows = self._problem.result_at(x, reading.numbers)
+            readings = self._read_all(folder, x)
+            self._note_details(x, readings)
+            fun, rows = self._problem.result_at(x, *(each.numbers for each in readings))
             if self._problem.gives_only_violation(fun, rows):
                 with self._lock:
                     self._has_worked = True
@@ -85,6 +92,53 @@ class Program:
             with self._lock:
                 self._running.discard(folder)
             remove(folder)
+
+    def _read_all(self, folder: Path, x: Floats) -> list[Reading]:
+        """Return the outputs in each case. After a failure, no further case is begun."""
+        if self._cases is None:
+            return [self._read(folder, x, ONLY_CASE)]
+        log, executor = self._cases
+        has_failed = threading.Event()
+
+        def read(case: Case) -> Reading:
+            if has_failed.is_set():
+                return Reading()
+            try:
+                return self._read_case(folder / case.folder, x, case, log)
+            except BaseException:
+                has_failed.set()
+                raise
+
+        futures = [executor.submit(read, case) for case in self._problem.cases]
+        wait(futures)
+        return [future.result() for future in futures]
+
+    def _read_case(self, folder: Path, x: Floats, case: Case, log: CallLog) -> Reading:
+        if (known := log.recall(x, case)) is not None:
+            if "failure" in known:
+                raise ExplainedError(known["failure"])
+            return Reading(known["outputs"], account=known["account"])
+        with self._lock:
+            if self._stopped:
+                raise SetupError("The run was stopped.")
+            folder.mkdir()
+            self._running.add(folder)
+        try:
+            reading = self._read(folder, x, case)
+        except (ExplainedError, UnreadableError) as error:
+            failure = "\n".join([f"In the case {case.name}: {error}", *last_words(folder)])
+            log.store(x, case, {"failure": failure})
+            raise type(error)(failure) from None
+        finally:
+            with self._lock:
+                self._running.discard(folder)
+        log.store(x, case, {"outputs": self._to_keep(reading), "account": reading.account})
+        return reading
+
+    def _read(self, folder: Path, x: Floats, case: Case) -> Reading:
+        reading = self._caller(self._problem, folder, x, case)
+        self._note_doubts(reading.doubts)
+        return reading
 
     def details(self, x: Floats) -> Record | None:
         """Hand over the outputs of a call at `x` as they were read, for the checkpoint to keep."""
@@ -106,12 +160,15 @@ class Program:
 
     def folder_of(self, x: Floats) -> tuple[Path, bool]:
         """Make `best` the folder of the answer `x`. Return it, and whether it has the outputs."""
-        if self._kept().get("x") == x.tolist():
+        cases = self._problem.cases
+        folders = [self._best / case.folder if case.name else self._best for case in cases]
+        if self._kept().get("x") == x.tolist() and all(map(Path.exists, folders)):
             return self._best, True
         with suppress(OSError):
             self._best.rename(self._lowest)
-        self._best.mkdir(parents=True, exist_ok=True)
-        prepare(self._problem, self._best, x)
+        for case, folder in zip(cases, folders, strict=True):
+            folder.mkdir(parents=True, exist_ok=True)
+            prepare(self._problem, folder, x, case)
         return self._best, False
 
     def _new_folder(self) -> Path:
@@ -134,9 +191,16 @@ class Program:
                 record = {"problem": self.__name__.partition("-")[0], "doubts": self._doubts}
                 (self.folder / DOUBTS).write_text(json.dumps(record), "utf-8")
 
-    def _note_details(self, x: Floats, reading: Reading) -> None:
-        details: Record = {"outputs": thinned(reading.numbers, self._problem.data)}
-        details |= {"account": reading.account} if reading.account else {}
+    def _to_keep(self, reading: Reading) -> Numbers:
+        problem = self._problem
+        whole = {*problem.axes, *problem.formulas.behind(problem.formulas)}
+        return thinned(reading.numbers, problem.data, whole)
+
+    def _note_details(self, x: Floats, readings: list[Reading]) -> None:
+        kept, keys = map(self._to_keep, readings), map(self._problem.call_key, self._problem.cases)
+        by_case = dict(zip(keys, kept, strict=True))
+        details: Record = {"cases": by_case} if self._cases else {"outputs": by_case.popitem()[1]}
+        details |= {"account": readings[0].account} if readings[0].account else {}
         with self._lock:
             self._details[x.tobytes()].append(details)
 
@@ -149,12 +213,14 @@ class Program:
     def _standing(self, x: list[float], value: float, rows: list[float]) -> tuple[float, float]:
         problem = self._problem
         values = dict(zip(problem.rows, rows, strict=True))
-        if not np.isfinite([value, *(values[name] for name in problem.limits)]).all():
+        if not np.isfinite([value, *(values[name] for name in problem.row_limits)]).all():
             raise ExplainedError("The program gave NaN or infinity.")
         pairs = zip(problem.variables, x, strict=True)
         if not all(each.lower <= entry <= each.upper for each, entry in pairs):
             return math.inf, value
-        return sum(limit.violation(values[name]) for name, limit in problem.limits.items()), value
+        return sum(
+            limit.violation(values[name]) for name, limit in problem.row_limits.items()
+        ), value
 
     def _keep_if_best(self, folder: Path, x: Floats, fun: Any, rows: list[float]) -> None:
         value = self._problem.value_of(fun) if np.isfinite(fun).all() else math.nan

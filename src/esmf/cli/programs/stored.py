@@ -5,13 +5,15 @@ from contextlib import suppress
 from functools import cached_property
 from itertools import islice, product
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from esmf._types import Floats
 from esmf.cli.keys import ProblemError
-from esmf.cli.problem.problem_file import ProblemFile
-from esmf.cli.programs.identity import identity, provenance
+from esmf.cli.problem.cases import ONLY_CASE
+from esmf.cli.problem.problem_file import Numbers, ProblemFile
+from esmf.cli.programs.identity import holds_calls_of, identity, provenance
 from esmf.cli.reading.words import UnreadableError
 from esmf.evaluation.reply import ExplainedError, Reply
 from esmf.storage.checkpoint import StoredPath
@@ -73,7 +75,7 @@ class Stored:
     def earlier(self) -> list[Measured]:
         """Return the evaluations in the checkpoints that were set aside, as far as they hold."""
         found, newer = list[Measured](), self.read()
-        for _, path in sorted(self._set_aside().items(), reverse=True):
+        for _, path in sorted(set_aside_of(self.checkpoint).items(), reverse=True):
             if (stored := _read(path)) is None:
                 continue
             # An earlier release noted no input files. They are taken for those of the next search.
@@ -88,7 +90,7 @@ class Stored:
 
     def scored(self, stored: StoredPath) -> list[Measured]:
         """Return the calls that worked, with today's data and formulas; none of another program."""
-        problem, evaluations = self._problem, stored.evaluations()
+        evaluations = stored.evaluations()
         worked = [
             Measured((x, r.fun, r.constr)) for x, r in evaluations if np.isfinite(r.fun).all()
         ]
@@ -96,43 +98,93 @@ class Stored:
             return worked
         if (note := stored.note or self._guessed_note(stored, worked)) is None:
             return []
-        now = self.provenance
-        is_same = all(note[part] == now[part] for part in ("program", "files"))
-        if not (is_same and now["outputs"].items() <= note["outputs"].items()):
+        if not holds_calls_of(note, self.provenance):
             return []
+        return [Measured(each) for each in self._scored_anew(stored, note, is_related=False)]
+
+    def related(self) -> list[tuple[Any, ...]]:
+        """Return the calls of the latest other program of which today's file can score any."""
+        for _, path in sorted(set_aside_of(self.checkpoint).items(), reverse=True):
+            if found := self.related_in([path]):
+                return found
+        return []
+
+    def related_in(self, paths: list[Path]) -> list[tuple[Any, ...]]:
+        """Return the calls of the first checkpoint's program in all of these, scored anew."""
+        noted = [(stored, stored.note) for stored in map(_read, paths) if stored and stored.note]
+        same = (pair for pair in noted if holds_calls_of(pair[1], noted[0][1]))
+        return [each for pair in same for each in self._scored_anew(*pair, is_related=True)]
+
+    def _scored_anew(
+        self, stored: StoredPath, note: Record, is_related: bool
+    ) -> list[tuple[Any, ...]]:
         found = []
-        for x, reply in evaluations:
-            numbers = stored.details(reply).get("outputs") or self._outputs_in_rows(note, reply)
-            with suppress(ExplainedError, UnreadableError, ValueError):
-                if numbers is not None:
-                    point = self._with_todays_choices(x, note)
-                    fun, rows = problem.result_at(point, {n: numbers[n] for n in now["outputs"]})
-                    found += [Measured((point, fun, rows or None))] * bool(np.isfinite(fun).all())
+        for x, reply in stored.evaluations():
+            with suppress(ExplainedError, UnreadableError, ValueError, LookupError):
+                numbers = self._numbers_of(stored.details(reply), note, is_related)
+                numbers = numbers or [self._outputs_in_rows(note, reply)]
+                point = self._with_todays_variables(x, note)
+                fun, rows = self._problem.result_at(point, *numbers)
+                found += [(point, fun, rows or None)] * bool(np.isfinite(fun).all())
         return found
 
-    def _outputs_in_rows(self, note: Record, reply: Reply) -> dict[str, list[float]] | None:
+    def numbers_at(self, x: Floats) -> tuple[list[Numbers], list[str]]:
+        """Return the outputs of the latest call at `x` in each case, and its account of tables."""
+        aside = sorted(set_aside_of(self.checkpoint).items(), reverse=True)
+        for stored in filter(None, map(_read, [self.checkpoint, *(path for _, path in aside)])):
+            if stored.note and holds_calls_of(stored.note, self.provenance):
+                for reply in [r for point, r in stored.evaluations() if (point == x).all()][-1:]:
+                    with suppress(LookupError):
+                        details = stored.details(reply)
+                        return self._numbers_of(details, stored.note, False), details.get(
+                            "account", []
+                        )
+        return [], []
+
+    def _numbers_of(self, details: Record, note: Record, is_related: bool) -> list[Numbers]:
+        """Return the stored outputs for each of today's cases. Raise KeyError if one has none.
+
+        Among related results, a case of the same name stands in for one, or else the last.
+        """
+        problem = self._problem
+        known = details.get("cases") or {ONLY_CASE.key(()): details.get("outputs")}
+        found = []
+        for case in problem.cases:
+            if (key := problem.call_key(case)) not in known and is_related:
+                key = note.get("cases", {}).get(case.name, [*known][-1])
+            found.append(known[key])
+        return found if all(found) else []
+
+    def _outputs_in_rows(self, note: Record, reply: Reply) -> Numbers:
         """Return the outputs of a call from an earlier release, which kept all but the curves."""
         rows = reply.constr[0] if reply.constr else None
         if rows is None or any(each.is_vector for each in self._problem.outputs):
-            return None
+            return {}
         return {name: [value] for name, value in zip(note["rows"], rows.tolist(), strict=True)}
 
-    def _with_todays_choices(self, x: Floats, note: Record) -> Floats:
-        """Return `x` with the new index of each choice. Raise ValueError if one is gone."""
-        point = x.copy()
-        for i, variable in enumerate(self._problem.variables):
-            if (then := note["choices"][variable.name]) or variable.choices:
-                point[i] = variable.choices.index(then[int(x[i])] if then else None)
-        return point
+    def _with_todays_variables(self, x: Floats, note: Record) -> Floats:
+        """Return `x` with today's order and indices of choices, and any new variable at its start.
+
+        Raise ValueError if a choice is gone.
+        """
+        values, point = dict(zip(note["choices"], x.tolist(), strict=True)), []
+        for variable in self._problem.variables:
+            value = values.get(variable.name, variable.start)
+            if (then := note["choices"].get(variable.name, variable.choices)) or variable.choices:
+                value = variable.choices.index(then[int(value)] if then else None)
+            point.append(value)
+        return np.array(point, dtype=float)
 
     def set_aside(self) -> Path:
         """Give the checkpoint the next free number, and return its new path."""
-        aside = self.checkpoint.with_suffix(f".{1 + max(self._set_aside(), default=0)}.esmf")
+        aside = self.checkpoint.with_suffix(
+            f".{1 + max(set_aside_of(self.checkpoint), default=0)}.esmf"
+        )
         return self.checkpoint.rename(aside)
 
     def retire(self) -> None:
         """Move everything that earlier runs have stored into a new folder beside it."""
-        paths = self.checkpoint, self.calls, *self._set_aside().values()
+        paths = self.checkpoint, self.calls, *set_aside_of(self.checkpoint).values()
         names = (self.checkpoint.with_suffix(f".old{k}") for k in range(1, 10**6))
         folder = next(name for name in names if not name.exists())
         for path in filter(Path.exists, paths):
@@ -153,10 +205,12 @@ class Stored:
         known = (identity(self._problem, guess)[:16] for guess in guesses)
         return self.provenance if _identity_of(stored)[:16] in known else None
 
-    def _set_aside(self) -> dict[int, Path]:
-        pattern = re.compile(re.escape(self.checkpoint.stem) + r"\.(\d+)\.esmf")
-        matches = ((pattern.fullmatch(p.name), p) for p in self.checkpoint.parent.iterdir())
-        return {int(match[1]): path for match, path in matches if match}
+
+def set_aside_of(checkpoint: Path) -> dict[int, Path]:
+    """Return the older checkpoints of the same problem file, by their numbers."""
+    pattern = re.compile(re.escape(checkpoint.stem) + r"\.(\d+)\.esmf")
+    matches = ((pattern.fullmatch(path.name), path) for path in checkpoint.parent.iterdir())
+    return {int(match[1]): path for match, path in matches if match}
 
 
 def _read(path: Path) -> StoredPath | None:

@@ -1,9 +1,11 @@
 """Searching on the program of a problem file, and reading the search back."""
 
+import math
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, suppress
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,9 +16,10 @@ from esmf.cli.keys import ProblemError
 from esmf.cli.pages.labels import labelled
 from esmf.cli.problem.problem_file import ProblemFile
 from esmf.cli.programs.call import call, remove
+from esmf.cli.programs.call_log import CallLog
 from esmf.cli.programs.cluster import Cluster
 from esmf.cli.programs.program import Program, stored_doubts
-from esmf.cli.programs.stored import Stored
+from esmf.cli.programs.stored import Stored, set_aside_of
 from esmf.driving.reading import build_search, read_result
 from esmf.minimize import minimize_esmf
 from esmf.status import Status
@@ -43,13 +46,14 @@ class Study:
         """Search, or go on searching, and return the result."""
         stored = self._stored
         # These faults must be noticed before any file is moved.
-        self.problem.command()
+        self.problem.commands()
         stored.check_free()
         if fresh:
             stored.retire()
         for folder in stored.calls.glob("call-*"):  # A search that was killed has left them.
             remove(folder)
         earlier, given = stored.read(), self._given()
+        self._related(given)
         # A mended script must not cost the calls that worked, so it is only pointed out.
         doubts = self._changed_scripts(earlier) if earlier and stored.is_current(earlier) else []
         for text in doubts:
@@ -65,6 +69,10 @@ class Study:
             if use
             else "They are of another program, and are not used."
         )
+        if not (use or self.problem.related or given.evaluations) and stored.related_in(
+            [stored.checkpoint]
+        ):
+            fate = "They no longer hold, so they only guide the search, as related results."
         if 0 < use < total:
             fate = f"The search learns from them, but for {total - use} that have no value now."
         self._say(f"{cause}, so the earlier evaluations move to {stored.set_aside()}. {fate}")
@@ -77,7 +85,9 @@ class Study:
         doubts = self._changed_scripts(stored) if stored else []
         with warnings.catch_warnings(action="ignore", category=OutsideWarning):
             if stored and stored.header and self._stored.is_current(stored):
-                arguments["batch_size"] = arguments["batch_size"] or stored.header["batch_size"]
+                width = self._designs_at_once(arguments["batch_size"] or 0)
+                arguments["batch_size"] = width or stored.header["batch_size"]
+                arguments["related"] = self._related(given)
                 result = read_result(stored, arguments, warm_start)
             elif stored and (scored := self._stored.scored(stored)):
                 tell_warm_start(search := build_search(arguments), warm_start + scored)
@@ -105,17 +115,16 @@ class Study:
         problem = self.problem
         doubts = [*doubts, *stored_doubts(problem, self._stored.calls).values()]
         account = [*given.account, *(line for data in problem.data for line in data.account)]
-        account = list(dict.fromkeys([*self._account_of_call(result), *account]))
-        return labelled(result, problem, doubts, places=given.places, evidence=account)
+        designs = np.atleast_2d(result.x)
+        numbers, own = self._stored.numbers_at(designs[0]) if len(designs) else ([], [])
+        account = list(dict.fromkeys([*own, *account]))
+        return labelled(
+            result, problem, doubts, places=given.places, evidence=account, numbers=numbers
+        )
 
-    def _account_of_call(self, result: Any) -> list[str]:
-        """Return which rows of the program's tables were used, in the call of the first design."""
-        has_tables = any(each.goes_by_place or each.column for each in self.problem.outputs)
-        if not (has_tables and len(result.x) and (stored := self._stored.read())):
-            return []
-        design = np.atleast_2d(result.x)[0]
-        replies = [reply for x, reply in stored.evaluations() if (x == design).all()]
-        return list(stored.details(replies[-1]).get("account", ())) if replies else []
+    def _designs_at_once(self, workers: int) -> int:
+        """Return how many designs keep these `workers` busy, each with all its cases."""
+        return math.ceil(workers / len(self.problem.cases))
 
     def _search(self, progress: bool, retry_failed: bool, given: Given) -> Any:
         problem, stored, arguments = self.problem, self._stored, self.problem.arguments()
@@ -128,14 +137,24 @@ class Study:
             "disp": progress,
             "retry_failed": retry_failed or not has_worked,
             "warm_start": given.evaluations + earlier,
+            "related": self._related(given),
             "on_error": "skip",
             "asynchronous": problem.asynchronous,
         }
         with ExitStack() as stack:
             cluster = stack.enter_context(closing(Cluster(problem))) if problem.scheduler else None
-            width = int(arguments["batch_size"] or (cluster.width if cluster else 1))
+            workers = int(arguments["batch_size"] or (cluster.width if cluster else 1))
+            width, cases = self._designs_at_once(workers), None
+            if problem.has_cases:
+                log = CallLog(problem, stored.calls, stored.provenance, arguments["retry_failed"])
+                # Under declared noise, a design that is asked for again must be run again.
+                if arguments["noise"]:
+                    log.pass_over(
+                        each[0] for each in earlier + stored.evaluations_in(stored.checkpoint)
+                    )
+                cases = log, stack.enter_context(ThreadPoolExecutor(workers))
             caller = cluster.call if cluster else call
-            program = Program(problem, stored.calls, has_worked, self._say, caller)
+            program = Program(problem, stored.calls, has_worked, self._say, caller, cases)
             threads = stack.enter_context(ThreadPoolExecutor(width))
             if cluster:  # That frees the threads whose calls no worker has taken yet.
                 stack.callback(cluster.close)
@@ -151,18 +170,42 @@ class Study:
 
     def _given(self) -> Given:
         """Return what the problem file's `warm_start` holds."""
-        problem, path = self.problem, self.problem.warm_start
-        if not path:
+        if not (path := self.problem.warm_start):
             return Given([], [], [])
         if kind_of(path) is not None:
             given = Given([*self._stored.evaluations_in(path)], [], [])
-        elif any(each.is_vector for each in problem.outputs):
-            raise ProblemError("warm_start: a table cannot hold whole curves. Give a checkpoint.")
         else:
-            sheet = Worksheet(path, problem)
-            rows = [row for row in sheet.rows if row.outputs is not None]
-            evaluations = [(row.x, *results_of(problem, row)) for row in rows]
-            given = Given(evaluations, [row.place for row in rows], sheet.account())
+            given = self._in_table(path, "warm_start")
         if not given.evaluations:
             warnings.warn(f"warm_start: {path.name} has no results of this program.", stacklevel=1)
         return given
+
+    def _in_table(self, path: Path, key: str) -> Given:
+        problem = self.problem
+        if problem.has_cases or any(each.is_vector for each in problem.outputs):
+            what = "cases" if problem.has_cases else "whole curves"
+            raise ProblemError(f"{key}: a table cannot hold {what}. Give a checkpoint.")
+        sheet = Worksheet(path, problem)
+        rows = [row for row in sheet.rows if row.outputs is not None]
+        evaluations = [(row.x, *results_of(problem, row)) for row in rows]
+        return Given(evaluations, [row.place for row in rows], sheet.account())
+
+    def _related(self, given: Given) -> list[tuple[Any, ...]] | None:
+        """Return what `related` names; or else stale calls, if the search has nothing better."""
+        stored, path = self._stored, self.problem.related
+        if path is None:
+            return None if given.evaluations or stored.earlier() else stored.related() or None
+        if path.suffix == ".toml":
+            checkpoint = path.with_suffix(".esmf")
+            found = stored.related_in([checkpoint, *set_aside_of(checkpoint).values()])
+        elif kind_of(path) is not None:
+            found = stored.related_in([path])
+        else:
+            found = self._in_table(path, "related").evaluations
+        if not found:
+            first = f"Run it first, with: esmf run {path}" if path.suffix == ".toml" else ""
+            raise ProblemError(
+                f"related: {path.name} has no results with the outputs of this problem, under the "
+                f"same names. {first}".strip()
+            )
+        return found

@@ -27,6 +27,8 @@ STDOUT = "stdout.txt"
 EXTREMES: dict[str, Callable[[float], float]] = {"max": float, "min": float.__neg__, "max_abs": abs}
 #: Every value that the key `take` may have.
 TAKES = (*EXTREMES, "mean", "sum", "first", "last")
+#: The `take` of a curve that is to have the rows of all tables, as a `take` would go over them.
+EVERY_ROW = "every row"
 #: The keys that say more of where a column's table is.
 OF_A_TABLE = "after", "before", "rows"
 # An account quotes this many characters of a line that was not used.
@@ -131,7 +133,7 @@ class Reading:
                 self.doubts[name] = (
                     f"Several different numbers in {output.file} could be {name}, and the last is "
                     'used. Say which you mean with take = "last", "first", "max", "min" or '
-                    '"max_abs".'
+                    '"max_abs"; or use them all, in a formula such as max(...).'
                 )
         how = f"{len(numbers)} numbers, from " if output.is_vector else f"{take}, " * bool(take)
         self.numbers[name], self.sources[name] = numbers, f"{how}{output.file}, {chosen.source}"
@@ -213,7 +215,8 @@ def _by_column(output: Output, text: Text, reading: Reading) -> Iterable[Found]:
             f"{output.file} has several tables, and {output.name} is read from the last. Give "
             "after, a pattern for the line above the right one."
         )
-    used = tables[-1:] if is_vague else last_series(tables) if output.is_vector else tables
+    is_one_series = output.is_vector and output.take != EVERY_ROW
+    used = tables[-1:] if is_vague else last_series(tables) if is_one_series else tables
     for table in tables[: len(tables) - len(used)]:
         used[0].unused.append((table.rows[0].place, "an earlier table, from here on"))
     reading.note_tables(output.file, used)

@@ -1,0 +1,161 @@
+"""The problem with tightened limits, on which a local run looks for a robust design.
+
+Each limit is tightened by a *margin*, which costs nothing. A *scenario* is a deviation that is
+evaluated at every design, and must meet the limits too. It is exact, but multiplies the cost.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from itertools import compress
+
+import numpy as np
+
+from esmf._types import Flags, Floats
+from esmf.asking.search import Search
+from esmf.data.ledger import Evaluation
+from esmf.data.purpose import Purpose
+from esmf.layers.plan import Batch, Stage, inner_search, is_usable, next_points, purpose_of
+from esmf.layers.sides import Sides
+from esmf.layers.tolerances import Tolerances
+from esmf.layers.worst_case import Check, Checker
+from esmf.models.interpolation import model_size
+from esmf.problem.constraints import Declared
+
+# A margin is this share of what the tolerances add wider than it was measured, since the design
+# will move a little.
+SAFETY = 0.003
+# A scenario is dropped once all its excesses are this share of what the tolerances add below the
+# highest.
+IDLE = 0.5
+# A run resolves this many box widths. A finer step is lost in the safety of the margins.
+RESOLUTION = 1e-5
+# It begins with steps of this many box widths.
+FIRST_STEP = 0.02
+# It tries at most this many times n + 5 designs, so that it never polishes for long on margins and
+# scenarios that a check would change.
+RUN_EFFORT = 5
+# With no scenario, it is told the known points within this many box widths of its start.
+NEAR = 0.1
+# It is told only those that lie this far apart.
+APART = 1e-4
+
+
+class Tightened:
+    """The problem of `search`, with these first `margins`. No call may break one of the `rules`."""
+
+    def __init__(
+        self,
+        search: Search,
+        tolerances: Tolerances,
+        rules: Sequence[Declared],
+        checker: Checker,
+        margins: Floats,
+    ) -> None:
+        self._search, self._tolerances, self._checker = search, tolerances, checker
+        self._rules, self._sides = (
+            tolerances.robust_constraints(rules),
+            Sides(search.constraints.rows),
+        )
+        self.margins, self.scenarios = margins, list[Floats]()
+        self._failed: list[Floats] = []
+
+    def solve(
+        self, x: Floats, radius: float, must_end: Callable[[], bool]
+    ) -> Stage[tuple[Search, dict[bytes, Evaluation]]]:
+        """Run from `x`, within `radius`. Return the run, and each design's own evaluation."""
+        run, sides, designs = self._new_run(x, radius), self._sides, dict[bytes, Evaluation]()
+
+        def tell(point: Floats, found: Sequence[Evaluation | None]) -> None:
+            if found[0] is None or None in found:
+                run.tell(point, math.nan, None)
+                return
+            rows = np.append(self._excesses(found) + self.margins, sides.misses(found[0].constr))
+            designs[run.tell(point, found[0].told, rows if rows.size else None).key] = found[0]
+
+        for evaluation in () if self.scenarios else self._known_near(x, run):
+            tell(evaluation.x, [evaluation])
+        run.exempt_from_budget()
+        while points := next_points(run):
+            found = yield from self._evaluate([(each, purpose_of(run, each)) for each in points])
+            for point, evaluations in zip(points, found, strict=True):
+                tell(point, evaluations)
+            if designs and must_end():
+                break
+        return run, designs
+
+    def needed_margins(self, check: Check) -> Stage[Floats]:
+        """Return what the worst deviation adds to each excess, beyond the scenarios."""
+        table = yield from self._in_scenarios(check)
+        needed: Floats = np.maximum(check.excesses - np.fmax.reduce(table), 0.0)
+        return needed
+
+    def follow(self, check: Check, unsteady: Flags) -> Stage[None]:
+        """Take the margins from `check`, and make scenarios of the `unsteady` sides' deviations."""
+        # Where a worse deviation has turned up beside the scenarios, more are likely to. So what it
+        # added stays as a margin, even once it is a scenario itself.
+        least = (yield from self.needed_margins(check)) * bool(self.scenarios)
+        table = yield from self._in_scenarios(check)
+        is_high = table[1:] >= np.fmax.reduce(table) - IDLE * check.added
+        kept = compress(self.scenarios, (is_high & check.could_bind).any(1))
+        # A deviation that fails shows no excess, so it could never prove its worth again.
+        self._failed += check.failures[:1]
+        new = filter(np.any, [*check.deviations[unsteady], *check.opposites[unsteady]])
+        self.scenarios = [*{each.tobytes(): each for each in (*kept, *self._failed, *new)}.values()]
+        needed = yield from self.needed_margins(check)
+        self.margins = np.maximum(needed, least) + SAFETY * check.added
+
+    def _new_run(self, x: Floats, radius: float) -> Search:
+        outer, variables, copies = self._search, self._search.variables, 1 + len(self.scenarios)
+        low, high = self._tolerances.lower, self._tolerances.upper
+        x = np.clip(x, low, high)
+        if math.isfinite(radius):
+            u, is_free = variables.encode(x), variables.step == 0
+            below, above = (variables.decode(u + way * radius).clip(low, high) for way in (-1, 1))
+            low, high = np.where(is_free, below, low), np.where(is_free, above, high)
+        scale = np.ones(x.size)
+        scale[variables.ordered] = variables.scale
+        return inner_search(
+            outer,
+            (x, low, high),
+            copies * len(self._sides),
+            self._sides.eq_tols,
+            self._rules,
+            tol=max(outer.options.tol, RESOLUTION),
+            sigma0=FIRST_STEP,
+            x_scale=scale,
+            maxfev=RUN_EFFORT * (x.size + 5),
+            batch_size=math.ceil(outer.options.batch_size / copies),
+        )
+
+    def _excesses(self, found: Sequence[Evaluation | None]) -> Floats:
+        """Return a row of excesses for each evaluation, which is NaN for a failure."""
+        missing = np.full(len(self._sides), np.nan)
+        return np.array([self._sides.excesses(each.constr) if each else missing for each in found])
+
+    def _in_scenarios(self, check: Check) -> Stage[Floats]:
+        """Return the excesses of a checked design, and then in each scenario. All are known."""
+        (found,) = yield from self._evaluate([(check.design.x, Purpose.CHECK)])
+        return self._excesses(found)
+
+    def _evaluate(self, designs: Batch) -> Stage[list[list[Evaluation | None]]]:
+        """Return each design's evaluations: its own, and one in each scenario."""
+        batch: Batch = []
+        for x, purpose in designs:
+            deviated = (self._tolerances.deviated(x, each) for each in self.scenarios)
+            batch += [(x, purpose), *((each, Purpose.DEVIATION) for each in deviated)]
+        found, copies = (yield from self._checker.evaluate(batch)), 1 + len(self.scenarios)
+        return [found[k : k + copies] for k in range(0, len(found), copies)]
+
+    def _known_near(self, x: Floats, run: Search) -> list[Evaluation]:
+        """Return the evaluations around `x` that could be designs, the nearest last."""
+        variables = self._search.variables
+        known = [each for each in self._search.ledger.evaluations if each.valid and is_usable(each)]
+        places, u = np.array([variables.encode(each.x) for each in known]), variables.encode(x)
+        distances, chosen = abs(places - u).max(1, initial=0.0), list[int]()
+        for k in np.argsort(distances, kind="stable").tolist():
+            if distances[k] > NEAR or len(chosen) >= 2 * model_size(u.size):
+                break
+            is_apart = all(abs(places[k] - places[j]).max() > APART for j in chosen)
+            if is_apart and not run.distance_outside(known[k].x):
+                chosen.append(k)
+        return [known[k] for k in reversed(chosen)]
