@@ -95,6 +95,8 @@ class Opening:
         models.centre_on(self._seen)
         if not (yield from self._descend(models)):
             return Trust.NONE
+        assert search.best is not None
+        self.reach = max(self.reach, search.distance(search.best.x, models.centre.x))
         would_look = search.options.open_ended and looks_only_briefly(search.options)
         # In a corner of the box no step is taken, and then only a far point can test them.
         is_untested = not models.explored.size
@@ -181,7 +183,10 @@ class Opening:
         assert run.best is not None
         excesses = sides.excesses(models.at(run.best.x)[1])
         binds = excesses >= -PROBE * models.steepness_of(sides.rows)
-        return run.best.x.copy(), np.append(sides.rows[binds], sides.equalities)
+        # The engine will name its start in its own coordinates, which must give these very bits.
+        return variables.decode(variables.encode(run.best.x)), np.append(
+            sides.rows[binds], sides.equalities
+        )
 
     def _probes(self, models: CorrectedModels, binding: Indices) -> list[Floats]:
         """Return points along the limits that bind, where the difference's slope is unknown."""

@@ -90,7 +90,7 @@ def first_section(result: Any, about: Description, sentences: list[str]) -> Sect
 def start_of(result: Any) -> int:
     """Return the place of the starting design in the history. With workers it may come in late."""
     phases = result["history"]["phase"]
-    return 0 if phases[0] == "given" else int(np.argmax(phases == "start"))
+    return 0 if phases[0] in ("given", "related") else int(np.argmax(phases == "start"))
 
 
 def _summary(result: Any, about: Description) -> list[str]:
