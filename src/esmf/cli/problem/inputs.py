@@ -60,7 +60,7 @@ class Inputs:
         listed = keys.get("files", "a list of texts", default=[])
         self.files = [*dict.fromkeys(path for name in listed for path in self._matching(name))]
         for name, count in Counter(path.name for path in self.files).items():
-            if count > 1:
+            if count > 1 and any(map(glob.has_magic, listed)):
                 raise keys.error(f"files: two are called {name!r}. Name their folders instead.")
         self.stdin = keys.get("stdin", "text") and keys.inside(keys.get("stdin", "text"), "stdin")
         if self.stdin and self.stdin.partition("/")[0] not in self._own:
