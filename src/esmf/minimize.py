@@ -291,9 +291,10 @@ def minimize_esmf(
             The distinct local optima found, best first. Each has `x`, `fun` and `runs`, the
             number of starts that led there.
         tolerances : OptimizeResult
-            Only with `x_tolerance`. `are_met` says whether the check of `x` has passed, and `cost`
-            how much higher `fun` is than with no tolerances. For each constraint, `worst_x` has the
-            worst deviation evaluated for each row, and `worst_constr` its value there.
+            Only with a tolerance. `are_met` says whether the check of `x` has passed, and `cost`
+            how much higher `fun` is than with none, or NaN under noise. For each constraint,
+            `worst_x` has the worst point evaluated for each row that could bind, and `worst_constr`
+            its value there. `deviations` and `failures` count the points of that check.
         report : method
             ``result.report()`` gives the design, what binds and how sure that is, in words.
         history : dict of ndarray

@@ -229,3 +229,18 @@ def test_without_tolerances_the_report_says_how_far_each_variable_may_drift():
         ["a", "nothing (width)", "no limit near", "width = 1.98"],
         ["b", "no limit near", "0.5 (load)", ""],
     ]
+
+
+def test_the_whole_budget_may_go_into_finding_a_feasible_design():
+    never = NonlinearConstraint(lambda x: 1 + x @ x, -np.inf, 0)
+    result = minimize_esmf(np.sum, [5, 6], BOX, never, x_tolerance="1%", maxfev=20, rng=1)
+    assert (result.nfev, result.success, result.tolerances.are_met) == (20, False, False)
+
+
+def test_a_design_that_fails_within_its_tolerance_is_said_to():
+    def narrow(x):
+        return x[1] if abs(x[0] - 5) < 0.1 else np.nan
+
+    result = minimize_esmf(narrow, [5, 6], BOX, x_tolerance=[0.5, 0], maxfev=40, rng=1)
+    assert not result.success
+    assert "The nearest fails there" in result.report().replace("\n  ", " ")

@@ -93,6 +93,11 @@ class Keys:
                 raise self.error(f"{key}: the pattern is no regular expression: {error}.") from None
         return patterns
 
+    def check_output(self, name: str, known: list[str], where: str) -> None:
+        """Refuse a `name` that is not among the `known` outputs and formulas."""
+        if name not in known:
+            raise self.error(f"{where}: {name!r} is not an output. {suggestion(name, known)}")
+
     def inside(self, name: str, where: str) -> str:
         """Return the `name` of a file, which must be within a call's folder."""
         path = Path(name.replace("\\", "/"))

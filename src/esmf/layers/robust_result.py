@@ -45,13 +45,17 @@ def add_tolerances(
                 row = sides.rows[k]
                 worst_x[row], worst[row] = check.worst[k].x, check.worst[k].constr[row]
         _take_over(result, candidate, sides, rows)
+        about_run = Description.of(candidate.result)
         designs = [e for e in ledger.evaluations if e.purpose is not Purpose.DEVIATION]
         nominal = min(
             e.fun
             for e in [check.design, *designs]
             if e.violation <= check.design.violation and not e.huge
         )
-        found.update(are_met=check.passes, cost=check.design.fun - nominal)
+        # Under noise the lowest value is only the luckiest, so the cost is not known.
+        cost = np.nan if about_run.is_noisy else check.design.fun - nominal
+        is_met = check.passes and check.design.violation <= ledger.feasibility_tol
+        found.update(are_met=is_met, cost=cost)
         found.update(deviations=check.tried, failures=len(check.failures))
     found.update(worst_x=np.split(worst_x, rows.ends)[:-1], worst_constr=rows.split(worst))
     result["tolerances"] = found
@@ -74,11 +78,11 @@ def _take_over(result: OptimizeResult, candidate: Candidate, sides: Sides, rows:
     """Give `result` what the run on the tightened limits knows: what binds, and any estimates."""
     inner, size, count = candidate.result, len(rows.names), len(sides)
 
-    def of_rows(field: str, signs: Floats | float, copies: int | None = None) -> Floats:
-        """Return the sum of a field over each row's sides, in that many `copies` or in all."""
+    def of_rows(field: str, signs: Floats | float) -> Floats:
+        """Return the sum of a field over each row's sides, in all scenarios."""
         values = np.concatenate([[], *inner[field]])
         of_sides, of_equalities = np.split(values, [values.size - sides.equalities.size])
-        summed = of_sides.reshape(-1, count)[:copies].sum(0) if count else of_sides
+        summed = of_sides.reshape(-1, count).sum(0) if count else of_sides
         found = np.bincount(sides.rows, signs * summed, size).astype(float)
         found[sides.equalities] = of_equalities
         return found
@@ -86,8 +90,12 @@ def _take_over(result: OptimizeResult, candidate: Candidate, sides: Sides, rows:
     result["active"] = [part != 0 for part in rows.split(of_rows("active", 1.0))]
     result["multipliers"] = rows.split(of_rows("multipliers", sides.signs))
     result["optima"] = []
-    if inner["fun_error"] > 0:
-        result.update(fun=inner["fun"], fun_error=inner["fun_error"])
+    if Description.of(inner).is_noisy:
+        # The rows keep the single values that were measured, whose errors are not known.
+        errors = np.where(of_rows("constr_error", 1.0) == 0, 0.0, np.nan)
+        result.update(
+            fun=inner["fun"], fun_error=inner["fun_error"], constr_error=rows.split(errors)
+        )
         about = Description.of(result)
-        about.is_noisy = Description.of(inner).is_noisy
+        about.is_noisy = True
         about.attach(result)

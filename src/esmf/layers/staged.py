@@ -140,7 +140,8 @@ class StagedSearch(Search):
             self._unshown = self.ledger.evaluations[first:] if trust is Trust.NONE else []
         reason: Status = yield None
         self._nominal = nominal = dispatcher.verdict(reason)
-        if self._tolerances is None or nominal.answer is None or not nominal.feasible:
+        can_go_on = nominal.feasible and reason not in (Status.UNBOUNDED, Status.OUTAGE)
+        if self._tolerances is None or nominal.answer is None or not can_go_on:
             return reason
         dispatcher.is_paused = True
         self._robust = RobustDesign(self, self._tolerances, self._rules, self._planned)
@@ -174,10 +175,14 @@ class StagedSearch(Search):
         """Return why the engine's turn is over, if it is and another stage follows."""
         if self._tolerances is None:
             return None
-        if self.nfev >= (self.budget.planned or math.inf):
-            return Status.MAXFEV
-        if time.time() - self.began >= NOMINAL_SHARE * (self.options.maxtime or math.inf):
-            return Status.MAXTIME
+        # Until a design is feasible, the next stage would have nothing to begin from.
+        if (
+            best := self.ledger.best
+        ) is not None and best.violation <= self.options.feasibility_tol:
+            if self.nfev >= (self.budget.planned or math.inf):
+                return Status.MAXFEV
+            if time.time() - self.began >= NOMINAL_SHARE * (self.options.maxtime or math.inf):
+                return Status.MAXTIME
         return super().reason()
 
     @property

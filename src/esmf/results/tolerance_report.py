@@ -25,6 +25,8 @@ def verdict_on_tolerances(result: Any, about: Description) -> str:
     found = result["tolerances"]
     if not found["deviations"]:
         return UNCHECKED
+    if found["are_met"] and np.isnan(found["cost"]):
+        return "The design meets its limits within its tolerances, as far as the noise shows."
     if found["are_met"]:
         unit, value = about.units.get(about.objective, ""), about.sign * result["fun"]
         cost = change_in_words(value - about.sign * found["cost"], value, unit)
@@ -33,8 +35,9 @@ def verdict_on_tolerances(result: Any, about: Description) -> str:
         return f"The design meets its limits within its tolerances, which {price}."
     worst = np.concatenate([[], *found["worst_constr"]])
     broken = np.flatnonzero((worst < about.row_lower) | (worst > about.row_upper))
-    fault = f"breaks the limit on {listed([about.row_names[i] for i in broken])}"
-    fault = "fails" if found["failures"] else fault if broken.size else "may break a limit"
+    fault = "fails" if found["failures"] else "may break a limit"
+    if broken.size:
+        fault = f"breaks the limit on {listed([about.row_names[i] for i in broken])}"
     return (
         f"No design was found that meets the limits within its tolerances. The nearest {fault} "
         "there. Narrow the tolerances, or widen the limits."

@@ -14,12 +14,12 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 from esmf._types import Floats
 from esmf.cli.keys import Keys, ProblemError, suggestion
 from esmf.cli.problem.cases import REDUCED_BY, Case, read_cases
+from esmf.cli.problem.curves import read_axes, read_data, with_curves
 from esmf.cli.problem.formulas import Formulas, Value
 from esmf.cli.problem.inputs import Inputs
 from esmf.cli.problem.limits import DEFAULT_TOLERANCE, Limit
-from esmf.cli.problem.measurements import Measurements
 from esmf.cli.problem.variables import Variable
-from esmf.cli.reading.outputs import EVERY_ROW, STDOUT, Output, Reading, read_outputs
+from esmf.cli.reading.outputs import STDOUT, Output, Reading, read_outputs
 from esmf.evaluation.reply import ExplainedError
 from esmf.models.combinations import COMBINATIONS
 from esmf.options import MOST_OBJECTIVES
@@ -95,10 +95,13 @@ class ProblemFile:
         taken = [*self.names, *(each.name for each in self.outputs), *keys.table("formulas")]
         self.cases = read_cases(keys, taken)
         self.formulas = self._read_formulas()
-        self.data = self._read_data()
-        axes = keys.get("axis", "text", "a list of texts", default=[])
-        self.axes: list[str] = [axes] if isinstance(axes, str) else axes
-        self.curves = self._find_curves()
+        self.data = read_data(
+            keys, self.folder, self.outputs, self.formulas, self.cases, self.decimal
+        )
+        self.axes = read_axes(keys, self.outputs, self.formulas)
+        self.outputs, self.curves = with_curves(
+            keys, self.outputs, self.formulas, self.data, self.axes
+        )
         recorded = *(each.name for each in self.outputs), *self.formulas
         self.quantities = [name for name in recorded if name not in self.curves]
         self.derived = self.formulas.within(self.names)
@@ -273,50 +276,6 @@ class ProblemFile:
                 raise keys.error(f"[outputs] {name}: give a pattern, a json path or a column.")
         return [each._replace(file=keys.inside(each.file, "outputs")) for each in outputs]
 
-    def _read_data(self) -> list[Measurements]:
-        named: list[Any] = [*self.outputs, *self.formulas.values()]
-        data, units = [], {each.name: each.unit for each in named}
-        for name, given in self._keys.table("data").items():
-            self._check_name(name, [*units], "[data]", "an output")
-            place = f"{self.path}, [data] {name}"
-            for table in given if isinstance(given, list) and given else [given]:
-                data.append(
-                    each := Measurements(name, table, place, self.folder, units, self.decimal)
-                )
-                if each.at is not None:
-                    self._check_name(each.at, [*units], f"[data] {name}", "an output")
-                if each.case not in (cases := [case.name for case in self.cases]):
-                    cure = suggestion(each.case, cases) if self.has_cases else "There are none."
-                    raise ProblemError(f"{place}: case must name one of the [cases]. {cure}")
-        return data
-
-    def _find_curves(self) -> set[str]:
-        """Let the outputs that must be curves be read whole, and return all that give curves."""
-        for name in self.axes:
-            self._check_name(
-                name, [*(each.name for each in self.outputs), *self.formulas], "axis", "an output"
-            )
-        fitted = {name for data in self.data for name in (data.output, data.at) if name}
-        reduced = [names for each in self.formulas.values() for names in each.reduced_names()]
-        used = self.formulas.behind(set(self.axes).union(fitted, *reduced))
-        # A program that prints one curve need not give it a header.
-        is_lone = len(fitted) == len(used) == 1
-        for k, output in enumerate(self.outputs):
-            if output.name in fitted or (output.name in used and output.take is None):
-                column = output.name if output.goes_by_place and not is_lone else output.column
-                take = output.take if output.name in self.formulas.behind(fitted) else EVERY_ROW
-                self.outputs[k] = output._replace(is_vector=True, column=column, take=take)
-        if len({each.goes_by_place for each in self.outputs}) > 1:
-            raise self._keys.error("[outputs]: give each a pattern, a json path or a column.")
-        curves = self.formulas.curves(each.name for each in self.outputs if each.is_vector)
-        for name, formula in self.formulas.items():
-            if not all(names & curves for names in formula.reduced_names()):
-                raise ProblemError(
-                    f"{self.path}, [formulas] {name}: max, min, sum and mean of one argument need "
-                    "a curve, which is an output with no take. Or give max or min two arguments."
-                )
-        return curves
-
     def _read_formulas(self) -> Formulas:
         place, first = f"{self.path}, [formulas]", self.cases[0]
         known = [*self.names, *(each.name for each in self.outputs), *first.values]
@@ -340,7 +299,7 @@ class ProblemFile:
                 raise self._keys.error(
                     f"{name} stands under [limits]. Move it above the first table."
                 )
-            self._check_name(name, self.quantities + self.names, "[limits]", "an output")
+            self._check_name(name, self.quantities + self.names, "[limits]")
             limit = Limit.read(table, place := f"{self.path}, [limits] {name}")
             if name in self.names:
                 i = self.names.index(name)
@@ -358,7 +317,7 @@ class ProblemFile:
             for name in [given] if isinstance(given, str) else given:
                 if name in self.names:
                     raise keys.error(f"{aim}: {name!r} is a variable. Name it in a formula first.")
-                self._check_name(name, self.quantities, aim, "an output")
+                self._check_name(name, self.quantities, aim)
                 if name in self.objectives:
                     raise keys.error(f"{name!r} is an objective twice. Give it once.")
                 self.objectives[name] = sign
@@ -399,14 +358,13 @@ class ProblemFile:
             self.combine = "max"  # Each case then gets a model of its own, with no kink.
         return way
 
-    def _check_name(self, name: str, known: list[str], where: str, kind: str) -> None:
-        if name not in known and name in getattr(self, "curves", ()):
+    def _check_name(self, name: str, known: list[str], where: str) -> None:
+        if name in self.curves:
             raise self._keys.error(
                 f"{where}: {name!r} is a curve. Make one number of it in a formula such as "
                 f"max({name}), and name that."
             )
-        if name not in known:
-            raise self._keys.error(f"{where}: {name!r} is not {kind}. {suggestion(name, known)}")
+        self._keys.check_output(name, known, where)
 
     def _read_inputs(self) -> Inputs | None:
         keys = self._keys
