@@ -104,7 +104,7 @@ class RobustDesign:
         centre: Check | None = None
         x, radius, misses = optimum.x, math.inf, 0
         for _ in range(MOST_ROUNDS):
-            run, designs = yield from problem.solve(x, radius, self._last_check_is_due)
+            run, designs = yield from problem.solve(x, radius, 1 + misses, self._last_check_is_due)
             result = run.result(run.reason() or Status.MAXFEV)
             if run.best is None or (design := designs.get(result["x"].tobytes())) is None:
                 break
@@ -128,7 +128,8 @@ class RobustDesign:
                 radius /= SHRINKAGE
             # The first margins were only guesses, so their change says nothing.
             is_unsteady = has_moved & (centre is not None) | (not is_solved)
-            yield from problem.follow(check, is_unsteady & check.could_bind)
+            is_close = check.excesses >= -STILL * check.added
+            yield from problem.follow(check, is_unsteady & is_close)
             centre = min(filter(None, (centre, check)), key=self._standing)
             x = centre.design.x
         return DONE

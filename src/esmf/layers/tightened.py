@@ -31,7 +31,7 @@ IDLE = 0.5
 RESOLUTION = 1e-5
 # It begins with steps of this many box widths.
 FIRST_STEP = 0.02
-# It tries at most this many times n + 5 designs, so that it never polishes for long on margins and
+# It usually has this many times n + 5 designs, so that it never polishes for long on margins and
 # scenarios that a check would change.
 RUN_EFFORT = 5
 # With no scenario, it is told the known points within this many box widths of its start.
@@ -60,10 +60,17 @@ class Tightened:
         self._failed: list[Floats] = []
 
     def solve(
-        self, x: Floats, radius: float, must_end: Callable[[], bool]
+        self, x: Floats, radius: float, effort: int, must_end: Callable[[], bool]
     ) -> Stage[tuple[Search, dict[bytes, Evaluation]]]:
-        """Run from `x`, within `radius`. Return the run, and each design's own evaluation."""
-        run, sides, designs = self._new_run(x, radius), self._sides, dict[bytes, Evaluation]()
+        """Run from `x`, within `radius`. Return the run, and each design's own evaluation.
+
+        It may be `effort` times as long as usual.
+        """
+        run, sides, designs = (
+            self._new_run(x, radius, effort),
+            self._sides,
+            dict[bytes, Evaluation](),
+        )
 
         def tell(point: Floats, found: Sequence[Evaluation | None]) -> None:
             if found[0] is None or None in found:
@@ -104,7 +111,7 @@ class Tightened:
         needed = yield from self.needed_margins(check)
         self.margins = np.maximum(needed, least) + SAFETY * check.added
 
-    def _new_run(self, x: Floats, radius: float) -> Search:
+    def _new_run(self, x: Floats, radius: float, effort: int) -> Search:
         outer, variables, copies = self._search, self._search.variables, 1 + len(self.scenarios)
         low, high = self._tolerances.lower, self._tolerances.upper
         x = np.clip(x, low, high)
@@ -114,6 +121,9 @@ class Tightened:
             low, high = np.where(is_free, below, low), np.where(is_free, above, high)
         scale = np.ones(x.size)
         scale[variables.ordered] = variables.scale
+        if self.scenarios:  # The response bends within a tolerance, so no first step may be longer.
+            widths = self._tolerances.at(x) / np.where(variables.log, x, 1.0)
+            scale = np.minimum(scale, np.where(widths > 0, widths / FIRST_STEP, np.inf))
         return inner_search(
             outer,
             (x, low, high),
@@ -123,7 +133,7 @@ class Tightened:
             tol=max(outer.options.tol, RESOLUTION),
             sigma0=FIRST_STEP,
             x_scale=scale,
-            maxfev=RUN_EFFORT * (x.size + 5),
+            maxfev=effort * RUN_EFFORT * (x.size + 5),
             batch_size=math.ceil(outer.options.batch_size / copies),
         )
 
