@@ -292,6 +292,7 @@ class Dispatcher:
         self._replace_engine(None, None if best is None or best.illegal else best)
         self.show(known)
 
+    @np.errstate(all="ignore")
     def show(self, evaluations: list[Evaluation]) -> None:
         """Tell the engine those of the recorded `evaluations` that still hold."""
         for evaluation in evaluations:

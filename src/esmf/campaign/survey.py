@@ -49,19 +49,19 @@ class Survey:
 
     def __init__(self, context: Context, start: Floats, probes: GlobalProbes) -> None:
         self._context, self._start, self._probes = context, start, probes
-        self._has_begun = self._has_ended = self._owes_a_run = False
+        self._has_begun = self._has_ended = self._has_just_ended = False
         self._replicate: tuple[Ticket, Point] | None = None
         self._next_replicate = 0
 
     def prepare(self) -> bool:
         """Return whether the survey goes on."""
         if not (self._has_ended or self._goes_on()):
-            self._has_ended, self._owes_a_run = True, self._has_begun
+            self._has_ended, self._has_just_ended = True, self._has_begun
         return not self._has_ended
 
     def hand_over(self) -> bool:
         """Return whether the survey has ended since the last call."""
-        has_just_ended, self._owes_a_run = self._owes_a_run, False
+        has_just_ended, self._has_just_ended = self._has_just_ended, False
         return has_just_ended
 
     def propose(self) -> Ticket:

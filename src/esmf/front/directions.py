@@ -9,7 +9,6 @@ the rays of the least distance is the R2 indicator.
 from functools import cache
 
 import numpy as np
-from scipy.stats import qmc
 
 from esmf._types import Floats
 
@@ -22,6 +21,9 @@ SETBACK = 0.1
 @cache
 def directions(objectives: int) -> Floats:
     """Return rays of unit length: one to each corner of the front, and others spread between."""
+    # Loading scipy.stats would add about 40% to the time that `import esmf` takes.
+    from scipy.stats import qmc
+
     # Rays through exponential draws meet a simplex uniformly.
     draws = -np.log(qmc.Halton(objectives, rng=0).random((RAYS - 1) * objectives))
     through = np.vstack([np.eye(objectives), draws / np.linalg.norm(draws, axis=1, keepdims=True)])

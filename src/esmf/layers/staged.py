@@ -197,8 +197,7 @@ class StagedSearch(Search):
             if self._engines_reason() is not None:
                 return []
             points = super().ask(count, may_end)
-            with np.errstate(all="ignore"):
-                self._dispatcher.show(self._unshown)
+            self._dispatcher.show(self._unshown)
             self._unshown = []
             return points if points or self._engines_reason() is None else self.ask(count, may_end)
         self._dispatcher.round += 1

@@ -155,9 +155,7 @@ class Checker:
     def _is_near(self, x: Floats, other: Floats) -> bool:
         variables, widths = self._search.variables, self._tolerances.at(x)
         usual = np.zeros(x.size)
-        usual[variables.ordered] = (
-            variables.scale * np.where(variables.log, x, 1)[variables.ordered]
-        )
+        usual[variables.ordered] = variables.rates(x)
         return bool((abs(x - other) <= NEARBY * np.where(widths, widths, usual / 100)).all())
 
     def _table(self) -> Floats:

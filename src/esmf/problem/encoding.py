@@ -247,12 +247,17 @@ class Encoding:
                 u[group.start + int(x[i] - self.lower[i])] = CATEGORY_HEIGHT
         return u
 
+    def rates(self, x: Floats) -> Floats:
+        """Return how fast each ordered variable changes with its coordinate, at `x`."""
+        rates: Floats = self.scale * np.where(self.log, x, 1.0)[self.ordered]
+        return rates
+
     def encode_gradients(self, gradients: Floats, x: Floats) -> Floats:
         """Return rows of derivatives at `x` by the coordinates, given those by the variables.
 
         NaN marks an unknown one, as are all those by the coordinates of a category.
         """
-        rates = self.scale * np.where(self.log, x, 1.0)[self.ordered]
+        rates = self.rates(x)
         encoded = np.full((len(gradients), self.size), np.nan)
         with np.errstate(all="ignore"):
             encoded[:, : rates.size] = gradients[:, self.ordered] * rates

@@ -7,6 +7,8 @@ from html import escape
 from typing import NamedTuple, Self
 
 WIDTH = 100
+# A table shows at most this many rows, so that the report stays readable.
+MOST_ROWS = 30
 
 
 class Section(NamedTuple):

@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 
 from esmf.results.description import Description
-from esmf.results.document import Report, Section
+from esmf.results.document import MOST_ROWS, Report, Section
 from esmf.results.report import (
-    MOST_ROWS,
     failures,
     first_section,
     heading,

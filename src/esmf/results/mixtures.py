@@ -24,8 +24,7 @@ def totals(region: Region, x: Floats) -> Floats:
     thin = region.matrix[region.row_upper - region.row_lower < THIN]
     rows, ordered = np.vstack([thin, region.curved_equalities(u)]), variables.ordered
     found = np.zeros((len(rows), x.size))
-    units = variables.scale * np.where(variables.log, x, 1.0)[ordered]
-    found[:, ordered] = rows[:, : ordered.size] / units
+    found[:, ordered] = rows[:, : ordered.size] / variables.rates(x)
     return found[np.isfinite(found).all(1) & found.any(1)]
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from esmf.results.description import Description
-from esmf.results.document import Report, Section
+from esmf.results.document import MOST_ROWS, Report, Section
 from esmf.results.evidence import outside_sentences, remarks
 from esmf.results.fit_report import caveats, fit_sections
 from esmf.results.slices import output_names, slices
@@ -30,8 +30,6 @@ IMPORTANCE = "What matters"
 SLICES = "Along the leading variables"
 CURVES = "Curves of the design"
 ABOUT_THE_STUDY = "The study"
-# A table shows at most this many limits or outputs, so that the report stays readable.
-MOST_ROWS = 30
 # The table of other optima shows at most this many.
 MOST_OPTIMA = 5
 # It shows at most this many variables of each.

@@ -100,7 +100,7 @@ def slopes_at(ledger: Ledger, variables: Variables, best: Evaluation) -> Floats 
     if slopes is None:
         return None
     i, found = variables.ordered, np.zeros((len(slopes), best.x.size))
-    found[:, i] = slopes[:, : i.size] / (variables.scale * np.where(variables.log, best.x, 1.0)[i])
+    found[:, i] = slopes[:, : i.size] / variables.rates(best.x)
     return found
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from esmf._types import Floats
 from esmf.results.description import Description
-from esmf.results.document import Section
+from esmf.results.document import MOST_ROWS, Section
 from esmf.results.wording import change_in_words, listed, wanted
 
 UNCHECKED = "No design has been checked within its tolerances, so this one may break a limit there."
@@ -16,8 +16,6 @@ SMALL_CHANGE = 0.01
 NO_ROOM = 1e-4
 # A limit whose slope is below this share of its steepest does not depend on that variable.
 NO_EFFECT = 1e-3
-# A table shows at most this many variables or limits.
-MOST_ROWS = 30
 
 
 def verdict_on_tolerances(result: Any, about: Description) -> str:

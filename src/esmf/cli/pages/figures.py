@@ -10,9 +10,10 @@ from matplotlib.ticker import MaxNLocator
 from esmf import plot
 from esmf.plot import BLUE, GREEN, GREY, LEGEND_STYLE, ORANGE, RED, _frame_values, _literal
 from esmf.results.description import Description, is_front
+from esmf.results.document import MOST_ROWS
 from esmf.results.fit_report import RESIDUALS, SERIES, curves, fit_heading
 from esmf.results.front_report import DESIGNS
-from esmf.results.report import CURVES, IMPORTANCE, MOST_ROWS, SLICES, SUMMARY
+from esmf.results.report import CURVES, IMPORTANCE, SLICES, SUMMARY
 from esmf.results.slices import Slice, output_names, slices
 
 # The width of every picture in inches, so that they line up on the page.

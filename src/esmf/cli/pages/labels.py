@@ -24,7 +24,6 @@ OWN_TERMS = {
     "retry_failed=True": "--retry-failed",
     "asynchronous=True": "asynchronous = true",
     "f_target": "target",
-    "x_tolerance": "tolerance",
     "eq_tol": "its tolerance",
     " at x0": " at the start",
     " at x ": " for this design ",

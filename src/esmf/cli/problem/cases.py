@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Collection
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,10 @@ class Case(NamedTuple):
     def folder(self) -> str:
         """The name of its folder within a design's."""
         return "case-" + re.sub(r"[^\w-]", "_", self.name)
+
+    def place_in(self, design: Path) -> Path:
+        """Return its folder, given its `design`'s. Without [cases], that is the same folder."""
+        return design / self.folder if self.name else design
 
     def label(self, output: str) -> str:
         """Return the name of the row that holds its value of an `output`."""

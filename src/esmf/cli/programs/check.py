@@ -45,7 +45,7 @@ def check(problem: ProblemFile, x: Floats | None = None) -> tuple[Report, bool]:
     readings: list[Reading] = []
     try:
         for case in problem.cases:
-            (place := folder / case.folder if case.name else folder).mkdir(parents=True)
+            (place := case.place_in(folder)).mkdir(parents=True)
             # The other cases differ only in their own values.
             sections += [] if readings else _inputs(problem, place, x, case)
             readings.append(call(problem, place, x, case))

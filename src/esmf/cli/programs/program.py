@@ -161,7 +161,7 @@ class Program:
     def folder_of(self, x: Floats) -> tuple[Path, bool]:
         """Make `best` the folder of the answer `x`. Return it, and whether it has the outputs."""
         cases = self._problem.cases
-        folders = [self._best / case.folder if case.name else self._best for case in cases]
+        folders = [case.place_in(self._best) for case in cases]
         if self._kept().get("x") == x.tolist() and all(map(Path.exists, folders)):
             return self._best, True
         with suppress(OSError):

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
@@ -53,7 +53,7 @@ class Study:
         for folder in stored.calls.glob("call-*"):  # A search that was killed has left them.
             remove(folder)
         earlier, given = stored.read(), self._given()
-        self._related(given)
+        self._related(given.evaluations or stored.earlier())  # It may refuse, before files move.
         # A mended script must not cost the calls that worked, so it is only pointed out.
         doubts = self._changed_scripts(earlier) if earlier and stored.is_current(earlier) else []
         for text in doubts:
@@ -87,7 +87,7 @@ class Study:
             if stored and stored.header and self._stored.is_current(stored):
                 width = self._designs_at_once(arguments["batch_size"] or 0)
                 arguments["batch_size"] = width or stored.header["batch_size"]
-                arguments["related"] = self._related(given)
+                arguments["related"] = self._related(warm_start)
                 result = read_result(stored, arguments, warm_start)
             elif stored and (scored := self._stored.scored(stored)):
                 tell_warm_start(search := build_search(arguments), warm_start + scored)
@@ -133,11 +133,12 @@ class Study:
         if not (has_worked := bool(earlier) or stored.has_worked()):
             for folder in stored.calls.glob("failure-*"):
                 remove(folder)
+        warm_start = given.evaluations + earlier
         arguments |= {
             "disp": progress,
             "retry_failed": retry_failed or not has_worked,
-            "warm_start": given.evaluations + earlier,
-            "related": self._related(given),
+            "warm_start": warm_start,
+            "related": self._related(warm_start),
             "on_error": "skip",
             "asynchronous": problem.asynchronous,
         }
@@ -190,11 +191,11 @@ class Study:
         evaluations = [(row.x, *results_of(problem, row)) for row in rows]
         return Given(evaluations, [row.place for row in rows], sheet.account())
 
-    def _related(self, given: Given) -> list[tuple[Any, ...]] | None:
-        """Return what `related` names; or else stale calls, if the search has nothing better."""
+    def _related(self, warm_start: Sequence[tuple[Any, ...]]) -> list[tuple[Any, ...]] | None:
+        """Return what `related` names; or else stale calls, if there is no `warm_start`."""
         stored, path = self._stored, self.problem.related
         if path is None:
-            return None if given.evaluations or stored.earlier() else stored.related() or None
+            return None if warm_start else stored.related() or None
         if path.suffix == ".toml":
             checkpoint = path.with_suffix(".esmf")
             found = stored.related_in([checkpoint, *set_aside_of(checkpoint).values()])
