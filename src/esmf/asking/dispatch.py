@@ -288,7 +288,9 @@ class Dispatcher:
         """Put in a new engine, and tell it the results before the index `withheld`, or all."""
         known = self.ledger.evaluations[:withheld]
         legal = (each for each in known if not each.illegal)
-        best = self.ledger.best if withheld is None else min(legal, key=_standing, default=None)
+        best = self.ledger.best
+        if withheld is not None:
+            best = min(legal, key=self.ledger.rank, default=None)
         self._replace_engine(None, None if best is None or best.illegal else best)
         self.show(known)
 
@@ -404,7 +406,3 @@ class Dispatcher:
             self.engine = Engine(self.region, options, self._rng, limits, self.budget, u, False)
         for pending in self.pending:
             pending.tickets.clear()
-
-
-def _standing(evaluation: Evaluation) -> tuple[float, float, float]:
-    return evaluation.excess, evaluation.violation, evaluation.fun
