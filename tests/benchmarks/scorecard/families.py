@@ -171,7 +171,8 @@ def _mission(title):
 
 def _program(name, title, budget):
     problems, needs = partial(programs.problems, name), ("$" + programs.PROGRAMS[name].variable,)
-    return _direct(name, title, problems, _rows(budget, VALUE), seeds=3, needs=needs)
+    rows = _rows(budget, VALUE)
+    return _direct(name, title, problems, rows, peers=entrants.PROGRAMS, seeds=3, needs=needs)
 
 
 _OPTIMA_ROWS = tuple(
