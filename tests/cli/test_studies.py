@@ -159,7 +159,7 @@ def test_a_short_form_of_the_antenna_holds_on_random_deviations(desk):
     # Only the driven element and its neighbour's place are left to the search.
     for name, value in PINNED.items():
         problem = re.sub(rf"{name} = .*", f"{name} = {{ bounds = [{value}, {value}] }}", problem)
-    desk.write(problem.replace("6000", "250"))
+    desk.write("maxfev = 250\n" + problem)
     said = desk.esmf("run", "--html", "page.html")[1]
     assert "The design meets its limits within its tolerances" in said
     assert "Picture: Curves of the design" in Page(desk.folder / "page.html").pictures

@@ -70,6 +70,7 @@ def test_a_response_that_rises_on_both_sides_of_a_resonance(seed):
         assert not result.tolerances.are_met or max(map(mismatch, corners)) <= 2
     assert result.tolerances.are_met
     assert result.x[2] == pytest.approx(5, rel=0.02)
+    assert result.nfev < 1500
 
 
 @pass_rate(2, of=4)
@@ -84,6 +85,29 @@ def test_a_peak_inside_the_tolerance_is_found(seed):
     along = result.x[0] + np.linspace(-0.08, 0.08, 2001)
     assert amplitude([along, result.x[1]]).max() <= 1 + 1e-4
     assert result.x[1] > 0.99
+
+
+@pass_rate(3, of=4)
+def test_a_curved_response_is_checked_at_every_corner(seed):
+    corner = np.array([1, -1, -1, 1, -1])
+
+    def load(x):
+        """The slopes point away from the corner, near which alone the last term adds anything."""
+        off = (x[1:] - 1) / 0.1
+        return x[0] + 0.02 * (off - corner) @ (off - corner) + max(off @ corner - 4, 0)
+
+    box, tolerance = [(0, 5)] + [(0.9, 1.1001)] * 5, np.array([0] + [0.1] * 5)
+    limit = NonlinearConstraint(load, -np.inf, 3)
+    options = {"rng": seed, "restarts": 0, "x_tolerance": tolerance}
+    result = minimize_esmf(lambda x: -x[0], None, box, limit, **options)
+    corners = result.x + tolerance * np.array([*itertools.product((-1, 1), repeat=6)])
+    seen = np.column_stack([result.history[f"x{i}"] for i in range(6)])
+    with every_seed():
+        assert abs(seen[:, None] - corners).max(2).min(0).max() < 1e-12
+        assert not result.tolerances.are_met or max(map(load, corners)) <= 3
+    assert result.tolerances.are_met
+    assert result.x[0] == pytest.approx(2, abs=0.02)
+    assert result.tolerances.worst_constr[0] == pytest.approx(3, abs=0.02)
 
 
 @pytest.mark.parametrize("kind", ["bounds", "cheap", "linear", "gate"])

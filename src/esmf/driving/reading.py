@@ -10,6 +10,7 @@ from scipy.optimize import Bounds, NonlinearConstraint, OptimizeResult
 
 from esmf.asking.search import Search, restore_generator
 from esmf.data.budget import Budget
+from esmf.data.purpose import Purpose
 from esmf.driving.driver import with_first_error
 from esmf.layers.staged import new_search
 from esmf.options import make_generator, read_options
@@ -92,7 +93,8 @@ def read_result(
         traces.append(reply.trace)
     reason = search.reason()
     result = search.result(Status.RUNNING if reason is None else reason)
-    if "tolerances" not in result and (result["history"]["phase"] == "deviation").any():
+    purposes = {each.purpose for each in search.ledger.evaluations}
+    if Purpose.DEVIATION in purposes and "tolerances" not in result:
         result.update(success=False, message=f"{result['message']} {UNCHECKED}")
     result["message"] += f" {WORKED_OUT}"
     return with_first_error(result, next(filter(None, traces), None))

@@ -6,6 +6,7 @@ import numpy as np
 
 from esmf._types import Floats, Indices
 from esmf.data.ledger import Evaluation
+from esmf.layers.neighbours import nearest_apart
 from esmf.models.interpolation import Models, fit_afresh, model_size
 from esmf.problem.variables import Variables
 
@@ -50,13 +51,8 @@ class CorrectedModels:
     def of(cls, variables: Variables, related: list[Evaluation]) -> Self | None:
         """Return those around the first of the `related` results; None if they are too few."""
         places = np.array([variables.encode(each.x) for each in related])
-        offsets, chosen = places - places[0], [0]
-        distances = abs(offsets).max(1)
-        for k in np.argsort(distances, kind="stable").tolist():
-            if len(chosen) > model_size(variables.size):
-                break
-            if abs(offsets[chosen] - offsets[k]).max(1).min() > max(PROBE, SPACING * distances[k]):
-                chosen.append(k)
+        offsets = places - places[0]
+        chosen = nearest_apart(offsets, 1 + model_size(variables.size), PROBE, SPACING)
         if len(chosen) <= np.count_nonzero(~variables.lattice.discrete):
             return None
         changes = np.array([outputs(related[k]) for k in chosen[1:]]) - outputs(related[0])

@@ -7,7 +7,7 @@ It begins at the nominal optimum, and repeats two steps:
 
 That is cheap, but only works while the margins hold still. Where one does not, as beside a
 resonance, its worst deviations become scenarios, and a trust region keeps the runs near the best
-design so far.
+design so far, or near a better one that only needs repair.
 """
 
 import math
@@ -74,7 +74,7 @@ class RobustDesign:
         self, search: Search, tolerances: Tolerances, rules: Sequence[Declared], planned: int | None
     ) -> None:
         self._search, self._tolerances, self._rules = search, tolerances, rules
-        self._sides, self._check_before = Sides(search.constraints.rows), planned
+        self._sides, self._check_before = Sides(search.constraints.rows), planned or math.inf
         self._checker = Checker(search, tolerances, self._sides, rules)
         self._candidates: list[Candidate] = []
 
@@ -104,7 +104,9 @@ class RobustDesign:
         centre: Check | None = None
         x, radius, misses = optimum.x, math.inf, 0
         for _ in range(MOST_ROUNDS):
-            run, designs = yield from problem.solve(x, radius, 1 + misses, self._last_check_is_due)
+            run, designs = yield from problem.solve(x, radius, 1 + misses, self._room)
+            if self._room() <= 0:  # This is the check that was due. A larger budget may go on.
+                self._check_before = math.inf
             result = run.result(run.reason() or Status.MAXFEV)
             if run.best is None or (design := designs.get(result["x"].tobytes())) is None:
                 break
@@ -112,26 +114,37 @@ class RobustDesign:
             self._candidates.append(candidate := Candidate(check, result))
             surplus = problem.margins - (yield from problem.needed_margins(check))
             distance = search.distance(design.x, x)
-            is_optimum = result["success"] and check.passes and distance < EDGE * radius
-            if is_optimum and (candidate.has_noisy_limits or _is_tight(check, surplus, optimum)):
+            is_tight = candidate.has_noisy_limits or _is_tight(check, surplus, optimum)
+            may_be_final = check.passes and is_tight and distance < EDGE * radius
+            if may_be_final and result["success"]:
                 return Status(result["status"])
-            misses = 0 if centre is None or self._gains_on(centre, check) else misses + 1
-            if misses == MISSES:  # Noise, rounding or kinks may keep every run from converging.
-                return Status.NOISE_FLOOR
 
             is_solved = run.best.violation <= run.options.feasibility_tol
+            has_met_scenarios = is_solved and bool(problem.scenarios)
+            is_repairable = has_met_scenarios and _is_worth_repairing(check, centre)
+            if centre is None or self._gains_on(centre, check):
+                misses = 0
+            elif not is_repairable:
+                misses += 1
+            # Noise, rounding or kinks may keep every run from converging.
+            if misses == MISSES or (misses and may_be_final and result["status"] != Status.MAXFEV):
+                return Status.NOISE_FLOOR
+
             has_moved = (abs(surplus) > STILL * check.added) & (not candidate.has_noisy_limits)
-            is_surprised = bool((has_moved & (check.excesses > 0)).any())
-            if problem.scenarios and is_solved and (misses or is_surprised):
+            is_broken = check.excesses > 0
+            is_surprised = bool((has_moved & is_broken).any())
+            if has_met_scenarios and (misses or is_surprised):
                 radius = SHRINKAGE * min(radius, max(distance, FIRST_STEP))
             elif not is_surprised:
                 radius /= SHRINKAGE
             # The first margins were only guesses, so their change says nothing.
             is_unsteady = has_moved & (centre is not None) | (not is_solved)
+            # A margin would tighten all the scenarios, to make up for one that they lack.
+            is_unsteady |= is_broken & bool(problem.scenarios)
             is_close = check.excesses >= -STILL * check.added
-            yield from problem.follow(check, is_unsteady & is_close)
             centre = min(filter(None, (centre, check)), key=self._standing)
-            x = centre.design.x
+            yield from problem.follow(check, is_unsteady & is_close, centre.passes)
+            x = design.x if is_repairable else centre.design.x
         return DONE
 
     def _first_margins(self, optimum: Evaluation) -> Floats:
@@ -141,14 +154,10 @@ class RobustDesign:
         margins: Floats = abs(slopes[1:][self._sides.rows]) @ self._tolerances.at(optimum.x)
         return (1 + FIRST_SAFETY) * margins
 
-    def _last_check_is_due(self) -> bool:
-        """Whether the planned budget has just enough left for a check. That is so only once."""
-        n, search = self._tolerances.varied.size, self._search
-        cost = 2 * n + min(len(self._sides), 2 * n) + search.budget.width
-        if self._check_before is None or search.nfev + cost < self._check_before:
-            return False
-        self._check_before = None
-        return True
+    def _room(self) -> float:
+        """Return the evaluations that may be made before the planned budget needs a last check."""
+        search = self._search
+        return self._check_before - search.nfev - search.budget.width - self._checker.cost
 
     @cached_property
     def _units(self) -> Floats:
@@ -165,12 +174,22 @@ class RobustDesign:
 
     def _gains_on(self, centre: Check, check: Check) -> bool:
         """Whether `check` is clearly better than that of the best design before it."""
-        (failed, before, value), (fails, now, _) = self._standing(centre), self._standing(check)
+        (failed, before, _), (fails, now, _) = self._standing(centre), self._standing(check)
         if failed or fails:
             return not fails
         if before:
             return now < HEADWAY * before
-        return not now and check.design.fun < value - NEGLIGIBLE * abs(value)
+        return not now and _is_clearly_lower(check.design, centre.design)
+
+
+def _is_worth_repairing(check: Check, centre: Check | None) -> bool:
+    """Whether a design that has met its scenarios lacks only further ones to beat the `centre`."""
+    is_broken = not (check.passes or check.failures)
+    return is_broken and centre is not None and _is_clearly_lower(check.design, centre.design)
+
+
+def _is_clearly_lower(design: Evaluation, other: Evaluation) -> bool:
+    return design.fun < other.fun - NEGLIGIBLE * abs(other.fun)
 
 
 def _is_tight(check: Check, surplus: Floats, optimum: Evaluation) -> bool:

@@ -18,7 +18,7 @@ from scipy.optimize import OptimizeResult
 from esmf._types import Floats
 from esmf.asking.search import Search
 from esmf.campaign.stopping import DONE
-from esmf.campaign.verdict import SUCCESSES, Verdict
+from esmf.campaign.verdict import Verdict
 from esmf.data.budget import Budget
 from esmf.data.ledger import Evaluation
 from esmf.data.purpose import Purpose
@@ -167,18 +167,17 @@ class StagedSearch(Search):
             except StopIteration as end:
                 self._ending = end.value
                 return
-            self._batches += self._batch is not None
             new = {x.tobytes(): (x, purpose) for x, purpose in self._batch or ()}
             self._queue += [new[key] for key in new if key not in self.ledger.by_key]
+            self._batches += bool(self._queue)
 
     def _engines_reason(self) -> Status | None:
         """Return why the engine's turn is over, if it is and another stage follows."""
         if self._tolerances is None:
             return None
         # Until a design is feasible, the next stage would have nothing to begin from.
-        if (
-            best := self.ledger.best
-        ) is not None and best.violation <= self.options.feasibility_tol:
+        best = self.ledger.best
+        if best is not None and best.violation <= self.options.feasibility_tol:
             if self.nfev >= (self.budget.planned or math.inf):
                 return Status.MAXFEV
             if time.time() - self.began >= NOMINAL_SHARE * (self.options.maxtime or math.inf):
@@ -249,13 +248,9 @@ class StagedSearch(Search):
             result = self._result_of(self._nominal or dispatcher.verdict(reason), reason)
         else:
             design = candidate.check.design
-            status = (
-                Status.STALLED if reason in SUCCESSES and not candidate.check.passes else reason
-            )
             is_feasible = design.violation <= self.options.feasibility_tol
-            result = self._result_of(
-                Verdict(dispatcher.point_of(design), status, is_feasible), DONE
-            )
+            verdict = Verdict(dispatcher.point_of(design), reason, is_feasible)
+            result = self._result_of(verdict, DONE)
         if self._tolerances is not None:
             add_tolerances(
                 result, reason, self._tolerances, candidate, self.ledger, self.constraints.rows

@@ -14,6 +14,7 @@ from esmf._types import Flags, Floats
 from esmf.asking.search import Search
 from esmf.data.ledger import Evaluation
 from esmf.data.purpose import Purpose
+from esmf.layers.neighbours import nearest_apart
 from esmf.layers.plan import Batch, Stage, inner_search, is_usable, next_points, purpose_of
 from esmf.layers.sides import Sides
 from esmf.layers.tolerances import Tolerances
@@ -34,7 +35,7 @@ FIRST_STEP = 0.02
 # It usually has this many times n + 5 designs, so that it never polishes for long on margins and
 # scenarios that a check would change.
 RUN_EFFORT = 5
-# With no scenario, it is told the known points within this many box widths of its start.
+# It is told the known points within this many box widths of its start.
 NEAR = 0.1
 # It is told only those that lie this far apart.
 APART = 1e-4
@@ -52,25 +53,20 @@ class Tightened:
         margins: Floats,
     ) -> None:
         self._search, self._tolerances, self._checker = search, tolerances, checker
-        self._rules, self._sides = (
-            tolerances.robust_constraints(rules),
-            Sides(search.constraints.rows),
-        )
+        self._rules = tolerances.robust_constraints(rules)
+        self._sides = Sides(search.constraints.rows)
         self.margins, self.scenarios = margins, list[Floats]()
         self._failed: list[Floats] = []
 
     def solve(
-        self, x: Floats, radius: float, effort: int, must_end: Callable[[], bool]
+        self, x: Floats, radius: float, effort: int, room: Callable[[], float]
     ) -> Stage[tuple[Search, dict[bytes, Evaluation]]]:
         """Run from `x`, within `radius`. Return the run, and each design's own evaluation.
 
-        It may be `effort` times as long as usual.
+        It may be `effort` times as long as usual, but ends once `room` gives no evaluations left.
         """
-        run, sides, designs = (
-            self._new_run(x, radius, effort),
-            self._sides,
-            dict[bytes, Evaluation](),
-        )
+        run, sides = self._new_run(x, radius, effort), self._sides
+        designs: dict[bytes, Evaluation] = {}
 
         def tell(point: Floats, found: Sequence[Evaluation | None]) -> None:
             if found[0] is None or None in found:
@@ -79,14 +75,17 @@ class Tightened:
             rows = np.append(self._excesses(found) + self.margins, sides.misses(found[0].constr))
             designs[run.tell(point, found[0].told, rows if rows.size else None).key] = found[0]
 
-        for evaluation in () if self.scenarios else self._known_near(x, run):
-            tell(evaluation.x, [evaluation])
+        known = self._known_near(x, run)
+        if sum(map(self._missing_scenarios, known)) <= max(room(), 0):
+            found = yield from self._evaluate([(each, Purpose.CHECK) for each in known])
+            for point, evaluations in zip(known, found, strict=True):
+                tell(point, evaluations)
         run.exempt_from_budget()
         while points := next_points(run):
             found = yield from self._evaluate([(each, purpose_of(run, each)) for each in points])
             for point, evaluations in zip(points, found, strict=True):
                 tell(point, evaluations)
-            if designs and must_end():
+            if designs and room() <= 0:
                 break
         return run, designs
 
@@ -96,11 +95,11 @@ class Tightened:
         needed: Floats = np.maximum(check.excesses - np.fmax.reduce(table), 0.0)
         return needed
 
-    def follow(self, check: Check, unsteady: Flags) -> Stage[None]:
+    def follow(self, check: Check, unsteady: Flags, has_passed: bool) -> Stage[None]:
         """Take the margins from `check`, and make scenarios of the `unsteady` sides' deviations."""
-        # Where a worse deviation has turned up beside the scenarios, more are likely to. So what it
-        # added stays as a margin, even once it is a scenario itself.
-        least = (yield from self.needed_margins(check)) * bool(self.scenarios)
+        # Where a worse deviation has turned up beside the scenarios, more are likely to. So until
+        # some design has passed, what it added stays as a margin, even once it is a scenario.
+        least = (yield from self.needed_margins(check)) * bool(self.scenarios and not has_passed)
         table = yield from self._in_scenarios(check)
         is_high = table[1:] >= np.fmax.reduce(table) - IDLE * check.added
         kept = compress(self.scenarios, (is_high & check.could_bind).any(1))
@@ -156,16 +155,26 @@ class Tightened:
         found, copies = (yield from self._checker.evaluate(batch)), 1 + len(self.scenarios)
         return [found[k : k + copies] for k in range(0, len(found), copies)]
 
-    def _known_near(self, x: Floats, run: Search) -> list[Evaluation]:
-        """Return the evaluations around `x` that could be designs, the nearest last."""
+    def _known_near(self, x: Floats, run: Search) -> list[Floats]:
+        """Return the evaluated points around `x` that could be designs, the nearest last.
+
+        Each lacks at most half of the scenarios, so it is cheaper than a new design.
+        """
         variables = self._search.variables
-        known = [each for each in self._search.ledger.evaluations if each.valid and is_usable(each)]
-        places, u = np.array([variables.encode(each.x) for each in known]), variables.encode(x)
-        distances, chosen = abs(places - u).max(1, initial=0.0), list[int]()
-        for k in np.argsort(distances, kind="stable").tolist():
-            if distances[k] > NEAR or len(chosen) >= 2 * model_size(u.size):
-                break
-            is_apart = all(abs(places[k] - places[j]).max() > APART for j in chosen)
-            if is_apart and not run.distance_outside(known[k].x):
-                chosen.append(k)
-        return [known[k] for k in reversed(chosen)]
+        u = variables.encode(x)
+        known = [
+            each.x
+            for each in self._search.ledger.evaluations
+            if each.valid
+            and abs(variables.encode(each.x) - u).max(initial=0.0) <= NEAR
+            and is_usable(each)
+            and 2 * self._missing_scenarios(each.x) <= len(self.scenarios)
+            and not run.distance_outside(each.x)
+        ]
+        offsets = np.reshape([variables.encode(each) - u for each in known], (len(known), u.size))
+        return [known[k] for k in reversed(nearest_apart(offsets, 2 * model_size(u.size), APART))]
+
+    def _missing_scenarios(self, x: Floats) -> int:
+        """Return in how many of the scenarios the design `x` has not been evaluated."""
+        keys = (self._tolerances.deviated(x, each).tobytes() for each in self.scenarios)
+        return sum(key not in self._search.ledger.by_key for key in keys)

@@ -118,7 +118,7 @@ class Tolerances:
         """Return cheap constraints that hold where the `rules` hold under every deviation."""
         found: list[Declared] = []
         for block, function in rules:
-            if block.matrix is not None and not block.matrix[:, self.varied].any():
+            if not self._is_exposed(block):
                 found.append((block, function))
                 continue
             if (block.lower == block.upper).any():
@@ -133,8 +133,12 @@ class Tolerances:
 
     def keeps(self, rules: Sequence[Declared], x: Floats) -> bool:
         """Whether the deviated point `x` meets those `rules` that a deviation could break."""
-        exposed = (r for r in rules if r[0].matrix is None or r[0].matrix[:, self.varied].any())
+        exposed = (rule for rule in rules if self._is_exposed(rule[0]))
         return all((_excesses(*rule, x) <= 0).all() for rule in exposed)
+
+    def _is_exposed(self, block: Block) -> bool:
+        """Whether a deviation may change the values of `block`."""
+        return block.matrix is None or bool(block.matrix[:, self.varied].any())
 
     def _worst_excesses(self, excesses: Callable[[Floats], Floats], x: Floats) -> Floats:
         """Return each excess at the corner that its slopes point to, or at `x` if that is worse."""

@@ -3,10 +3,11 @@
 1. Each variable moves alone to both ends of its tolerance. That gives each side a parabola in it.
 2. The deviation at which a side's parabolas are highest is evaluated, if that side could bind.
 3. Where the parabolas bend much, or foretell that result badly, a search looks for a worse one.
+   It begins with all the corners, if they cost no more than the searches do.
 """
 
 from collections.abc import Sequence
-from itertools import compress
+from itertools import compress, product
 from typing import NamedTuple
 
 import numpy as np
@@ -24,12 +25,15 @@ from esmf.problem.constraints import Declared
 # The parabolas of one design serve another that is within this share of the tolerances. A variable
 # with none counts as having 1% of its scale.
 NEARBY = 0.5
-# A side could bind if this multiple of what its slopes add, with its bends, reaches its limit.
+# A side could bind if it reaches its limit with this multiple of what its slopes and bends may add,
+# or of what an evaluated deviation has added.
 CAUTION = 1.2
 # A side is curved if its bends may add this share of what its slopes do.
 CURVED = 0.25
 # The search for a worse deviation makes this many times n + 5 evaluations, in n varied variables.
 SEARCH_EFFORT = 5
+# Once a limit is broken, no promise rests on that search, and it makes only this multiple.
+BRIEF_EFFORT = 1
 # It resolves this share of a tolerance.
 RESOLUTION = 1e-3
 
@@ -95,12 +99,20 @@ class Parabolas(NamedTuple):
 
 
 class Checker:
-    """Checks one design after another. No deviation that breaks one of the `rules` is evaluated."""
+    """Checks one design after another. No deviation that breaks one of the `rules` is evaluated.
+
+    Attributes
+    ----------
+    cost : int
+        The evaluations that a design may need in order to pass, as far as earlier checks show.
+    """
 
     def __init__(
         self, search: Search, tolerances: Tolerances, sides: Sides, rules: Sequence[Declared]
     ) -> None:
         self._search, self._tolerances, self._sides, self._rules = search, tolerances, sides, rules
+        moves = 2 * tolerances.varied.size
+        self.cost = moves + min(len(sides), moves)
         self._parabolas: Parabolas | None = None
         self._tried: list[tuple[Floats, Evaluation]] = []
         self._failures: list[Floats] = []
@@ -112,14 +124,15 @@ class Checker:
         if (parabolas := self._parabolas) is None or not self._is_near(design.x, parabolas.x):
             parabolas = yield from self._measure(design)
         own, slopes = self._sides.excesses(design.constr), abs(parabolas.slopes).sum(1)
-        could_bind = own + CAUTION * (slopes + parabolas.joint_bends) >= 0
+        reach = np.maximum(slopes + parabolas.joint_bends, self._table().max(0) - own)
+        could_bind = own + CAUTION * reach >= 0
         peaks = parabolas.peaks()
         yield from self._try(design.x, _merged(peaks[could_bind]))
         foretold = own + parabolas.rises(np.nan_to_num(peaks))
         surprises = abs(self._table().max(0) - foretold) * could_bind
         is_curved = could_bind & (np.maximum(parabolas.joint_bends, surprises) > CURVED * slopes)
-        for side in np.flatnonzero(is_curved).tolist() if not self._failures else ():
-            yield from self._look_further(design.x, side)
+        if is_curved.any() and not self._failures:
+            yield from self._look_further(design.x, np.flatnonzero(is_curved).tolist())
 
         table = self._table()
         # The terms that join variables may have turned the weakest slope round, at another corner.
@@ -186,15 +199,25 @@ class Checker:
         self._parabolas = None if self._failures else parabolas
         return parabolas
 
-    def _look_further(self, x: Floats, side: int) -> Stage[None]:
+    def _look_further(self, x: Floats, sides: list[int]) -> Stage[None]:
+        """Look for worse deviations of these `sides`, whose parabolas are not to be trusted."""
+        n = self._tolerances.varied.size
+        searches = len(sides) * SEARCH_EFFORT * (n + 5)
+        corners = [*map(np.array, product((-1.0, 1.0), repeat=n))] if 2**n <= searches else []
+        self.cost = max(self.cost, len(self._tried) + len(corners) + len(sides) + searches)
+        yield from self._try(x, corners)
+        for side in sides:
+            is_broken = self._table().max() > 0
+            yield from self._search_side(x, side, BRIEF_EFFORT if is_broken else SEARCH_EFFORT)
+
+    def _search_side(self, x: Floats, side: int, effort: int) -> Stage[None]:
         """Search the tolerances for the highest excess of one `side`."""
         n, outer = self._tolerances.varied.size, self._search
         worst = self._tried[int(self._table()[:, side].argmax())][0]
         # Beside a resonance, the response rises both ways, and the slopes show only one of them.
         yield from self._try(x, [-worst])
-        options = Options(
-            maxfev=SEARCH_EFFORT * (n + 5), tol=RESOLUTION, batch_size=outer.options.batch_size
-        )
+        width = outer.options.batch_size
+        options = Options(maxfev=effort * (n + 5), tol=RESOLUTION, batch_size=width)
         search = Search(
             (None, -np.ones(n), np.ones(n)), [], options, make_generator(outer.rng, None)
         )
