@@ -27,6 +27,8 @@ def build_front_report(result: Any) -> Report:
     """Return the report on a result of `minimize_pareto`."""
     about, count = Description.of(result), len(result["history"]["failed"])
     said = [*_gain_over_start(result), f"{count} designs were evaluated.", result["message"]]
+    if len(result["x"]) and about.limited.any():
+        said.insert(0, "Every design below meets the limits.")
     sections = [*filter(None, [heading(about)]), first_section(result, about, said)]
     found = [measurements, failures]
     if len(result["x"]):
@@ -77,7 +79,7 @@ def _limits(result: Any, about: Description) -> Section | None:
 
 
 def _certainty(result: Any, about: Description) -> Section:
-    said = ["Each design meets the limits, and no design that was tried beats it in every way."]
+    said = ["No design that was tried beats one of these in every way."]
     if about.is_noisy and np.any(result.get("fun_error", 0)):
         said = ["The outputs are noisy, so the designs were chosen by a model's estimates."]
     if result["status"] == Status.EXHAUSTED:

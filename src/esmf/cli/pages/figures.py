@@ -4,10 +4,12 @@ import math
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from esmf import plot
+from esmf._types import Floats
 from esmf.plot import BLUE, GREEN, GREY, LEGEND_STYLE, ORANGE, RED, _frame_values, _literal
 from esmf.results.description import Description, is_front
 from esmf.results.document import MOST_ROWS
@@ -22,6 +24,8 @@ WIDTH = 7.5
 WIDE_RANGE = 100
 # A curve with at most this many entries shows each as a dot.
 MOST_MARKED = 40
+# Bands of errors are cut off this share of the estimates' range beyond them.
+ROOM_FOR_ERRORS = 0.3
 
 
 def draw(result: Any) -> dict[str, Figure]:
@@ -78,10 +82,20 @@ def _progress(result: Any, about: Description) -> Figure:
         panel.set_yscale("log")
     else:
         _frame_values(panel, seen, best, about.sign)
+        _mark_those_beyond(panel, number[~failed], seen)
     panel.set(xlabel="evaluation", ylabel=_label(about, about.objective))
     panel.xaxis.set_major_locator(MaxNLocator(integer=True))
-    figure.legend(**LEGEND_STYLE)
+    _shared_legend(figure)
     return figure
+
+
+def _mark_those_beyond(panel: Axes, places: Floats, values: Floats) -> None:
+    """Show at the edge each value that the scale leaves out, so that none seems to be missing."""
+    low, high = panel.get_ylim()
+    style = {"c": GREY, "ms": 4, "transform": panel.get_xaxis_transform(), "label": "off the scale"}
+    for is_beyond, height, marker in (values < low, 0.03, "v"), (values > high, 0.97, "^"):
+        if is_beyond.any():
+            panel.plot(places[is_beyond], np.full(is_beyond.sum(), height), marker, **style)
 
 
 def _fit(curve: dict[str, Any], model: Any, about: Description) -> Figure:
@@ -198,5 +212,16 @@ def _slices(along: list[Slice], result: Any, about: Description) -> Figure:
             panel.set_xticks(each.places, list(map(_literal, about.choices[i])), rotation=30)
         panel.set(xlabel=_label(about, about.names[i]), ylabel=_label(about, names[labels[k]]))
         panel.label_outer()
+    for row_of_panels in panels:
+        _frame_lines(row_of_panels)
     _shared_legend(figure)
     return figure
+
+
+def _frame_lines(panels: Any) -> None:
+    """Fit their shared scale to the lines, since one wide band of errors would flatten them all."""
+    drawn = np.concatenate([line.get_ydata() for panel in panels for line in panel.lines])
+    drawn = drawn[np.isfinite(drawn)]
+    if drawn.size and (room := ROOM_FOR_ERRORS * np.ptp(drawn)):
+        low, high = panels[0].get_ylim()
+        panels[0].set_ylim(max(low, drawn.min() - room), min(high, drawn.max() + room))
