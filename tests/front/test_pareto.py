@@ -45,7 +45,7 @@ def test_the_result_is_every_feasible_point_that_no_other_beats(result):
 def test_the_report_and_the_plot_use_the_names(result):
     text = result.report()
     assert all(part in text for part in ("best cost", "best mass", "most balanced", "gap"))
-    assert text.split()[1:7] == "Every design below meets the limits.".split()
+    assert text.startswith("Result\n  Every design below meets the limits.")
     assert len(repr(result).splitlines()) < 15
     (panel,) = esmf.plot.front(result).axes
     assert (panel.get_xlabel(), panel.get_ylabel()) == ("cost", "mass")
