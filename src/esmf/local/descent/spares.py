@@ -31,6 +31,39 @@ STAND_IN = 0.5
 LEAST_LENGTH = 1e-3
 
 
+class _Variations:
+    """Steps within one trust region.
+
+    It is no part of `Spares`, since an object that holds its own generator is in a reference cycle,
+    which would keep the models of every step alive.
+    """
+
+    def __init__(self, state: Workspace, surrogate: Surrogate, trust: TrustRegion) -> None:
+        self._state, self._surrogate = state, surrogate
+        self.radius, self._discrete = trust.radius, trust.discrete
+
+    def propose(self, models: Outputs, radius: float) -> Proposal:
+        """Return the step of these `models` within `radius`."""
+        return self._surrogate.propose(
+            models, radius, self._discrete.within(radius), tentative=True
+        )
+
+    def vary(self, models: Outputs, step: Proposal) -> Iterator[Floats]:
+        """Yield the step at other radii, then points around it, in the least known directions."""
+        space = self._surrogate.space
+        spread = CLOUD * step.length
+        for factor in OTHER_RADII:
+            other = self.propose(models, factor * max(step.length, LEAST_LENGTH * self.radius))
+            if np.abs(other.u - step.u).max() > DIFFERENT * step.length:
+                yield other.u
+        directions = space.poisedness(models, self.radius)[1]
+        for direction in directions:
+            yield space.beside(step.u, spread * direction)
+        while len(directions):
+            direction = self._state.rng.standard_normal(space.size) / math.sqrt(space.size)
+            yield space.beside(step.u, spread * direction)
+
+
 class Spares(Iterator[Floats]):
     """Variations of the step. Each result that comes in meanwhile revises the step first."""
 
@@ -44,12 +77,11 @@ class Spares(Iterator[Floats]):
     ) -> None:
         self._state = state
         self._surrogate = surrogate
-        self._radius = trust.radius
-        self._discrete = trust.discrete
+        self._source = _Variations(state, surrogate, trust)
         self._step = step
         self._predicted_gain = step.gain
         self._latest = state.archive.latest(1)
-        self._variations = self._vary(models, step)
+        self._variations = self._source.vary(models, step)
         self._revisions = 0
 
     def __next__(self) -> Floats:
@@ -57,10 +89,10 @@ class Spares(Iterator[Floats]):
         if latest != self._latest and (models := surrogate.fit()) is not None:
             self._latest = latest
             self._revisions += 1
-            step = self._propose(models, self._radius)
+            step = self._source.propose(models, self._source.radius)
             # Often only one worker is free, and it must not always get the first variation.
             passed_over = self._revisions % (2 * len(OTHER_RADII) + 1)
-            self._variations = islice(self._vary(models, step), passed_over, None)
+            self._variations = islice(self._source.vary(models, step), passed_over, None)
             if np.abs(step.u - self._step.u).max() > REVISED * step.length:
                 self._step = step
                 return step.u
@@ -72,23 +104,3 @@ class Spares(Iterator[Floats]):
         best = min(state.candidates, key=merit.at, default=state.iterate)
         least = max(STAND_IN * self._predicted_gain, state.rho * merit.unit)
         return best if merit.at(state.iterate) - merit.at(best) > least else None
-
-    def _propose(self, models: Outputs, radius: float) -> Proposal:
-        return self._surrogate.propose(
-            models, radius, self._discrete.within(radius), tentative=True
-        )
-
-    def _vary(self, models: Outputs, step: Proposal) -> Iterator[Floats]:
-        """Yield the step at other radii, then points around it, in the least known directions."""
-        space = self._surrogate.space
-        spread = CLOUD * step.length
-        for factor in OTHER_RADII:
-            other = self._propose(models, factor * max(step.length, LEAST_LENGTH * self._radius))
-            if np.abs(other.u - step.u).max() > DIFFERENT * step.length:
-                yield other.u
-        directions = space.poisedness(models, self._radius)[1]
-        for direction in directions:
-            yield space.beside(step.u, spread * direction)
-        while len(directions):
-            direction = self._state.rng.standard_normal(space.size) / math.sqrt(space.size)
-            yield space.beside(step.u, spread * direction)
