@@ -8,8 +8,8 @@ from tests.benchmarks.harness.measures import EVALUATIONS
 from tests.benchmarks.scorecard import runs
 from tests.benchmarks.scorecard.families import FAMILIES, GROUPS
 
-#: The commit of the release that the figures in the manual stand beside, which is 0.2.0.
-RELEASE = "2bb7105"
+#: The commit of the latest release, which is 0.3.0.
+RELEASE = "f914c30"
 _PEERS = sorted({name for family in FAMILIES.values() for name in family.peers})
 _VARIANTS = sorted({name for family in FAMILIES.values() for name in family.variants})
 

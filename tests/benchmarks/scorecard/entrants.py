@@ -218,4 +218,4 @@ FITS = {"dfo-ls": Entrant(local.dfols, ("dfols",)), "slsqp-scaled": _SLSQP["slsq
 HYMOD = {"slsqp-scaled": _SLSQP["slsqp-scaled"], **RUGGED}
 PIPES = INTEGERS | {"nomad": _NOMAD}
 #: STYRENE and SOLAR come from the makers of NOMAD, which is the solver to beat on them.
-PROGRAMS = {"nomad": replace(_NOMAD, seeds=3)}
+PROGRAMS = {"nomad": Entrant(mads.nomad, ("PyNomad",))}

@@ -169,10 +169,10 @@ def _mission(title):
     )
 
 
-def _program(name, title, budget):
+def _program(name, title, budget, seeds):
     problems, needs = partial(programs.problems, name), ("$" + programs.PROGRAMS[name].variable,)
     rows = _rows(budget, VALUE)
-    return _direct(name, title, problems, rows, peers=entrants.PROGRAMS, seeds=3, needs=needs)
+    return _direct(name, title, problems, rows, peers=entrants.PROGRAMS, seeds=seeds, needs=needs)
 
 
 _OPTIMA_ROWS = tuple(
@@ -305,9 +305,9 @@ _REAL = (
             peers=entrants.HYMOD, seeds=5, needs=("spotpy",)),
     _direct("pipes", "the water pipes", pipes.problems, _rows(800, VALUE),
             peers=entrants.PIPES, seeds=5, needs=("wntr",)),
-    _program("styrene", "STYRENE", 500),
-    _program("solar-3", "SOLAR 3", 250),
-    _program("solar-7", "SOLAR 7", 250),
+    _program("styrene", "STYRENE", 500, seeds=10),
+    _program("solar-3", "SOLAR 3", 250, seeds=1),
+    _program("solar-7", "SOLAR 7", 250, seeds=1),
 )
 # fmt: on
 
