@@ -92,7 +92,8 @@ def _progress(result: Any, about: Description) -> Figure:
 def _mark_those_beyond(panel: Axes, places: Floats, values: Floats) -> None:
     """Show at the edge each value that the scale leaves out, so that none seems to be missing."""
     low, high = panel.get_ylim()
-    style = {"c": GREY, "ms": 4, "transform": panel.get_xaxis_transform(), "label": "off the scale"}
+    style: dict[str, Any] = {"c": GREY, "ms": 4, "label": "off the scale"}
+    style["transform"] = panel.get_xaxis_transform()
     for is_beyond, height, marker in (values < low, 0.03, "v"), (values > high, 0.97, "^"):
         if is_beyond.any():
             panel.plot(places[is_beyond], np.full(is_beyond.sum(), height), marker, **style)
